@@ -1,0 +1,1 @@
+"""Elliptic PDEs on real closed algebraic curves and surfaces."""

@@ -1,0 +1,1 @@
+"""From a polynomial system to cells, singular points and closed pieces."""

@@ -1,0 +1,1 @@
+"""The programs that track homotopy paths, behind one interface."""

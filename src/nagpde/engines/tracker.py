@@ -1,0 +1,29 @@
+"""What the decomposition asks of a path tracker."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+
+# A real polynomial: exponents -> coefficient. Coefficients are of order one, and good to 40 digits.
+Terms = Mapping[tuple[int, ...], Fraction]
+
+
+class Tracker(Protocol):
+    """Results are approximate and may be incomplete: callers refine and count them."""
+
+    def solve(self, system: Sequence[Terms], seed: int, careful: bool) -> np.ndarray:
+        """The finite endpoints (complex, one a row) of a total-degree homotopy to a square system.
+
+        `careful` asks for adaptive precision and tight tolerances, in place of speed.
+        """
+
+    def track(
+        self, system: Sequence[Terms], starts: np.ndarray, waypoints: Sequence[complex], careful: bool
+    ) -> np.ndarray:
+        """Follow solutions of m equations in m + 1 variables while the last one moves along a polygon.
+
+        `starts` (paths, m) solves the system at `waypoints[0]`. The result has the shape
+        (len(waypoints), paths, m), begins with `starts`, and is NaN from where a path was lost.
+        """
