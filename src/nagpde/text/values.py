@@ -1,0 +1,244 @@
+"""Arithmetic that bounds the size of a result before SymPy is asked to build it."""
+
+import math
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from ..limits import MAX_DEGREE, MAX_NESTING, MAX_TERMS, MAX_TEXT_BYTES
+from .functions import FUNCTIONS, NUMERIC
+
+# Far beyond what doubles span, and within what Python will print as an integer.
+MAX_DIGITS = 4000
+# Any base that a double can tell from 1 overflows or vanishes beyond this.
+MAX_EXPONENT = 1e19
+# SymPy simplifies a q-th root by raising integers to powers near q. Higher roots are rounded.
+MAX_EXACT_ROOT = 120
+# SymPy tests radicands for primality, which takes seconds with thousands of digits.
+MAX_RADICAND_DIGITS = 400
+# Constants carry 60 digits, so a sum that loses 50 of them is taken for zero as a divisor.
+CANCELLATION = 1e-50
+TOO_LARGE = f"this number needs more than the limit of {MAX_DIGITS:,} digits"
+COMPLEX = "this is a complex number, and only real ones are accepted"
+
+
+class Refusal(Exception):
+    """The parser adds the place, and raises an InputError."""
+
+
+class Value(NamedTuple):
+    """An expression, with upper bounds on what it would become if it were expanded."""
+
+    expression: sympy.Expr
+    number: Any = None  # the value of a constant, in NUMERIC
+    variables: frozenset[str] = frozenset()
+    degree: int = 0
+    terms: int = 1
+    digits: float = 0.0  # of the numbers in it
+    # Bertini's subfunctions can double these two with each line.
+    leaves: int = 1
+    depth: int = 0
+
+
+def variable(name: str) -> Value:
+    return Value(sympy.Symbol(name), None, frozenset([name]), degree=1)
+
+
+def rational(number: sympy.Rational) -> Value:
+    digits = math.log10(max(abs(number.p), number.q))
+    if digits > MAX_DIGITS:
+        raise Refusal(TOO_LARGE)
+    return Value(number, NUMERIC.mpf(number.p) / number.q, digits=digits)
+
+
+def literal(text: str) -> Value:
+    mantissa, _, exponent = re.sub(r"E|\*\^", "e", text).partition("e")
+    if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise Refusal(TOO_LARGE)
+    number = Fraction(f"{mantissa}e{exponent or 0}")
+    return rational(sympy.Rational(number.numerator, number.denominator))
+
+
+MINUS_ONE = rational(sympy.Integer(-1))
+HALF = rational(sympy.Rational(1, 2))
+PI = Value(sympy.pi, +NUMERIC.pi, digits=0.5)
+EULER = Value(sympy.E, +NUMERIC.e, digits=0.5)
+
+
+class Arithmetic:
+    """With `polynomial`, whatever leaves the polynomials or their limits is refused."""
+
+    def __init__(self, polynomial: bool) -> None:
+        self.polynomial = polynomial
+
+    def add(self, parts: Sequence[Value]) -> Value:
+        if len(parts) == 1:
+            return parts[0]
+        digits = max(p.digits for p in parts) + math.log10(len(parts))
+        bounds = self._bounds(parts, max(p.degree for p in parts), sum(p.terms for p in parts), digits)
+        _check_like_terms(parts)
+        number = None
+        if not bounds.variables:
+            number = NUMERIC.fsum(p.number for p in parts)
+            if abs(number) < CANCELLATION * max(abs(p.number) for p in parts):
+                number = NUMERIC.zero
+        return _finish(bounds, sympy.Add(*(p.expression for p in parts)), number)
+
+    def multiply(self, parts: Sequence[Value]) -> Value:
+        if len(parts) == 1:
+            return parts[0]
+        terms = 1
+        for part in parts:
+            terms = min(terms * part.terms, MAX_TERMS + 1)
+        bounds = self._bounds(parts, sum(p.degree for p in parts), terms, sum(p.digits for p in parts))
+        _check_roots(parts)
+        number = None if bounds.variables else NUMERIC.fprod(p.number for p in parts)
+        return _finish(bounds, sympy.Mul(*(p.expression for p in parts)), number)
+
+    def reciprocal(self, value: Value) -> Value:
+        if self.polynomial and value.variables:
+            raise Refusal("not a polynomial: this divides by a variable")
+        return self.power(value, MINUS_ONE)
+
+    def power(self, base: Value, exponent: Value) -> Value:
+        n = exponent.expression
+        if self.polynomial and exponent.variables:
+            raise Refusal("not a polynomial: a variable is in an exponent")
+        if self.polynomial and base.variables and not (n.is_Integer and n >= 0):
+            raise Refusal("not a polynomial: a power of a variable must be 0, 1, 2, ...")
+        if base.expression == sympy.E:
+            return self.call("exp", [exponent])
+        if base.number == 0 and not exponent.variables and exponent.number < 0:
+            raise Refusal("division by zero")
+        degree, terms = 0, 1
+        if self.polynomial and base.variables:
+            degree = base.degree * int(n)
+            _check_degree(degree)
+            terms = math.comb(base.terms + int(n) - 1, int(n))
+        if exponent.variables:
+            digits = base.digits + exponent.digits
+        elif abs(exponent.number) > MAX_EXPONENT:
+            raise Refusal("this exponent is too large")
+        else:
+            digits = base.digits * max(1.0, float(abs(exponent.number)))
+        bounds = self._bounds([base, exponent], degree, terms, digits)
+        number = None if bounds.variables else _real(NUMERIC.power(base.number, exponent.number))
+        if n.is_Rational and n.q > 1:
+            return _finish(bounds, _root(base, n), number)
+        return _finish(bounds, sympy.Pow(base.expression, n), number)
+
+    def call(self, name: str, arguments: Sequence[Value]) -> Value:
+        first = arguments[0]
+        bounds = self._bounds(arguments, 0, 1, max(a.digits for a in arguments))
+        if self.polynomial and bounds.variables:
+            raise Refusal(f"not a polynomial: {name} is applied to a variable")
+        if name == "sqrt":
+            return self.power(first, HALF)
+        if name == "cbrt":  # the real root, of a negative number too
+            root = self.power(self.call("abs", arguments), rational(sympy.Rational(1, 3)))
+            return self.multiply([self.call("sign", arguments), root])
+        exact, numeric = FUNCTIONS[name]
+        expressions = [a.expression for a in arguments]
+        if name == "exp" and first.expression.has(sympy.log):
+            # SymPy turns exp(n log b) into b^n.
+            if any(max(abs(r.p), r.q) > MAX_EXACT_ROOT for r in _log_multiples(first.expression)):
+                raise Refusal("write exp(n*log(b)) as b^n")
+            bounds = self._bounds(arguments, 0, 1, first.digits * MAX_EXACT_ROOT)
+        if bounds.variables:
+            # Left to itself, SymPy rewrites these four for complex variables.
+            evaluate = name not in ("abs", "sign", "min", "max")
+            return _finish(bounds, exact(*expressions, evaluate=evaluate), None)
+        if name in ("exp", "sinh", "cosh") and abs(first.number) > MAX_DIGITS:
+            raise Refusal(TOO_LARGE)
+        try:
+            number = _real(numeric(*(a.number for a in arguments)))
+            size = float(abs(NUMERIC.log10(abs(number)))) if number and name == "exp" else 0.5
+            return _finish(bounds._replace(digits=bounds.digits + size), exact(*expressions), number)
+        except (ZeroDivisionError, ValueError):
+            raise Refusal(f"{name} is not defined here") from None
+
+    def _bounds(self, parts: Sequence[Value], degree: int, terms: int, digits: float) -> Value:
+        variables = frozenset().union(*(p.variables for p in parts))
+        if self.polynomial:
+            _check_degree(degree)
+            terms = min(terms, math.comb(len(variables) + degree, degree))
+            if terms > MAX_TERMS:
+                raise Refusal(f"once expanded, this could have more than the limit of {MAX_TERMS:,} terms")
+        if digits > MAX_DIGITS:
+            raise Refusal(TOO_LARGE)
+        leaves, depth = sum(p.leaves for p in parts), 1 + max(p.depth for p in parts)
+        if leaves > MAX_TEXT_BYTES // 2:
+            raise Refusal("written out, this is longer than the limit on text")
+        if depth > 2 * MAX_NESTING:  # a sum and a product for each pair of brackets
+            raise Refusal(f"this is nested deeper than the limit of {MAX_NESTING}")
+        return Value(sympy.S.Zero, None, variables, degree, terms, digits, leaves, depth)
+
+
+def _finish(bounds: Value, expression: sympy.Expr, number: Any) -> Value:
+    if expression.is_Rational:
+        return rational(expression)
+    if expression in (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        raise Refusal("this is not a finite number")
+    if number is not None and abs(number) > NUMERIC.mpf(10) ** MAX_DIGITS:
+        raise Refusal(TOO_LARGE)
+    if number is None and not expression.is_Add and not expression.is_Mul and expression.is_number:
+        # The variables cancelled, as in x + pi - x.
+        return Value(
+            expression, _real(NUMERIC.mpmathify(expression.evalf(NUMERIC.dps))), digits=bounds.digits
+        )
+    return bounds._replace(expression=expression, number=number)
+
+
+def _real(number: Any) -> Any:
+    if number.imag:
+        raise Refusal(COMPLEX)
+    if not NUMERIC.isfinite(number):
+        raise Refusal("this is not a finite number")
+    return number.real
+
+
+def _root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
+    if exponent.q <= MAX_EXACT_ROOT and base.digits * exponent.q <= 2 * MAX_RADICAND_DIGITS:
+        return sympy.Pow(base.expression, exponent)
+    constant, rest = base.expression.as_independent(*base.expression.free_symbols, as_Add=False)
+    size = NUMERIC.mpmathify(constant.evalf(NUMERIC.dps))
+    rounded = literal(NUMERIC.nstr(abs(size) ** rational(exponent).number, NUMERIC.dps - 10))
+    return rounded.expression * sympy.Pow(rest if size >= 0 else -rest, exponent)
+
+
+def _check_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        shown = f" {degree:,}" if degree < 10**15 else ""
+        raise Refusal(f"the degree{shown} is over the limit of {MAX_DEGREE}")
+
+
+def _check_like_terms(parts: Sequence[Value]) -> None:
+    """Like terms are brought to a common denominator, which may outgrow each of theirs."""
+    denominators: dict[sympy.Expr, int] = {}
+    for part in parts:
+        for term in sympy.Add.make_args(part.expression):
+            coefficient, rest = term.as_coeff_Mul(rational=True)
+            if coefficient.q > 1:
+                denominators[rest] = math.lcm(denominators.get(rest, 1), coefficient.q)
+                if math.log10(denominators[rest]) > MAX_DIGITS:
+                    raise Refusal(TOO_LARGE)
+
+
+def _check_roots(parts: Sequence[Value]) -> None:
+    """A product of roots of numbers becomes one root, of their common order."""
+    order, digits = 1, 0.0
+    for part in parts:
+        for factor in sympy.Mul.make_args(part.expression):
+            if factor.is_Pow and factor.base.is_Rational and factor.exp.is_Rational:
+                order = math.lcm(order, factor.exp.q)
+                digits += rational(factor.base).digits
+                if order * digits > MAX_DIGITS:
+                    raise Refusal("this product of roots is too large to keep exact: write it as a decimal")
+
+
+def _log_multiples(expression: sympy.Expr) -> list[sympy.Rational]:
+    terms = sympy.Add.make_args(expression)
+    return [term.as_coeff_Mul(rational=True)[0] for term in terms if term.has(sympy.log)]
