@@ -36,7 +36,8 @@ def is_classic(source: Source) -> bool:
     return _MARKER.search(_without_comments(source.text)) is not None
 
 
-def read_classic(source: Source) -> Equations:
+def read_classic(source: Source, left_out: re.Pattern[str] | None = None) -> Equations:
+    """Functions whose names match `left_out` are not among the equations."""
     text = _without_comments(source.text)
     settings: dict[str, str] = {}
     start = 0
@@ -56,7 +57,7 @@ def read_classic(source: Source) -> Equations:
     system = _System(source)
     for statement in _statements(source, tokenize(source, "classic", start, end.start() if end else None)):
         system.read(statement)
-    return Equations(*system.finish(), settings)
+    return Equations(*system.finish(left_out), settings)
 
 
 def _without_comments(text: str) -> str:
@@ -67,7 +68,7 @@ def _settings(source: Source, text: str, start: int, stop: int) -> dict[str, str
     settings = {}
     # Bertini reads a setting a line, so files in use often lack a semicolon here.
     for entry in re.compile(r"[^;\s][^;\n]*").finditer(text, start, stop):
-        match = re.fullmatch(r"(\w+)\s*:\s*(\S+)", entry.group().strip())
+        match = re.fullmatch(r"(\w+)\s*[:=]\s*(\S+)", entry.group().strip())
         if match is None:
             raise source.error(entry.start(), "expected a setting such as 'finaltol: 1e-12;', or END;")
         key, value = match[1].lower(), match[2]
@@ -151,8 +152,9 @@ class _System:
     def _named(self, kind: str) -> tuple[str, ...]:
         return tuple(name for name, (its_kind, _) in self.declared.items() if its_kind == kind)
 
-    def finish(self) -> tuple[tuple[str, ...], tuple[sympy.Expr, ...]]:
+    def finish(self, left_out: re.Pattern[str] | None) -> tuple[tuple[str, ...], tuple[sympy.Expr, ...]]:
         variables, functions = self._named("variable"), self._named("function")
+        functions = tuple(name for name in functions if not (left_out and left_out.fullmatch(name)))
         if not variables or not functions:
             missing = "function" if variables else "variable_group"
             raise InputError(f"{self.source.name or 'the input'} has no '{missing}' line")

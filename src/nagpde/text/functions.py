@@ -1,5 +1,8 @@
 """The functions and constants that text may name."""
 
+from collections.abc import Callable
+from typing import Any
+
 import mpmath
 import sympy
 
@@ -12,7 +15,8 @@ _SAME_NAME = (
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "exp", "log", "sqrt", "cbrt", "sign", "erf"),
 )
 # name -> (exact, numeric)
-FUNCTIONS = {name: (getattr(sympy, name), getattr(NUMERIC, name)) for name in _SAME_NAME} | {
+FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    **{name: (getattr(sympy, name), getattr(NUMERIC, name)) for name in _SAME_NAME},
     "abs": (sympy.Abs, abs),
     "min": (sympy.Min, min),
     "max": (sympy.Max, max),

@@ -201,8 +201,8 @@ class Parser:
                     token, arithmetic.multiply, [above, self._at(token, arithmetic.reciprocal, below)]
                 )
             name = "atan2"
-        wanted = 2 if name == "atan2" else 1
-        if len(arguments) != wanted and name not in ("min", "max"):
+        wanted = 2 if name in ("atan2", "min", "max") else 1
+        if len(arguments) < wanted or (len(arguments) > wanted and name not in ("min", "max")):
             raise self._error(
                 token, f"{token.text} takes {'two arguments' if wanted == 2 else 'one argument'}"
             )

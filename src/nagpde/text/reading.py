@@ -21,11 +21,12 @@ from .tokens import tokenize
 
 # A prefix that only paths have, a suffix such as .txt, or words with slashes between them.
 _PATH = re.compile(
-    r"(?:\.{0,2}[/\\]|~|[A-Za-z]:[/\\])[^\n]*"
-    r"|[\w\-./\\ ]*\.[A-Za-z]\w+"
+    r"(?:/|\.{1,2}[/\\]|~|[A-Za-z]:[/\\])[^\n]*"
+    r"|[\w\-./\\ ]*\.(?![eE]\d)[A-Za-z]\w+"
     r"|(?:[\w\-.]+[/\\])*(?:input[\w\-]*)?"
     r"|[A-Za-z_]{3,}[\w\-.]*(?:[/\\][A-Za-z_][\w\-.]*)+"
 )
+_WORD = re.compile(r"[A-Za-z]{3}\w*")  # as the only equation, it would describe no closed shape
 _LONGEST_PATH = 4096
 
 
@@ -46,6 +47,8 @@ def read_equations(source: Any, variables: str | Iterable[str | sympy.Symbol] | 
     statements = [(text, tokens) for text in sources for tokens in plain.statements(text)]
     if not statements:
         raise InputError("there is no equation" + "".join(f" in {s.name}" for s in sources[:1] if s.name))
+    if len(statements) == 1 and not symbols and not sources[0].name and _WORD.fullmatch(sources[0].text):
+        raise InputError(f"no such file: {sources[0].text}")
     if declared is None:
         declared = names.occurring(statements, symbols)
     elif not symbols <= set(declared):

@@ -1,5 +1,6 @@
 """Arithmetic that bounds the size of a result before SymPy is asked to build it."""
 
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -19,9 +20,11 @@ MAX_EXPONENT = 1e19
 MAX_EXACT_ROOT = 120
 # SymPy tests radicands for primality, which takes seconds with thousands of digits.
 MAX_RADICAND_DIGITS = 400
+# To simplify acos(cos(a)) and the like, SymPy compares numbers, and gives up near 100 digits.
+MAX_ARGUMENT_DIGITS = 80
 # Constants carry 60 digits, so a sum that loses 50 of them is taken for zero as a divisor.
 CANCELLATION = 1e-50
-TOO_LARGE = f"this number needs more than the limit of {MAX_DIGITS:,} digits"
+TOO_LARGE = "this number is too large or too fine: it runs to thousands of digits"
 COMPLEX = "this is a complex number, and only real ones are accepted"
 
 
@@ -54,6 +57,7 @@ def rational(number: sympy.Rational) -> Value:
     return Value(number, NUMERIC.mpf(number.p) / number.q, digits=digits)
 
 
+@functools.lru_cache(maxsize=1024)
 def literal(text: str) -> Value:
     mantissa, _, exponent = re.sub(r"E|\*\^", "e", text).partition("e")
     if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
@@ -73,6 +77,8 @@ class Arithmetic:
 
     def __init__(self, polynomial: bool) -> None:
         self.polynomial = polynomial
+        # Written out as a fraction, a coefficient must still fit in a formula.
+        self.max_digits = MAX_DIGITS // 2 - 100 if polynomial else MAX_DIGITS
 
     def add(self, parts: Sequence[Value]) -> Value:
         if len(parts) == 1:
@@ -105,6 +111,8 @@ class Arithmetic:
 
     def power(self, base: Value, exponent: Value) -> Value:
         n = exponent.expression
+        if base.expression.is_Symbol and n.is_Integer and 0 < n.p <= MAX_DEGREE:  # most of a long polynomial
+            return base._replace(expression=sympy.Pow(base.expression, n), degree=n.p, leaves=2, depth=1)
         if self.polynomial and exponent.variables:
             raise Refusal("not a polynomial: a variable is in an exponent")
         if self.polynomial and base.variables and not (n.is_Integer and n >= 0):
@@ -146,19 +154,25 @@ class Arithmetic:
             # SymPy turns exp(n log b) into b^n.
             if any(max(abs(r.p), r.q) > MAX_EXACT_ROOT for r in _log_multiples(first.expression)):
                 raise Refusal("write exp(n*log(b)) as b^n")
-            bounds = self._bounds(arguments, 0, 1, first.digits * MAX_EXACT_ROOT)
+            bounds = self._bounds(
+                arguments, 0, 1, first.digits * float(max(map(abs, _log_multiples(first.expression)))) + 1
+            )
         if bounds.variables:
             # Left to itself, SymPy rewrites these four for complex variables.
             evaluate = name not in ("abs", "sign", "min", "max")
             return _finish(bounds, exact(*expressions, evaluate=evaluate), None)
         if name in ("exp", "sinh", "cosh") and abs(first.number) > MAX_DIGITS:
             raise Refusal(TOO_LARGE)
+        if name not in ("log", "abs", "sign", "min", "max") and bounds.digits > MAX_ARGUMENT_DIGITS:
+            raise Refusal(f"the argument of {name} has more than {MAX_ARGUMENT_DIGITS} digits")
         try:
             number = _real(numeric(*(a.number for a in arguments)))
             size = float(abs(NUMERIC.log10(abs(number)))) if number and name == "exp" else 0.5
             return _finish(bounds._replace(digits=bounds.digits + size), exact(*expressions), number)
         except (ZeroDivisionError, ValueError):
             raise Refusal(f"{name} is not defined here") from None
+        except (TypeError, AttributeError):  # how SymPy reports a comparison that it cannot decide
+            raise Refusal(f"this {name} cannot be simplified: write it as a decimal") from None
 
     def _bounds(self, parts: Sequence[Value], degree: int, terms: int, digits: float) -> Value:
         variables = frozenset().union(*(p.variables for p in parts))
@@ -167,7 +181,7 @@ class Arithmetic:
             terms = min(terms, math.comb(len(variables) + degree, degree))
             if terms > MAX_TERMS:
                 raise Refusal(f"once expanded, this could have more than the limit of {MAX_TERMS:,} terms")
-        if digits > MAX_DIGITS:
+        if digits > self.max_digits:
             raise Refusal(TOO_LARGE)
         leaves, depth = sum(p.leaves for p in parts), 1 + max(p.depth for p in parts)
         if leaves > MAX_TEXT_BYTES // 2:

@@ -1,0 +1,64 @@
+"""Read a file of numbers in order, and name it if it is not what it should be."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...limits import MAX_FILE_BYTES
+
+
+class Fields:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            if not path.is_file():
+                raise InputError(f"{path} is missing: the run may not have finished")
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+            data = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        # Every file ends with a newline, so this catches a cut inside the last number.
+        if not data[-1:].isspace():
+            raise self.damaged("it ends too soon")
+        self._words = data.split()
+        self._next = 0
+
+    def damaged(self, reason: str) -> InputError:
+        return InputError(f"{self.path} is truncated or damaged: {reason}")
+
+    def word(self) -> str:
+        if self._next == len(self._words):
+            raise self.damaged("it ends too soon")
+        self._next += 1
+        return self._words[self._next - 1].decode(errors="replace")
+
+    def integer(self, low: int = 0, high: int = 2**31) -> int:
+        """The next field, which must lie in range(low, high)."""
+        word = self.word()
+        try:
+            value = int(word)
+        except ValueError:
+            raise self.damaged(f"found {word[:30]!r} where a whole number belongs") from None
+        if not low <= value < high:
+            raise self.damaged(f"the number {word[:30]} is out of range")
+        return value
+
+    def real(self) -> float:
+        word = self.word()
+        try:
+            return float(word.replace("@", ""))  # MPFR writes @NaN@ and @Inf@
+        except ValueError:
+            raise self.damaged(f"found {word[:30]!r} where a number belongs") from None
+
+    def complexes(self, count: int) -> np.ndarray:
+        return np.array([complex(self.real(), self.real()) for _ in range(count)], complex)
+
+    def vector(self, shortest: int = 0) -> np.ndarray:
+        """A length, and so many complex numbers."""
+        return self.complexes(self.integer(shortest))
+
+    def finish(self) -> None:
+        if self._next < len(self._words):
+            raise self.damaged("it holds more than its header announces")
