@@ -1,0 +1,1 @@
+"""Polynomials: exact, modulo primes, and in floating point."""

@@ -1,0 +1,132 @@
+"""The real differential geometry of a zero set: projection, tangents and curvature."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from nagpde.algebra.evaluation import EPS, Evaluator, System, derivative
+from nagpde.engines.tracker import Terms
+
+NEWTON_STEPS = 12
+# Double precision serves while a value's terms exceed the gradient by less than this factor.
+MAX_CANCELLATION = 400
+
+
+class Variety:
+    """The zeros of polynomials in `point / scale`, near which the Jacobian has rank n - dimension.
+
+    `local` says that the origin is a singular point, so that accuracy is relative to |point|.
+    """
+
+    def __init__(self, polys: Sequence[Terms], scale: float, dimension: int, local: bool = False) -> None:
+        self.polys, self.scale, self.dimension, self.local = polys, scale, dimension, local
+        self.system = System(polys)
+        self.m, self.n = self.system.m, self.system.n
+        self.codimension = self.n - dimension
+        # Curves need few points, and interpolate them to the last digit.
+        self._cancellation = MAX_CANCELLATION if dimension > 1 else 0
+
+    def _length(self, points: np.ndarray) -> np.ndarray:
+        radii = np.linalg.norm(points, axis=1)
+        return radii if self.local else np.maximum(radii, self.scale)
+
+    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values (M, m) and Jacobian matrices (M, m, n), free of cancellation."""
+        y = points / self.scale
+        with np.errstate(all="ignore"):
+            raw, sizes = self.system.evaluator(y)
+            values, jacobian = self.system.split(raw)
+            reach = self.weakest(jacobian) * self._length(points) / self.scale
+            redo = sizes[:, : self.m].max(axis=1) > self._cancellation * reach
+            if redo.any():
+                raw[redo] = self.system.evaluator.precisely(y[redo])
+                values, jacobian = self.system.split(raw)
+        return values, jacobian / self.scale
+
+    def weakest(self, jacobian: np.ndarray) -> np.ndarray:
+        """The smallest singular value that should not be zero."""
+        if self.m == 1:
+            return np.linalg.norm(jacobian[:, 0], axis=1)
+        return np.linalg.svd(_finite(jacobian), compute_uv=False)[:, self.codimension - 1]
+
+    def inverse(self, jacobian: np.ndarray) -> np.ndarray:
+        """The pseudo-inverse (M, n, m) of the right rank."""
+        with np.errstate(all="ignore"):
+            if self.m == 1:
+                return jacobian.mT / (jacobian**2).sum(axis=2, keepdims=True)
+            u, s, vt = self._svd(jacobian)
+            return (vt.mT / s[:, None]) @ u.mT
+
+    def _svd(self, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        u, s, vt = np.linalg.svd(_finite(jacobian), full_matrices=False)
+        return u[:, :, : self.codimension], s[:, : self.codimension], vt[:, : self.codimension]
+
+    def project(self, points: np.ndarray, fixed: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Newton's method onto the variety; the points, and which of them converged.
+
+        `fixed` (M, n, k) holds orthonormal directions along which each point must not move.
+        """
+        points = points.copy()
+        done = np.zeros(len(points), bool)
+        active = np.arange(len(points))
+        previous = np.full(len(points), np.inf)
+        for _ in range(NEWTON_STEPS):
+            x = points[active]
+            values, jacobian = self.evaluate(x)
+            with np.errstate(all="ignore"):
+                if fixed is not None:
+                    jacobian = jacobian - jacobian @ fixed[active] @ fixed[active].mT
+                step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
+                size = np.linalg.norm(step, axis=1) / self._length(x)
+                # Quadratic convergence tells the size of the step that would come next.
+                following = size * np.minimum((size / previous) ** 2, 1)
+            good = size < previous
+            points[active[good]] -= step[good]
+            settled = (size < 4 * MAX_CANCELLATION * EPS) | (np.isfinite(previous) & (following < EPS / 4))
+            done[active[settled]] = True
+            active, previous = active[good & ~settled], size[good & ~settled]
+            if not len(active):
+                break
+        return points, done
+
+    def frames(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Orthonormal tangents (M, n, dimension), and co-orientations (M, m * n).
+
+        A co-orientation is the Jacobian's orthogonal polar factor, on a hypersurface the unit normal.
+        It varies continuously along a sheet and differs between two sheets that face each other.
+        """
+        jacobian = self.evaluate(points)[1]
+        if self.m == 1 and self.n == 3:
+            with np.errstate(all="ignore"):
+                normal = jacobian[:, 0] / np.linalg.norm(jacobian[:, 0], axis=1, keepdims=True)
+            mirror = normal.copy()
+            mirror[:, 2] += np.copysign(1, normal[:, 2])
+            return np.eye(3, 2) - mirror[:, :, None] * (mirror[:, :2] / np.abs(mirror[:, 2:]))[:, None], normal
+        u, _, vt = np.linalg.svd(_finite(jacobian))
+        c = self.codimension
+        return vt[:, c:].mT, (u[:, :, :c] @ vt[:, :c]).reshape(len(points), self.m * self.n)
+
+    @cached_property
+    def _hessians(self) -> Evaluator:
+        return Evaluator([derivative(g, i) for g in self.system.gradients for i in range(self.n)], self.n)
+
+    def bending(self, points: np.ndarray) -> np.ndarray:
+        """B (M, n, n, n), such that B[:, :, i, j] t_i t_j is the curvature vector along a tangent t.
+
+        Its full norm is about the inverse distance to a critical point of the equations.
+        """
+        y = points / self.scale
+        hessians = self._hessians.precisely(y) if self.local else self._hessians(y)[0]
+        hessians = hessians.reshape(-1, self.m, self.n * self.n) / self.scale**2
+        return -(self.inverse(self.evaluate(points)[1]) @ hessians).reshape(-1, self.n, self.n, self.n)
+
+    def second_form(self, points: np.ndarray, tangents: np.ndarray) -> np.ndarray:
+        """The second fundamental form (M, n, dimension, dimension)."""
+        return tangents.mT[:, None] @ self.bending(points) @ tangents[:, None]
+
+
+def _finite(matrices: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(matrices), matrices, 0)
+
+

@@ -1,0 +1,152 @@
+"""From components to closed pieces and singular points."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nagpde.algebra.frame import Frame
+from nagpde.algebra.ring import Rational, real
+from nagpde.decomposition.components import Component
+from nagpde.decomposition.critical import CriticalPoints, RealCurve, critical_points, real_points
+from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.homotopy import Engine
+from nagpde.decomposition.link import link
+from nagpde.decomposition.monodromy import branches, local_degrees
+from nagpde.decomposition.morse import MorseData, closed_pieces
+from nagpde.decomposition.shape import Piece, SingularPoint
+from nagpde.decomposition.tracing import Edge, Tracer, Vertex
+from nagpde.errors import InputError, place
+from nagpde.progress import stage
+
+SAME_POINT_BITS = 300  # singular points are known to 400
+SHARE = 0.45  # of the distance to the next vertex that a local expansion may cover
+LARGEST_CHART = 0.35  # of the component's extent
+
+
+@dataclass
+class _Singular:
+    point: list[Rational]
+    singular_on: set[int] = field(default_factory=set)  # components
+    lies_on: set[int] = field(default_factory=set)
+    degrees: list[int] = field(default_factory=list)
+    sheets: int = 0
+
+
+@dataclass
+class Assembly:
+    pieces: list[Piece] = field(default_factory=list)
+    loops: list[list[Edge]] = field(default_factory=list)  # of each piece of a curve
+    singular_points: list[SingularPoint] = field(default_factory=list)
+    unbounded: bool = False
+
+
+def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> Assembly:
+    """`seeds` are points of the shape from which to grow the meshes of a surface."""
+    stage("finding singular points")
+    singular = _singular_points(parts, engine)
+    result = Assembly()
+    for k, part in enumerate(parts):
+        stage("finding critical points")
+        critical = critical_points(part, engine)
+        own = {j: s for j, s in enumerate(singular) if k in s.lies_on}
+        if not critical.points and not own:
+            continue
+        local = _Local(part, critical, own, {j for j, s in own.items() if k in s.singular_on}, engine)
+        if part.dimension == 1:
+            local.curve(result)
+        else:
+            local.surface(result, seeds)
+    result.singular_points = [
+        SingularPoint(np.array([real(x) for x in s.point]), tuple(sorted(s.degrees)), s.sheets) for s in singular
+    ]
+    return result
+
+
+def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singular]:
+    systems = [((k,), part.singular_system(engine.rng)) for k, part in enumerate(parts)]
+    systems += [((j, k), [*a.polys, *b.polys]) for (j, a), (k, b) in itertools.combinations(enumerate(parts), 2)]
+    found: list[_Singular] = []
+    for members, system in systems:
+        try:
+            points = real_points(parts[0].ring, system, engine)
+        except RealCurve as curve:
+            raise InputError(
+                f"the surface has a curve of real singular points, through {place(map(real, curve.point))}; "
+                "only finitely many singular points are allowed"
+            ) from None
+        for point in points:
+            same = (s for s in found if all(abs(a - b) * 2**SAME_POINT_BITS < 1 for a, b in zip(s.point, point)))
+            entry = next(same, None)
+            if entry is None:
+                found.append(entry := _Singular(point))
+            entry.lies_on |= set(members)
+            entry.singular_on |= set(members) if len(members) == 1 else set()
+    return sorted(found, key=lambda s: [real(x) for x in s.point])
+
+
+class _Local:
+    """One component, in a frame fitted to its real points."""
+
+    def __init__(
+        self, part: Component, critical: CriticalPoints, own: dict[int, _Singular], singular: set[int], engine: Engine
+    ) -> None:
+        self.part, self.own, self.singular, self.engine = part, own, singular, engine
+        exact = [*critical.points, *(s.point for s in own.values())]
+        columns = list(zip(*exact))
+        extent = math.hypot(*(real(max(c) - min(c)) for c in columns)) / 2 if len(exact) > 1 else part.frame.scale
+        self.frame = Frame.near([(max(c) + min(c)) / 2 for c in columns], extent)
+        self.variety = part.variety(self.frame)
+        self.centre = self.frame.offset(critical.centre)
+        offsets = np.array([self.frame.offset(p) for p in critical.points]).reshape(-1, part.ring.n)
+        self.critical = self.variety.project(offsets)[0]
+        self.places = {j: self.frame.offset(s.point) for j, s in own.items()}
+        self.marks = {j: x for j, x in self.places.items() if j not in singular}
+        for j in self.marks:
+            own[j].degrees.append(1)
+            own[j].sheets += 1
+
+    def _distances(self, j: int, critical: bool = True) -> np.ndarray:
+        others = [x for k, x in self.places.items() if k != j] + list(self.critical if critical else [])
+        return np.linalg.norm(np.reshape(others, (-1, self.variety.n)) - self.places[j], axis=1)
+
+    def _clearance(self, j: int) -> float:
+        return SHARE * float(self._distances(j).min(initial=self.frame.scale))
+
+    def curve(self, result: Assembly) -> None:
+        vertices = [Vertex(x) for x in self.critical] + [Vertex(x, j) for j, x in self.marks.items()]
+        for j in sorted(self.singular):
+            stage(f"monodromy at singular point {j + 1}")
+            for branch in branches(self.part, self.own[j].point, self._clearance(j), self.engine):
+                self.own[j].degrees.append(branch.degree)
+                if np.isrealobj(branch.series):
+                    self.own[j].sheets += 1
+                    vertices.append(Vertex(self.places[j], j, branch))
+        stage("following edges")
+        loops, unbounded = Tracer(self.variety, self.frame.centre, self.centre, vertices).loops()
+        result.loops += loops
+        result.pieces += [CurvePiece(self.frame.centre, tuple(p for _, edge in loop for p in edge)) for loop in loops]
+        result.unbounded |= unbounded
+
+    def surface(self, result: Assembly, seeds: np.ndarray) -> None:
+        links = []
+        for j in sorted(self.singular):
+            stage(f"sheets at singular point {j + 1}")
+            entry = self.own[j]
+            degrees = local_degrees(self.part, entry.point, self._clearance(j), self.engine)
+            extent = self._distances(j).max(initial=self.frame.scale)
+            largest = min(LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf))
+            reach = min(self._clearance(j), largest / 2), largest
+            links.append(link(self.part, self.frame, j, entry.point, reach, degrees.count(1), self.engine))
+            entry.degrees += degrees
+            entry.sheets += links[-1].count
+        stage("triangulating")
+        data = MorseData(self.variety, self.frame.centre, self.centre, self.critical, links, self.marks)
+        seeds = seeds - self.frame.centre
+        settled, good = self.variety.project(seeds)
+        good &= np.linalg.norm(settled - seeds, axis=1) < 1e-8 * self.frame.scale
+        pieces, unbounded = closed_pieces(data, settled[good], self.engine.rng)
+        result.pieces += pieces
+        result.unbounded |= unbounded

@@ -1,0 +1,116 @@
+"""Decompose a system of equations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nagpde.algebra.elimination import dimension_of, real_solutions
+from nagpde.algebra.frame import balanced_frame, terms
+from nagpde.algebra.ring import Poly, Ring, polynomials, real
+from nagpde.decomposition.assemble import Assembly, assemble
+from nagpde.decomposition.cells import Cells
+from nagpde.decomposition.complexes import lying_on, own_cells, restricted
+from nagpde.decomposition.components import Component, components
+from nagpde.decomposition.homotopy import Engine
+from nagpde.decomposition.shape import Decomposition, abridged
+from nagpde.engines.tracker import Terms, Tracker
+from nagpde.errors import ComputationError, InputError, place, warn
+from nagpde.progress import stage
+from nagpde.text import Equations
+
+CellFinder = Callable[[Sequence[Terms], int], Cells]
+
+
+def build(
+    equations: Equations, name: str, tracker: Tracker, seed: int, cells: Cells | CellFinder | None = None
+) -> Decomposition:
+    """`cells` are another program's, or the means to get them; by default they are cut from the pieces."""
+    stage("splitting into components")
+    engine = Engine(tracker, np.random.default_rng(seed))
+    ring, polys = polynomials(equations.expressions, equations.variables)
+    polys = [p for p in polys if ring.reduce(p) != 0]
+    dimension = _dimension(ring, polys)
+    parts, lower = components(ring, polys, dimension, engine.rng)
+    found = _find_cells(parts, cells) if callable(cells) else cells
+    seeds = np.zeros((0, ring.n)) if found is None else found.face_points
+    try:
+        assembly = assemble(parts, engine, seeds)
+    except ComputationError as error:
+        if "too large" in str(error) or "singular point" in str(error):
+            raise
+        assembly = assemble(parts, engine, seeds)  # a generic choice may have been unlucky
+    _report_omissions(assembly, dimension, ring, lower, engine.rng)
+    if found is None:
+        found = own_cells(assembly)
+    else:
+        found = _adopt(found, assembly, dimension)
+    pieces, singular = tuple(assembly.pieces), tuple(assembly.singular_points)
+    return Decomposition(equations.variables, equations.texts, dimension, name, seed, found, pieces, singular)
+
+
+def _dimension(ring: Ring, polys: list[Poly]) -> int:
+    dimension = dimension_of(ring, polys) if polys else ring.n
+    if dimension < 0:
+        raise InputError("the equations contradict each other: they have no real or complex solution")
+    if dimension not in (1, 2):
+        raise InputError(
+            f"the solutions have dimension {dimension}"
+            + (" (finitely many points)" if not dimension else "")
+            + "; nagpde needs a curve or a surface, of dimension 1 or 2"
+        )
+    if dimension == ring.n:
+        raise InputError("every point satisfies the equations, so the shape is unbounded")
+    return dimension
+
+
+def _find_cells(parts: Sequence[Component], finder: CellFinder) -> Cells:
+    found = []
+    for part in parts:
+        stage("running Bertini_real")
+        frame = balanced_frame(part.numeric)
+        cells = finder([terms(frame.pull(p)) for p in part.numeric], part.dimension)
+        names = ("vertices", "edge_points", "face_points")
+        found.append(replace(cells, **{k: frame.centre + frame.scale * getattr(cells, k) for k in names}))
+    vertices, edges = (np.cumsum([0, *(len(getattr(c, k)) for c in found)]) for k in ("vertices", "edges"))
+    return Cells(
+        np.concatenate([c.vertices for c in found]),
+        np.concatenate([c.edges + start for c, start in zip(found, vertices)]),
+        np.concatenate([c.edge_points for c in found]),
+        np.cumsum(np.concatenate([[0], *(np.diff(c.face_offsets) for c in found)])),
+        np.concatenate([c.face_edges + start for c, start in zip(found, edges)]),
+        np.concatenate([c.face_points for c in found]),
+    )
+
+
+def _adopt(cells: Cells, assembly: Assembly, dimension: int) -> Cells:
+    interior = cells.edge_points if dimension == 1 else cells.face_points
+    missed = [piece for piece in assembly.pieces if not lying_on(piece, interior).any()]
+    if missed:
+        warn(
+            f"Bertini_real's cells miss {len(missed)} of the {len(assembly.pieces)} closed pieces that the "
+            "equations have; all pieces are kept, with cells cut by nagpde"
+        )
+        return own_cells(assembly)
+    return restricted(cells, assembly.pieces, [s.point for s in assembly.singular_points])
+
+
+def _report_omissions(
+    assembly: Assembly, dimension: int, ring: Ring, lower: list[list[Poly]], rng: np.random.Generator
+) -> None:
+    kind = "curve" if dimension == 1 else "surface"
+    isolated = [s.point for s in assembly.singular_points if not s.sheets]
+    finite = [system for system in lower if dimension_of(ring, system) == 0]
+    isolated += [np.array([real(x) for x in p]) for system in finite for p in real_solutions(ring, system, rng)]
+    omitted = ["unbounded parts"] if assembly.unbounded else []
+    if isolated:
+        listed = ", ".join(text.strip() for text in abridged([place(point) for point in isolated]))
+        omitted.append(f"the isolated real point{'s' * (len(isolated) > 1)} {listed}")
+    if any(dimension_of(ring, system) > 0 for system in lower):
+        omitted.append("components of dimension 1")
+    if not assembly.pieces:
+        if not omitted:
+            raise InputError(f"the {kind} has no real points")
+        raise InputError(f"the {kind} has no closed piece: it has only {' and '.join(omitted)}")
+    for part in omitted:
+        warn(f"left out {part} of the {kind}")

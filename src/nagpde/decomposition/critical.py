@@ -1,0 +1,93 @@
+"""Critical points of the distance from a generic point: every real component has one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
+from nagpde.algebra.frame import Frame
+from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
+from nagpde.decomposition.components import Component, purify
+from nagpde.decomposition.homotopy import Engine, path_count, regular_solutions
+from nagpde.errors import ComputationError, NagpdeError
+
+CENTRE_ATTEMPTS = 8
+CENTRE_GRID = 64  # short numbers keep exact algebra quick
+# With this many paths for each solution, elimination is much quicker than the homotopy.
+WASTEFUL = 12
+FEW = 30  # solutions, which elimination finds sooner than a second homotopy
+
+
+@dataclass(frozen=True, eq=False)
+class CriticalPoints:
+    """The real smooth points of a component where the distance from `centre` is stationary."""
+
+    centre: list[Rational]
+    points: list[list[Rational]]
+
+
+def critical_points(component: Component, engine: Engine, frame: Frame | None = None) -> CriticalPoints:
+    ring, rng = component.ring, engine.rng
+    frame = frame or component.frame
+    for attempt in range(CENTRE_ATTEMPTS):
+        grid = CENTRE_GRID << attempt
+        steps = rng.choice(np.arange(grid // 8, grid) | 1, ring.n, replace=ring.n > 8) * rng.choice([-1, 1], ring.n)
+        centre = frame.point(frame.scale * steps / grid)
+        exact = _critical_system(component, centre, rng)
+        weighted, count = count_points(ring, exact, rng)
+        if weighted == count and any(ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys):
+            points = _by_homotopy(component, frame, centre, count, engine) if count else []
+            return CriticalPoints(centre, real_solutions(ring, exact, rng) if points is None else points)
+    raise ComputationError("no centre was found whose distance has only simple critical points")
+
+
+def _critical_system(component: Component, centre: Sequence[Rational], rng: np.random.Generator) -> list[Poly]:
+    ring = component.ring
+    jacobian = component.jacobian(rng)
+    normal = maximal_minors([*jacobian, [x - q for x, q in zip(ring.x, centre)]]).values()
+    regular = sum(int(rng.integers(1, 2**30)) * minor for minor in maximal_minors(jacobian).values())
+    return [*component.polys, *normal, ring.w * regular - 1]
+
+
+def _by_homotopy(
+    component: Component, frame: Frame, centre: Sequence[Rational], count: int, engine: Engine
+) -> list[list[Rational]] | None:
+    ring, unit = component.ring, Frame([0] * component.ring.n, 1.0)
+    polys = [frame.pull(p) for p in component.numeric]
+    square = engine.combinations(polys, component.codimension)
+    radial = [y - (q - o) / rational(frame.scale) for y, q, o in zip(ring.plain.gens(), centre, frame.origin)]
+    rows = [[p.derivative(i) for i in range(ring.n)] for p in square]
+    minors = [unit.pull(m) for m in maximal_minors([*rows, radial]).values()]
+    if len(minors) < component.dimension:
+        return None
+    square += engine.combinations(minors, component.dimension)
+    if path_count(square) > WASTEFUL * count + 100:
+        return None
+    effort = (False, False, True) if count > FEW else (False,)
+    found = regular_solutions(engine, square, [*polys, *minors], count, effort)
+    if found is None:
+        return None
+    points, radii = found
+    return [frame.point(frame.scale * p.real) for p in points[np.linalg.norm(points.imag, axis=1) < radii]]
+
+
+class RealCurve(NagpdeError):
+    """A set that was to be finite has infinitely many real points; `point` is one."""
+
+    def __init__(self, point: Sequence[Rational]) -> None:
+        self.point = point
+
+
+def real_points(ring: Ring, polys: Sequence[Poly], engine: Engine) -> list[list[Rational]]:
+    """The real solutions of a system with finitely many, though the complex ones may be a curve."""
+    size = dimension_of(ring, polys)
+    if size <= 0:
+        return real_solutions(ring, polys, engine.rng) if size == 0 else []
+    component, rest = purify(ring, polys, size, engine.rng)
+    smooth = critical_points(component, engine).points
+    if smooth:
+        raise RealCurve(smooth[0])
+    # A component that avoids the smooth real points can be real only where it is singular.
+    points = real_points(ring, component.singular_system(engine.rng), engine)
+    return points + (real_solutions(ring, rest, engine.rng) if rest and not dimension_of(ring, rest) else [])

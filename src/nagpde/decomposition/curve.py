@@ -1,0 +1,108 @@
+"""A closed piece of a curve, as a cycle of panels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from nagpde.decomposition.panel import Panel
+
+PANEL_SAMPLES = 24
+NEAREST_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePiece:
+    """Positions are arc lengths from the start of the first panel; points are offsets from `origin`."""
+
+    origin: np.ndarray
+    panels: tuple[Panel, ...]
+
+    euler_characteristic = 0
+
+    @cached_property
+    def breaks(self) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum([panel.length for panel in self.panels])])
+
+    @property
+    def measure(self) -> float:
+        return float(self.breaks[-1])
+
+    @cached_property
+    def passages(self) -> list[tuple[float, int, int]]:
+        """Position, singular point and local degree, each time the piece runs through such a point."""
+        starts = [(s, p) for s, p in zip(self.breaks, self.panels) if p.singular >= 0 and not p.backward]
+        return [(float(s), panel.singular, panel.degree) for s, panel in starts]
+
+    def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
+        positions = np.mod(positions, self.measure)
+        numbers = np.minimum(np.searchsorted(self.breaks, positions, side="right"), len(self.panels)) - 1
+        order = np.argsort(numbers, kind="stable")
+        result = np.empty((len(positions), len(self.origin)))
+        used, starts = np.unique(numbers[order], return_index=True)
+        for k, members in zip(used, np.split(order, starts[1:])):
+            panel = self.panels[k]
+            arc = np.abs(positions[members] - self.breaks[k + panel.backward])
+            result[members] = what(panel, panel.parameter(arc))
+        return result
+
+    def points(self, positions: np.ndarray) -> np.ndarray:
+        return self._along(Panel.points, positions)
+
+    def tangents(self, positions: np.ndarray) -> np.ndarray:
+        return self._along(Panel.tangents, positions)
+
+    def curvatures(self, positions: np.ndarray) -> np.ndarray:
+        return self._along(Panel.curvatures, positions)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """Positions that follow every bend."""
+        tau = (np.arange(PANEL_SAMPLES) + 0.5) / PANEL_SAMPLES
+        parts = [
+            self.breaks[k + 1] - panel.arc(tau[::-1]) if panel.backward else self.breaks[k] + panel.arc(tau)
+            for k, panel in enumerate(self.panels)
+        ]
+        return np.concatenate(parts)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points(self.samples).reshape(-1, len(self.origin)))
+
+    def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The position closest to each target, and its distance."""
+        # Every panel within reach competes: the closest sample may lie on a branch that passes by.
+        gaps = self._tree.query(targets)[0]
+        middles = self._tree.data[PANEL_SAMPLES // 2 :: PANEL_SAMPLES]
+        best, positions = np.full(len(targets), np.inf), np.zeros(len(targets))
+        for k, panel in enumerate(self.panels):
+            near = np.flatnonzero(np.linalg.norm(targets - middles[k], axis=1) <= gaps + panel.length)
+            if not len(near):
+                continue
+            arc = np.full(len(near), panel.length / 2)
+            for _ in range(NEAREST_STEPS):
+                tau = panel.parameter(arc)
+                miss = targets[near] - panel.points(tau)
+                step = (miss * panel.tangents(tau)).sum(axis=1) * (-1 if panel.backward else 1)
+                arc, before = np.clip(arc + step, 0, panel.length), arc
+                if np.abs(arc - before).max() < 1e-15 * self.measure:
+                    break
+            distances = np.linalg.norm(miss, axis=1)
+            closer = distances < best[near]
+            best[near[closer]] = distances[closer]
+            positions[near[closer]] = (self.breaks[k + 1] - arc if panel.backward else self.breaks[k] + arc)[closer]
+        return positions, best
+
+    @cached_property
+    def rightmost(self) -> float:
+        """The position at which the first coordinate is largest."""
+        samples = self.samples
+        k = int(self._tree.data[:, 0].argmax())
+        low, high = samples[k - 1] - self.measure * (k == 0), np.append(samples, samples[0] + self.measure)[k + 1]
+        for _ in range(8):
+            grid = np.linspace(low, high, 65)
+            rising = int(np.clip((self.tangents(grid)[:, 0] > 0).sum(), 1, 64))
+            low, high = grid[rising - 1], grid[rising]
+        return float((low + high) / 2)

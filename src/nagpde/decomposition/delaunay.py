@@ -1,0 +1,164 @@
+"""The restricted Delaunay triangulation of a cloud, checked to be a closed surface."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from nagpde.algebra.variety import Variety
+from nagpde.decomposition.sampling import Cloud, Sampler
+from nagpde.errors import ComputationError, place
+
+SLACK = 0.25  # a circle in the tangent plane may be this far from empty and still be tested exactly
+REPAIRS = 12
+SMOOTHING = (4, 4)  # steps between triangulations
+CHUNK = 500
+
+
+def edges_of(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges, each triangle's (side k runs from corner k to k + 1), and each edge's count of triangles."""
+    ends = np.stack([triangles, np.roll(triangles, -1, axis=1)]).astype(np.int64)
+    size = int(triangles.max()) + 1
+    keys, sides, counts = np.unique(ends.min(axis=0) * size + ends.max(axis=0), False, True, True)
+    return np.stack(np.divmod(keys, size), axis=1), sides.reshape(-1, 3), counts
+
+
+def areas(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    a, b = (points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2))
+    return np.sqrt(np.maximum((a * a).sum(axis=1) * (b * b).sum(axis=1) - (a * b).sum(axis=1) ** 2, 0)) / 2
+
+
+def _proposals(cloud: Cloud, index: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Triangles that are nearly Delaunay in the tangent plane of one of their corners."""
+    a, b = np.triu_indices(index.shape[1], 1)
+    found = []
+    for k in range(0, len(cloud), CHUNK):
+        rows = slice(k, k + CHUNK)
+        xi = (cloud.points[index[rows]] - cloud.points[rows, None]) @ cloud.tangents[rows]
+        x, y, lift = xi[:, :, 0], xi[:, :, 1], distances[rows] ** 2 / 2
+        with np.errstate(all="ignore"):
+            det = x[:, a] * y[:, b] - x[:, b] * y[:, a]
+            centres = np.stack([lift[:, a] * y[:, b] - lift[:, b] * y[:, a], lift[:, b] * x[:, a] - lift[:, a] * x[:, b]], 2)
+            centres /= det[:, :, None]
+            squares = (centres**2).sum(axis=2)
+            point, pair = np.nonzero(squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2)
+            inside = np.einsum("pkd,pd->pk", xi[point], centres[point, pair]) - lift[point]
+            empty = inside.max(axis=1) < SLACK / 2 * squares[point, pair]
+        point, pair = point[empty] + k, pair[empty]
+        found.append(np.stack([point, index[point, a[pair]], index[point, b[pair]]], axis=1))
+    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
+
+
+def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
+    """Triangles whose circumscribed ball, centred on the surface, holds no other point of the sheet.
+
+    The test belongs to the triangle and not to a corner, so neighbouring stars agree.
+    """
+    index, distances = cloud.neighbours()
+    triangles = _proposals(cloud, index, distances)
+    rims = cloud.rims[triangles]
+    triangles = triangles[(rims[:, 0] < 0) | (rims != rims[:, :1]).any(axis=1)]
+    corners = cloud.points[triangles]
+    plane, sides = np.linalg.qr((corners[:, 1:] - corners[:, :1]).mT)
+    with np.errstate(all="ignore"):
+        u = sides[:, 0, 0] / 2
+        v = ((sides[:, :, 1] ** 2).sum(axis=1) / 2 - u * sides[:, 0, 1]) / sides[:, 1, 1]
+    centres, good = variety.project(corners[:, 0] + plane[:, :, 0] * u[:, None] + plane[:, :, 1] * v[:, None], plane)
+    radii = np.linalg.norm(centres - corners[:, 0], axis=1)
+    for corner in triangles.T:
+        gaps = np.linalg.norm(cloud.points[index[corner]] - centres[:, None], axis=2)
+        others = np.isfinite(distances[corner]) & (index[corner][:, :, None] != triangles[:, None]).all(axis=2)
+        good &= ~(others & (gaps < radii[:, None])).any(axis=1)
+    return triangles[good]
+
+
+def _defects(cloud: Cloud, triangles: np.ndarray) -> np.ndarray:
+    """The points round which the triangles are not one full fan, or half a fan on a rim."""
+    if not len(triangles):
+        return np.arange(len(cloud))
+    edges, sides, counts = edges_of(triangles)
+    rims = cloud.rims[edges]
+    along_rim = (rims[:, 0] >= 0) & (rims[:, 0] == rims[:, 1])
+    bad = np.zeros(len(cloud), bool)
+    bad[edges[counts != 2 - along_rim]] = True
+    bad |= np.bincount(edges[along_rim].ravel(), minlength=len(cloud)) != 2 * (cloud.rims >= 0)
+    # The two sides at a corner belong to one fan. Nodes are the ends of edges.
+    leaving = 2 * sides + (edges[sides, 1] == triangles)
+    arriving = 2 * np.roll(sides, 1, axis=1) + (edges[np.roll(sides, 1, axis=1), 1] == triangles)
+    fans = _labels(leaving.ravel(), arriving.ravel(), edges.size)
+    bad |= np.bincount(edges.ravel()[np.unique(fans, return_index=True)[1]], minlength=len(cloud)) != 1
+    return np.flatnonzero(bad)
+
+
+def _labels(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def is_connected(triangles: np.ndarray) -> bool:
+    return not _labels(triangles[:, :2].ravel(), triangles[:, 1:].ravel(), triangles.max() + 1).any()
+
+
+def oriented(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """Neighbours turn the same way, where the surface allows it; outwards in three dimensions."""
+    count = len(triangles)
+    sides = edges_of(triangles)[1].ravel()
+    rising = (triangles < np.roll(triangles, -1, axis=1)).ravel()
+    order = np.argsort(sides, kind="stable")
+    shared = np.flatnonzero(np.diff(sides[order]) == 0)
+    a, b = order[shared], order[shared + 1]
+    clash = (rising[a] == rising[b]) * count
+    labels = _labels(np.append(a // 3, a // 3 + count), np.append(b // 3 + clash, b // 3 + count - clash), 2 * count)
+    triangles = np.where((labels[:count] == labels[0])[:, None], triangles, triangles[:, ::-1])
+    if points.shape[1] == 3 and np.linalg.det((points - points.mean(axis=0))[triangles]).sum() < 0:
+        return triangles[:, ::-1].copy()
+    return triangles
+
+
+def _watertight(sampler: Sampler) -> np.ndarray:
+    for _ in range(REPAIRS):
+        triangles = _delaunay(sampler.variety, sampler.cloud)
+        defects = _defects(sampler.cloud, triangles)
+        if not len(defects):
+            return triangles
+        sampler.cloud.sizes[defects] *= 0.8
+        sampler.fill(defects)
+    where = place(sampler.origin + sampler.cloud.points[defects[0]])
+    raise ComputationError(f"the mesh does not close up near {where}")
+
+
+def _smooth(sampler: Sampler, triangles: np.ndarray, fixed: np.ndarray) -> None:
+    """Move each point towards the centroid of its star, weighted by the wanted density."""
+    cloud = sampler.cloud
+    weights = np.repeat(areas(cloud.points, triangles) / cloud.sizes[triangles].mean(axis=1) ** 2, 3)
+    stars = sparse.csr_array((weights, (triangles.ravel(), np.arange(triangles.size) // 3)))
+    targets = stars @ cloud.points[triangles].mean(axis=1) / stars.sum(axis=1)[:, None]
+    moves = 1.3 * np.einsum("pnd,pn->pd", cloud.tangents, targets - cloud.points)
+    points, good = sampler.variety.project(cloud.step(np.arange(len(cloud)), moves))
+    moved = Cloud.at(sampler.variety, np.where(good[:, None], points, cloud.points), sampler.spacing)
+    good &= (np.linalg.norm(moved.sides - cloud.sides, axis=1) < 0.7) & (cloud.rims < 0) & ~sampler.in_collars(moved)
+    good[fixed] = False
+    moved.sizes, moved.rims = cloud.sizes, cloud.rims
+    sampler.cloud = (cloud + moved)[np.arange(len(cloud)) + good * len(cloud)]
+
+
+def triangulate(sampler: Sampler, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Triangles over the sampler's cloud, which it evens out; and the vertex put at each of `marks`."""
+    marked: list[int] = []
+    for mark in marks:
+        new = Cloud.at(sampler.variety, mark[None], sampler.spacing)
+        index, distances = sampler.cloud.nearby(new, 8)
+        k, size = int(index[0, distances.argmin()]), len(sampler.cloud)
+        new.sizes = sampler.cloud.sizes[[k]]
+        order = np.arange(size + 1)
+        if k in marked or sampler.cloud.rims[k] >= 0:
+            k = size
+        else:
+            order = np.where(order == k, size, order)[:-1]
+        sampler.cloud = (sampler.cloud + new)[order]
+        marked.append(k)
+    for steps in SMOOTHING:
+        triangles = _watertight(sampler)
+        for _ in range(steps):
+            _smooth(sampler, triangles, np.array(marked, int))
+    triangles = _watertight(sampler)
+    return oriented(sampler.cloud.points, triangles), np.array(marked, int)

@@ -1,0 +1,216 @@
+"""Local irreducible components at a singular point, by monodromy round a small complex loop.
+
+A linear form t cuts the curve (for a surface, a slice through the point) in a finite fibre. Once
+round |t| = r the fibre returns permuted. A cycle of length m is a branch, a power series in
+t^(1/m) that a Fourier transform gives. The loop is small enough when no negative power is left.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from nagpde.algebra.evaluation import System
+from nagpde.algebra.frame import Frame, power_of_two, terms
+from nagpde.algebra.ring import Poly, Rational, rational, real
+from nagpde.decomposition.components import Component
+from nagpde.decomposition.homotopy import Engine, distinct, newton, regular_solutions
+from nagpde.errors import ComputationError, place
+
+CORNERS = 16  # of the polygon that the engine follows
+SAMPLES = 64  # for each turn, filled in by Newton's method
+PROJECTIONS = 4
+HALVINGS = 30
+NEGLIGIBLE = 2e-14  # a Fourier coefficient, relative to the cycle's size
+APART = 1e-7  # a branch whose centre is this far off, relative to its size, misses the point
+DOWN = (1, 0.75 + 0.2j, 0.5)  # round any real branch point
+SLICE_OFFSETS = (0.25, 0.06, 0.01)
+TRACE_TOLERANCE = 1e-12
+
+
+class _Lost(Exception):
+    """A path was lost, or two merged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """x - point = sum of series[k] tau^k for |tau| <= 1. Its local degree is the order of vanishing."""
+
+    degree: int
+    series: np.ndarray  # (terms, n): real if the branch is, else complex
+
+
+class _Fibre:
+    """The points with t(y) = 1, and s(y) = 0 on a surface, where x = point + radius * y."""
+
+    def __init__(self, component: Component, point: Sequence[Rational], engine: Engine, careful: bool) -> None:
+        self.component, self.point, self.engine, self.careful = component, point, engine, careful
+        self.n = component.ring.n
+        self.forms = np.linalg.qr(engine.rng.standard_normal((self.n, component.dimension)))[0].T
+        span = max(abs(real(x - o)) for x, o in zip(point, component.frame.origin))
+        self.radius = power_of_two(max(component.frame.scale, span))
+        polys = [Frame(point, self.radius).pull(p) for p in component.numeric]
+        self.square = engine.combinations(polys, component.codimension)
+        planes = [self._form(k) - (k == 0) for k in range(component.dimension)]
+        found = regular_solutions(engine, self.square + planes, polys, component.degree, (False, True))
+        if found is None:
+            raise _Lost
+        self.points = found[0]
+
+    def _form(self, k: int) -> Poly:
+        return sum(rational(c) * y for c, y in zip(self.forms[k], self.component.ring.plain.gens()))
+
+    def system(self, moving: int, other: float) -> System:
+        """The equations, with form number `moving` as a last variable and the other one held."""
+        polys = [{(*m, 0): c for m, c in terms(p).items()} for p in self.square]
+        for k in range(len(self.forms)):
+            plane = {(*m, 0): c for m, c in terms(self._form(k) - rational(other * (k != moving))).items()}
+            polys.append(plane | ({(0,) * self.n + (1,): Fraction(-1)} if k == moving else {}))
+        return System(polys)
+
+    def refine(self, system: System, paths: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Newton's method on fibres (values, points, n), which must stay whole."""
+        times = np.broadcast_to(values[:, None, None], (*paths.shape[:2], 1))
+        points, radii = newton(system, np.concatenate([paths, times], axis=2).reshape(-1, self.n + 1), self.n)
+        if not np.isfinite(radii).all() or not distinct(points, radii).all():
+            raise _Lost
+        return points[:, :-1].reshape(paths.shape)
+
+    def move(self, system: System, starts: np.ndarray, waypoints: Sequence[complex]) -> np.ndarray:
+        paths = self.engine.tracker.track(system.polys, starts, waypoints, self.careful)
+        return self.refine(system, paths[1:], np.array(waypoints[1:], complex))
+
+    def halve(self) -> None:
+        self.points = 2 * self.move(self.system(0, 0), self.points, DOWN)[-1]
+        self.radius /= 2
+        self.square = [Frame([0] * self.n, 0.5).pull(p) for p in self.square]
+
+    def cycles(self, starts: np.ndarray, offset: float = 0) -> list[np.ndarray]:
+        """The samples (turns * CORNERS, n) of each cycle of the loop, on the slice s = offset."""
+        corners = np.exp(2j * np.pi * np.arange(CORNERS + 1) / CORNERS)
+        paths = self.move(self.system(0, offset), starts, list(corners))
+        following = np.linalg.norm(paths[-1][:, None] - starts, axis=2).argmin(axis=1)
+        if len(set(following)) < len(starts):
+            raise _Lost
+        cycles, left = [], set(range(len(starts)))
+        while left:
+            members = [min(left)]
+            while following[members[-1]] != members[0]:
+                members.append(following[members[-1]])
+            left -= set(members)
+            cycles.append(np.roll(np.concatenate([paths[:, k] for k in members]), 1, axis=0))
+        return cycles
+
+    def spectrum(self, cycle: np.ndarray, offset: float = 0) -> np.ndarray:
+        """Fourier coefficients of a cycle, from samples made dense."""
+        turns, half = len(cycle) // CORNERS, len(cycle) // 2
+        size = turns * SAMPLES
+        # Through the point the series is one-sided; off it, it has negative powers too.
+        powers = np.arange(len(cycle)) if not offset else np.fft.ifftshift(np.arange(-half, half))
+        padded = np.zeros((size, self.n), complex)
+        padded[powers] = np.fft.fft(cycle, axis=0, norm="forward")
+        guess = np.fft.ifft(padded, axis=0, norm="forward").reshape(turns, SAMPLES, self.n)
+        circle = np.exp(2j * np.pi * np.arange(SAMPLES) / SAMPLES)
+        dense = self.refine(self.system(0, offset), guess.transpose(1, 0, 2), circle)
+        return np.fft.fft(dense.transpose(1, 0, 2).reshape(size, self.n), axis=0, norm="forward")
+
+    def local_series(self, reach: float) -> list[np.ndarray]:
+        """The series of the branches through the point, on a loop where they stay within `reach`."""
+        while self.radius > reach:
+            self.halve()
+        for _ in range(HALVINGS):
+            local = self._series_if_converged()
+            if local and self.radius * max(np.linalg.norm(s, axis=1).sum() for s in local) < reach:
+                return local
+            self.halve()
+        raise _Lost
+
+    def _series_if_converged(self) -> list[np.ndarray]:
+        local = []
+        try:
+            for cycle in self.cycles(self.points):
+                series = self.spectrum(cycle)
+                sizes = np.linalg.norm(series, axis=1) / np.linalg.norm(cycle, axis=1).max()
+                tail = sizes[3 * len(sizes) // 4 :].max()
+                if max(tail, sizes[0]) < NEGLIGIBLE:
+                    local.append(series)
+                elif tail > APART**1.5 or sizes[0] < APART:
+                    return []
+        except _Lost:
+            return []  # the loop runs close by a branch point
+        return local
+
+
+def _branch(series: np.ndarray, radius: float) -> Branch:
+    degree = len(series) // SAMPLES
+    sizes = np.linalg.norm(series, axis=1)
+    noise = 4 * NEGLIGIBLE * sizes.sum()
+    if sizes[:degree].max() > noise:
+        raise _Lost  # the projection is tangent to the branch
+    series = series[: np.flatnonzero(sizes > noise / 400)[-1] + 1].copy()
+    series[:degree] = 0
+    # t = tau^degree is real on these rays, and a real branch is real on one of them.
+    for ray in np.exp(1j * np.pi * np.arange(degree) / degree):
+        turned = series * ray ** np.arange(len(series))[:, None]
+        if np.abs(turned.imag).max() < noise:
+            return Branch(degree, radius * turned.real)
+    return Branch(degree, radius * series)
+
+
+def _attempts(component: Component, point: Sequence[Rational], engine: Engine, reach: float) -> list:
+    for attempt in range(PROJECTIONS):
+        try:
+            fibre = _Fibre(component, point, engine, careful=attempt >= PROJECTIONS // 2)
+            local = fibre.local_series(reach)
+            found = [_branch(series, fibre.radius) for series in local]
+            return found if component.dimension == 1 else _join(fibre, local)
+        except _Lost:
+            continue
+    raise ComputationError(f"monodromy cannot resolve the singular point {place(map(real, point))}")
+
+
+def branches(component: Component, point: Sequence[Rational], reach: float, engine: Engine) -> list[Branch]:
+    """The complex branches of a curve at a point, each expanded no further from it than `reach`."""
+    return _attempts(component, point, engine, reach)
+
+
+def local_degrees(component: Component, point: Sequence[Rational], reach: float, engine: Engine) -> list[int]:
+    """The local degree of each complex local irreducible component of a surface at a point."""
+    return _attempts(component, point, engine, reach)
+
+
+def _join(fibre: _Fibre, local: list[np.ndarray]) -> list[int]:
+    """Group the branches of the slice into components of the surface.
+
+    On a parallel slice the branches of one component link up inside the loop. A set of them is a
+    union of components exactly when the sum of its points is holomorphic there: a local trace test.
+    """
+    if len(local) == 1:
+        return [len(local[0]) // SAMPLES]
+    starts = np.concatenate([np.fft.ifft(s, axis=0, norm="forward")[::SAMPLES] for s in local])
+    for offset in SLICE_OFFSETS:
+        try:
+            moved = fibre.move(fibre.system(1, 1), starts, [0, offset * (0.5 + 0.3j), offset])[-1]
+            spectra = [fibre.spectrum(cycle, offset) for cycle in fibre.cycles(moved, offset)]
+        except _Lost:
+            continue
+        degrees = [len(s) // SAMPLES for s in spectra]
+        if sorted(degrees) != sorted(len(s) // SAMPLES for s in local):
+            continue
+        poles = np.array([m * s[::m][-SAMPLES // 4 :] for m, s in zip(degrees, spectra)])
+        noise = TRACE_TOLERANCE * np.abs(moved).max()
+        if np.abs(poles.sum(axis=0)).max() < noise:
+            return [sum(degrees[k] for k in group) for group in _cancelling(poles, noise)]
+    raise _Lost
+
+
+def _cancelling(poles: np.ndarray, noise: float) -> list[tuple[int, ...]]:
+    groups, left = [], list(range(len(poles)))
+    while left:
+        subsets = (s for size in range(1, len(left)) for s in itertools.combinations(left, size))
+        group = next((s for s in subsets if np.abs(poles[list(s)].sum(axis=0)).max() < noise), tuple(left))
+        groups.append(group)
+        left = [k for k in left if k not in group]
+    return groups

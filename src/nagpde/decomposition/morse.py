@@ -1,0 +1,118 @@
+"""The closed pieces of a surface, each checked against a count of Morse critical points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nagpde.algebra.variety import Variety
+from nagpde.decomposition.link import Link
+from nagpde.decomposition.sampling import Sampler, Spacing, Unbounded, climb
+from nagpde.decomposition.sheet import Sheet
+from nagpde.decomposition.surface import SurfacePiece, in_charts, on_cloud
+from nagpde.errors import ComputationError, place
+
+FACTORS = (1.0, 0.7, 0.5)  # of the spacing, tried in turn while the topology is in doubt
+DEGENERATE = 1e-9  # an eigenvalue of the Hessian, whose flat value is 1
+
+
+@dataclass(frozen=True, eq=False)
+class MorseData:
+    """Every critical point of the distance from `centre` on one component, found before any mesh."""
+
+    variety: Variety
+    origin: np.ndarray
+    centre: np.ndarray
+    critical: np.ndarray
+    links: Sequence[Link]
+    marks: dict[int, np.ndarray]  # singular points of the whole shape at which this component is smooth
+
+    def indices(self) -> np.ndarray:
+        tangents = self.variety.frames(self.critical)[0]
+        forms = self.variety.second_form(self.critical, tangents)
+        values = np.linalg.eigvalsh(np.eye(2) + np.einsum("pn,pnij->pij", self.critical - self.centre, forms))
+        if (np.abs(values) < DEGENERATE).any():
+            raise ComputationError("a critical point of the surface is degenerate")
+        return (values < 0).sum(axis=1)
+
+    def rises(self, sheet: Sheet) -> np.ndarray:
+        """Round the innermost ring, where the distance exceeds that of the tip."""
+        ring = sheet.guides[-1]
+        return ((2 * (sheet.tip - self.centre) + ring) * ring).sum(axis=1) > 0
+
+    def tip_index(self, sheet: Sheet) -> int:
+        """The tip's term in the Euler characteristic: 1 less that of its lower link."""
+        rises = self.rises(sheet)
+        return 1 - int((rises != np.roll(rises, 1)).sum()) // 2
+
+
+def closed_pieces(data: MorseData, seeds: np.ndarray, rng: np.random.Generator) -> tuple[list[SurfacePiece], bool]:
+    """The closed pieces, and whether there is an unbounded one. Growth starts from `seeds` where it can."""
+    unresolved = dict(pair for link in data.links for pair in link.unresolved)
+    charted = [sheet for link in data.links for sheet in link.sheets]
+    sheets = charted + list(unresolved)
+    indices = data.indices()
+    extent = np.vstack([data.critical, *(sheet.tip + sheet.guides[0] for sheet in sheets), *(s.tip for s in sheets)])
+    horizon = np.linalg.norm(extent - data.centre, axis=1).max(initial=0) + data.variety.scale / 64
+    # A closed piece has a farthest point, smooth or at a tip.
+    starts = np.vstack([seeds, data.critical[indices == 2]])
+    starts = starts[~in_charts(charted, starts)]
+    in_collar = {k for k, s in enumerate(charted) if in_charts([s], data.critical[indices == 2]).any()}
+    tips = [k for k, s in enumerate(sheets) if k in in_collar or s in unresolved or not data.rises(s).any()]
+    if len(seeds):
+        starts = starts[~climb(data.variety, starts, data.centre, horizon)]
+    tips = [k for k in tips if not climb(data.variety, sheets[k].tip + sheets[k].guides[0, ::8], data.centre, horizon).any()]
+    pieces, counted = [], np.zeros(len(indices), bool)
+    while len(starts) or tips:
+        seed = starts[0] if len(starts) else tips[0]
+        for factor in FACTORS:
+            sampler = Sampler(data.variety, data.origin, sheets, Spacing(factor), rng, (data.centre, horizon))
+            try:
+                piece, members = _checked_piece(data, sampler, seed, indices, unresolved)
+            except Unbounded:
+                break
+            except _WrongTopology:
+                if factor == FACTORS[-1]:
+                    raise
+                continue
+            if (counted & members).any():
+                raise ComputationError(f"two meshes overlap near {place(data.origin + piece.vertices[0])}")
+            pieces.append(piece)
+            counted |= members
+            break
+        tips = [k for k in tips if k not in sampler.reached and (len(starts) or k != tips[0])]
+        starts = starts[1:][~on_cloud(data.variety, sampler.cloud, starts[1:])]
+    return pieces, not counted.all() or sum(len(p.sheets) for p in pieces) < len(sheets)
+
+
+class _WrongTopology(ComputationError):
+    pass
+
+
+def _checked_piece(
+    data: MorseData, sampler: Sampler, seed: np.ndarray | int, indices: np.ndarray, unresolved: dict[Sheet, str]
+) -> tuple[SurfacePiece, np.ndarray]:
+    failure = None
+    try:
+        sampler.start(seed)
+    except ComputationError as error:
+        failure = error
+    for sheet in (sampler.sheets[k] for k in sampler.reached):
+        if sheet in unresolved:
+            raise sheet.unresolved(unresolved[sheet])
+    if failure:
+        raise failure
+    marks = np.array(list(data.marks.values())).reshape(-1, data.variety.n)
+    here = on_cloud(data.variety, sampler.cloud, marks)
+    try:
+        piece = SurfacePiece.sampled(sampler, [k for k, on in zip(data.marks, here) if on], marks[here])
+    except ComputationError as error:
+        raise _WrongTopology(str(error)) from None
+    members = piece.contains(data.critical)
+    count = int(((-1) ** indices[members]).sum()) + sum(map(data.tip_index, piece.sheets))
+    if count != piece.euler_characteristic:
+        raise _WrongTopology(
+            f"the mesh of the piece through {place(data.origin + piece.vertices[0])} has Euler characteristic "
+            f"{piece.euler_characteristic}, but its critical points give {count}"
+        )
+    return piece, members

@@ -1,0 +1,90 @@
+"""The result of decomposing."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nagpde.decomposition.cells import Cells
+from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.surface import SurfacePiece
+from nagpde.errors import place
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Piece = CurvePiece | SurfacePiece
+
+
+@dataclass(frozen=True, eq=False)
+class SingularPoint:
+    point: np.ndarray
+    local_degrees: tuple[int, ...]  # one for each complex local irreducible component
+    sheets: int  # real branches or sheets; 0 at an isolated real point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition:
+    """A real algebraic curve or surface, cut into cells and closed pieces."""
+
+    variables: tuple[str, ...]
+    equations: tuple[str, ...]
+    dimension: int
+    engine: str
+    seed: int
+    cells: Cells
+    pieces: tuple[Piece, ...]
+    singular_points: tuple[SingularPoint, ...]
+
+    def report(self) -> dict[str, Any]:
+        """What `nagpde decompose --json` prints."""
+        return {
+            "variables": list(self.variables),
+            "equations": list(self.equations),
+            "dimension": self.dimension,
+            "engine": self.engine,
+            "seed": self.seed,
+            "cells": self.cells.counts,
+            "pieces": [{"measure": p.measure, "euler_characteristic": p.euler_characteristic} for p in self.pieces],
+            "singular_points": [
+                {"point": s.point.tolist(), "local_degrees": list(s.local_degrees), "sheets": s.sheets}
+                for s in self.singular_points
+            ],
+        }
+
+    def __repr__(self) -> str:
+        kind, measure, part = ("Curve", "length", "branches") if self.dimension == 1 else ("Surface", "area", "sheets")
+        cells = ", ".join(f"{count} {name}" for name, count in self.cells.counts.items() if count)
+        lines = [f"{kind} in ({', '.join(self.variables)}): {cells} (engine {self.engine}, seed {self.seed})"]
+        lines += abridged(
+            [
+                f"  piece {k}: {measure} {p.measure:.{12 if self.dimension == 1 else 7}g}"
+                + (f", Euler characteristic {p.euler_characteristic}" if self.dimension == 2 else "")
+                for k, p in enumerate(self.pieces)
+            ]
+        )
+        lines += abridged(
+            [
+                f"  singular point {place(s.point)}: local degrees {list(s.local_degrees)}, real {part}: {s.sheets}"
+                for s in self.singular_points
+            ]
+        )
+        return "\n".join(lines)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the one file that `nagpde.load` and `nagpde solve` read."""
+        from nagpde.io.archive import save_decomposition
+
+        save_decomposition(self, path)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, coordinates: Sequence[str] | None = None) -> "Figure | None":
+        """Draw the cells and singular points, into a .png, .svg, .pdf or .html file if one is named."""
+        from nagpde.visuals import plot_decomposition
+
+        return plot_decomposition(self, path, coordinates)
+
+
+def abridged(lines: list[str], most: int = 8) -> list[str]:
+    return lines if len(lines) <= most else [*lines[: most - 1], f"  ... and {len(lines) - most + 1} more"]

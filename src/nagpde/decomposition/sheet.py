@@ -1,0 +1,140 @@
+"""One real sheet of a surface at a singular point, with its polar chart."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from nagpde.algebra.variety import Variety
+from nagpde.decomposition import rings as ring
+from nagpde.errors import ComputationError, place
+
+MAX_MISS = 0.1  # of a predicted ring, relative to its width
+TIP_ORDER = 9  # u - u(tip) vanishes to this order in sigma on a cone
+MAX_POWER = 10
+HORN_POWER = 4  # in a horn u - u(tip) falls like r^2, so this gives order 8
+FINEST_STEP = 1 / 800  # in sigma: the first ring of the finest mesh
+RIM_SLOPE = 3  # d(log r)/d(sigma) at the rim; a gentler one would need more rings
+CONICAL = 0.02  # a sheet is a cone if width / r changes with a power of r below this
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The chart (sigma, angle) covers the sheet from the tip, sigma = 0, to the rim, sigma = 1.
+
+    Guide rings, from the rim inwards, let any other ring be predicted and then solved for.
+    """
+
+    singular: int  # the number of the singular point
+    location: np.ndarray  # of that point, in the user's coordinates
+    tip: np.ndarray  # the same, as an offset from the piece's origin
+    variety: Variety  # expanded about the tip
+    radii: np.ndarray
+    guides: np.ndarray  # (len(radii), M, n)
+    phase: np.ndarray  # fixes where the angle is zero
+    smooth: bool = False  # an analytic disc, which the chart continues through the tip
+
+    def unresolved(self, why: str) -> ComputationError:
+        return ComputationError(f"cannot resolve the singular point {place(self.location)}: {why}")
+
+    def predict(self, radii: np.ndarray) -> np.ndarray:
+        count = len(self.radii)
+        below = np.clip(np.searchsorted(-self.radii, -radii), min(3, count - 1), count - 1)
+        members = below[:, None] - np.arange(min(4, count))
+        nodes = self.radii[members]
+        weights = np.ones(members.shape)
+        for j in range(members.shape[1]):
+            for k in set(range(members.shape[1])) - {j}:
+                weights[:, j] *= (radii - nodes[:, k]) / (nodes[:, j] - nodes[:, k])
+        directions = self.guides / self.radii[:, None, None]
+        centres, widths = directions.mean(axis=1, keepdims=True), ring.widths(directions)
+        shapes = (directions - centres) / widths[:, None, None]
+        # A horn's width follows a power of r, which no polynomial does.
+        if count > 1:
+            k = np.clip(np.searchsorted(-self.radii, -radii), 1, count - 1)
+            power = np.log(widths[k] / widths[k - 1]) / np.log(self.radii[k] / self.radii[k - 1])
+            widths = widths[k] * (radii / self.radii[k]) ** power
+        centre, shape = (np.einsum("rk,rkmn->rmn", weights, part[members]) for part in (centres, shapes))
+        return radii[:, None, None] * (centre + widths[:, None, None] * shape)
+
+    def solve(self, radii: np.ndarray) -> np.ndarray:
+        """Rings at the guides' resolution; NaN where the prediction was too far off to be trusted."""
+        guess = self.predict(radii)
+        rings = ring.settle(self.variety, guess, radii)
+        miss = np.linalg.norm(rings - guess, axis=2).max(axis=1)
+        if not (miss < MAX_MISS * ring.widths(guess)).all():
+            return np.full_like(rings, np.nan)
+        for _ in range(2):
+            rings = ring.settle(self.variety, ring.reparameterize(rings, self.phase), radii)
+            if np.isnan(rings).any():
+                break
+        return rings
+
+    def rings(self, radii: np.ndarray, count: int) -> np.ndarray:
+        """Rings of `count` points each, as offsets from the tip."""
+        rings = ring.settle(self.variety, ring.at_angles(self.solve(radii), ring.angles(count)), radii)
+        if np.isnan(rings).any():
+            raise self.unresolved("its sheet is too thin for a mesh this fine")
+        return rings
+
+    @cached_property
+    def power(self) -> int:
+        """r falls like sigma^power, which smooths out the fractional powers of r in u."""
+        if self.smooth:
+            return 1
+        (r0, r1), guides = self.radii[-2:], self.guides[-2:]
+        w0, w1 = ring.widths(guides) / (r0, r1)
+        affordable = int(math.log(r1 / self.radii[0]) / math.log(FINEST_STEP))
+        if math.log(w1 / w0) / math.log(r1 / r0) > CONICAL:
+            return int(np.clip(affordable, 1, HORN_POWER))
+        # On a cone u - u(tip) falls like r^(2 pi / opening).
+        opening = 2 * np.pi * np.linalg.norm(ring.derivative(guides), axis=2)[1].mean() / r1
+        wanted = int(np.clip(math.ceil(TIP_ORDER * opening / (2 * np.pi)), HORN_POWER, MAX_POWER))
+        return wanted if affordable >= HORN_POWER else max(affordable, 1)
+
+    @property
+    def rim_slope(self) -> int:
+        return min(self.power, RIM_SLOPE)
+
+    def radius(self, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """r, and the first two derivatives of log r."""
+        m, bend = self.power, self.power - self.rim_slope
+        r = self.radii[0] * sigma**m * np.exp(bend * (1 - sigma**2) / 2)
+        return r, m / sigma - bend * sigma, -m / sigma**2 - bend
+
+    def sigma(self, radii: np.ndarray) -> np.ndarray:
+        """The inverse of `radius`."""
+        sigma = (radii / self.radius(np.full(1, 1e-6))[0]) ** (1 / self.power) * 1e-6
+        for _ in range(12):
+            r, slope, _ = self.radius(sigma)
+            sigma = sigma * np.exp(np.log(radii / r) / (sigma * slope))
+        return sigma
+
+    def steepness(self, rings: np.ndarray) -> np.ndarray:
+        """|grad r| along the surface: 1 on an exact cone, 0 where a sphere touches."""
+        points = rings.reshape(-1, self.variety.n)
+        along = np.einsum("pnd,pn->pd", self.variety.frames(points)[0], points)
+        return (np.linalg.norm(along, axis=1) / np.linalg.norm(points, axis=1)).reshape(rings.shape[:2])
+
+    @cached_property
+    def area(self) -> float:
+        nodes, weights = legendre.leggauss(24)
+        r, slope, _ = self.radius((nodes + 1) / 2)
+        rings = self.rings(r, self.guides.shape[1])
+        density = np.linalg.norm(ring.derivative(rings), axis=2) / self.steepness(rings)
+        return float(np.pi * (weights * r * slope) @ density.mean(axis=1))
+
+    def locate(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For points inside the rim's sphere: the angle of the closest point of their ring, and the gap."""
+        radii = np.maximum(np.linalg.norm(offsets, axis=1), self.radii[-1])
+        count = self.guides.shape[1]
+        rings = self.rings(radii, count)
+        theta = ring.angles(count)[0, np.linalg.norm(rings - offsets[:, None], axis=2).argmin(axis=1), None]
+        table = np.concatenate([rings, ring.derivative(rings)], axis=2)
+        for _ in range(5):
+            point, velocity = np.split(ring.at_angles(table, theta)[:, 0], 2, axis=1)
+            step = ((offsets - point) * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
+            theta = theta + np.clip(step, -2 * np.pi / count, 2 * np.pi / count)[:, None]
+        return theta[:, 0], np.linalg.norm(offsets - point, axis=1)

@@ -1,0 +1,128 @@
+"""A closed piece of a surface: curved triangles, and a polar chart for each sheet at a singular point."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from nagpde.algebra.variety import Variety
+from nagpde.decomposition import rings as ring
+from nagpde.decomposition.delaunay import edges_of, is_connected, triangulate
+from nagpde.decomposition.sampling import SAME_SIDE, Cloud, Sampler, Spacing
+from nagpde.decomposition.sheet import Sheet
+from nagpde.errors import ComputationError, place
+
+AREA_NODES = 7  # points each way on a triangle: about nine digits
+AREA_CHUNK = 4000
+SAME_POINT = 1e-6  # relative to the distance at which another sheet could lie
+
+
+@dataclass(frozen=True, eq=False)
+class SurfacePiece:
+    """Points are offsets from `origin`. The triangles end at the rims, inside which the charts take over."""
+
+    origin: np.ndarray
+    variety: Variety
+    vertices: np.ndarray
+    triangles: np.ndarray
+    sheets: tuple[Sheet, ...]
+    rims: tuple[np.ndarray, ...]  # for each sheet, its vertices at equal steps of the angle
+    marks: np.ndarray  # rows (singular point, vertex), where the piece is smooth and another touches it
+
+    @classmethod
+    def sampled(cls, sampler: Sampler, numbers: list[int], marks: np.ndarray) -> "SurfacePiece":
+        triangles, marked = triangulate(sampler, marks)
+        cloud, reached = sampler.cloud, sorted(sampler.reached)
+        if not is_connected(triangles):
+            raise ComputationError(f"the mesh falls apart near {place(sampler.origin + cloud.points[0])}")
+        sheets = tuple(sampler.sheets[k] for k in reached)
+        rims = tuple(np.flatnonzero(cloud.rims == k) for k in reached)
+        table = np.stack([np.array(numbers, int), marked], axis=1)
+        return cls(sampler.origin, sampler.variety, cloud.points, triangles, sheets, rims, table)
+
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges, and the three of each triangle."""
+        return edges_of(self.triangles)[:2]
+
+    @property
+    def euler_characteristic(self) -> int:
+        return len(self.vertices) - len(self.edges[0]) + len(self.triangles) + len(self.sheets)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        return Cloud.at(self.variety, self.vertices, Spacing())
+
+    def points(self, triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The points of the surface with these barycentric coordinates in these triangles."""
+        corners = self.triangles[triangles]
+        guesses = np.einsum("pk,pkn->pn", weights, self.vertices[corners])
+        for sheet, rim in zip(self.sheets, self.rims):
+            steps = np.full(len(self.vertices), -1)
+            steps[rim] = np.arange(len(rim))
+            for a, b in ((0, 1), (1, 2), (2, 0)):
+                share = weights[:, a] + weights[:, b]
+                on = np.flatnonzero((steps[corners[:, a]] >= 0) & (steps[corners[:, b]] >= 0) & (share > 0))
+                # Bend the side along the rim, and the triangle with it.
+                first, second, t = corners[on, a], corners[on, b], weights[on, b] / share[on]
+                way = (steps[second] - steps[first] + 1) % len(rim) - 1
+                theta = 2 * np.pi * (steps[first] + way * t) / len(rim)
+                chord = self.vertices[first] + t[:, None] * (self.vertices[second] - self.vertices[first])
+                guesses[on] += share[on, None] ** 2 * (sheet.tip + ring.at_angles(sheet.guides[:1], theta[None])[0] - chord)
+        points, good = self.variety.project(guesses)
+        closest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
+        good &= np.linalg.norm(self.variety.frames(points)[1] - self.cloud.sides[closest], axis=1) < SAME_SIDE
+        if not good.all():
+            raise ComputationError(f"a mesh point left its sheet near {place(self.origin + guesses[good.argmin()])}")
+        return points
+
+    @cached_property
+    def measure(self) -> float:
+        # Lobatto points, so that the interpolants of neighbouring triangles leave no gap.
+        nodes = np.concatenate([[-1], legendre.Legendre.basis(AREA_NODES - 1).deriv().roots(), [1]])
+        basis = legendre.legvander(nodes, AREA_NODES - 1)
+        weights = 2 * np.linalg.inv(basis)[0]
+        slope = legendre.legval(nodes, legendre.legder(np.eye(AREA_NODES))).T @ np.linalg.inv(basis)
+        s, t = np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2, indexing="ij")
+        square = np.stack([1 - s, s * (1 - t), s * t], axis=2).reshape(-1, 3)
+        # The square collapses onto the corner that faces a rim, where the bent map is not smooth.
+        on_rim = np.isin(self.triangles, np.concatenate([[-1], *self.rims]))
+        shifts = (np.arange(3) - on_rim.argmin(axis=1)[:, None]) % 3
+        total = sum(sheet.area for sheet in self.sheets)
+        for k in range(0, len(self.triangles), AREA_CHUNK):
+            numbers = np.arange(k, min(k + AREA_CHUNK, len(self.triangles)))
+            barycentric = square[:, shifts[numbers]].transpose(1, 0, 2).reshape(-1, 3)
+            x = self.points(np.repeat(numbers, len(square)), barycentric).reshape(len(numbers), *s.shape, -1)
+            a, b = np.einsum("ij,tjkn->tikn", slope, x), np.einsum("ij,tkjn->tkin", slope, x)
+            density = np.sqrt(np.abs((a * a).sum(axis=3) * (b * b).sum(axis=3) - (a * b).sum(axis=3) ** 2))
+            total += float(weights @ density.sum(axis=0) @ weights)
+        return float(total)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return on_cloud(self.variety, self.cloud, points) | in_charts(self.sheets, points)
+
+
+def on_cloud(variety: Variety, cloud: Cloud, points: np.ndarray) -> np.ndarray:
+    """Which smooth points of the surface lie on the part that the cloud covers."""
+    if not len(points) or not len(cloud):
+        return np.zeros(len(points), bool)
+    targets = Cloud.at(variety, points, Spacing())
+    index, distances = cloud.nearby(targets, 8)
+    closest = index[np.arange(len(points)), distances.argmin(axis=1)]
+    near = distances.min(axis=1) < 1.5 * cloud.sizes[closest]
+    # From that point, the graph over its tangent plane must lead to this one.
+    moves = np.einsum("pnd,pn->pd", cloud.tangents[closest], points - cloud.points[closest]) * near[:, None]
+    reached = variety.project(cloud.step(closest, moves), cloud.tangents[closest])[0]
+    return near & (np.linalg.norm(reached - points, axis=1) < SAME_POINT * targets.basins + 1e-12 * variety.scale)
+
+
+def in_charts(sheets: tuple[Sheet, ...] | list[Sheet], points: np.ndarray) -> np.ndarray:
+    inside = np.zeros(len(points), bool)
+    for sheet in sheets:
+        radii = np.linalg.norm(points - sheet.tip, axis=1)
+        near = np.flatnonzero(radii < sheet.radii[0])
+        if len(near):
+            gaps = sheet.locate(points[near] - sheet.tip)[1]
+            inside[near] |= gaps < SAME_POINT * sheet.radii[0]
+    return inside
