@@ -22,6 +22,10 @@ MAX_EXACT_ROOT = 120
 MAX_RADICAND_DIGITS = 400
 # To simplify acos(cos(a)) and the like, SymPy compares numbers, and gives up near 100 digits.
 MAX_ARGUMENT_DIGITS = 80
+# What cannot stay exact is rounded, more finely than any later stage reads it.
+ROUNDED_DIGITS = 50
+MAX_ANGLE = 1e9  # a larger one would cost its sine the digits that are to spare
+_PERIODIC = ("sin", "cos", "tan", "sec", "csc", "cot")
 # Constants carry 60 digits, so a sum that loses 50 of them is taken for zero as a divisor.
 CANCELLATION = 1e-50
 TOO_LARGE = "this number is too large or too fine: it runs to thousands of digits"
@@ -107,6 +111,8 @@ class Arithmetic:
     def reciprocal(self, value: Value) -> Value:
         if self.polynomial and value.variables:
             raise Refusal("not a polynomial: this divides by a variable")
+        if value.expression.is_Rational and value.expression.p:
+            return rational(sympy.Rational(value.expression.q, value.expression.p))
         return self.power(value, MINUS_ONE)
 
     def power(self, base: Value, exponent: Value) -> Value:
@@ -121,6 +127,10 @@ class Arithmetic:
             return self.call("exp", [exponent])
         if base.number == 0 and not exponent.variables and exponent.number < 0:
             raise Refusal("division by zero")
+        if not base.variables and base.number < 0 and not exponent.variables and not n.is_Integer:
+            raise Refusal(COMPLEX + "; cbrt gives a real cube root")
+        if exponent.variables and exponent.digits > MAX_RADICAND_DIGITS:
+            raise Refusal(TOO_LARGE)
         degree, terms = 0, 1
         if self.polynomial and base.variables:
             degree = base.degree * int(n)
@@ -148,31 +158,16 @@ class Arithmetic:
         if name == "cbrt":  # the real root, of a negative number too
             root = self.power(self.call("abs", arguments), rational(sympy.Rational(1, 3)))
             return self.multiply([self.call("sign", arguments), root])
-        exact, numeric = FUNCTIONS[name]
-        expressions = [a.expression for a in arguments]
-        if name == "exp" and first.expression.has(sympy.log):
-            # SymPy turns exp(n log b) into b^n.
-            if any(max(abs(r.p), r.q) > MAX_EXACT_ROOT for r in _log_multiples(first.expression)):
-                raise Refusal("write exp(n*log(b)) as b^n")
-            bounds = self._bounds(
-                arguments, 0, 1, first.digits * float(max(map(abs, _log_multiples(first.expression)))) + 1
-            )
-        if bounds.variables:
-            # Left to itself, SymPy rewrites these four for complex variables.
-            evaluate = name not in ("abs", "sign", "min", "max")
-            return _finish(bounds, exact(*expressions, evaluate=evaluate), None)
-        if name in ("exp", "sinh", "cosh") and abs(first.number) > MAX_DIGITS:
-            raise Refusal(TOO_LARGE)
-        if name not in ("log", "abs", "sign", "min", "max") and bounds.digits > MAX_ARGUMENT_DIGITS:
-            raise Refusal(f"the argument of {name} has more than {MAX_ARGUMENT_DIGITS} digits")
-        try:
-            number = _real(numeric(*(a.number for a in arguments)))
-            size = float(abs(NUMERIC.log10(abs(number)))) if number and name == "exp" else 0.5
-            return _finish(bounds._replace(digits=bounds.digits + size), exact(*expressions), number)
-        except (ZeroDivisionError, ValueError):
-            raise Refusal(f"{name} is not defined here") from None
-        except (TypeError, AttributeError):  # how SymPy reports a comparison that it cannot decide
-            raise Refusal(f"this {name} cannot be simplified: write it as a decimal") from None
+        if not bounds.variables:
+            return _finish(bounds._replace(digits=bounds.digits + 1), *_constant_call(name, arguments))
+        # SymPy turns exp(n log b) into b^n.
+        if name == "exp" and any(n > MAX_EXACT_ROOT for n in _log_multiples(first.expression)):
+            raise Refusal("write exp(n*log(b)) as b^n")
+        # Left to itself, SymPy rewrites these four for complex variables.
+        evaluate = name not in ("abs", "sign", "min", "max")
+        return _finish(
+            bounds, FUNCTIONS[name][0](*(a.expression for a in arguments), evaluate=evaluate), None
+        )
 
     def _bounds(self, parts: Sequence[Value], degree: int, terms: int, digits: float) -> Value:
         variables = frozenset().union(*(p.variables for p in parts))
@@ -198,12 +193,42 @@ def _finish(bounds: Value, expression: sympy.Expr, number: Any) -> Value:
         raise Refusal("this is not a finite number")
     if number is not None and abs(number) > NUMERIC.mpf(10) ** MAX_DIGITS:
         raise Refusal(TOO_LARGE)
-    if number is None and not expression.is_Add and not expression.is_Mul and expression.is_number:
+    if number and not expression.is_Add:
+        bounds = bounds._replace(digits=max(bounds.digits, abs(NUMERIC.mag(number)) * math.log10(2)))
+    if number is None and expression.is_number:
         # The variables cancelled, as in x + pi - x.
         return Value(
             expression, _real(NUMERIC.mpmathify(expression.evalf(NUMERIC.dps))), digits=bounds.digits
         )
     return bounds._replace(expression=expression, number=number)
+
+
+def _constant_call(name: str, arguments: Sequence[Value]) -> tuple[sympy.Expr, Any]:
+    exact, numeric = FUNCTIONS[name]
+    first = arguments[0]
+    if name in ("min", "max"):
+        chosen = numeric(arguments, key=lambda argument: argument.number)
+        return chosen.expression, chosen.number
+    if name in ("abs", "sign"):
+        sign = sympy.Integer(int(NUMERIC.sign(first.number)))
+        return (sign * first.expression if name == "abs" else sign), numeric(first.number)
+    if name in ("exp", "sinh", "cosh") and abs(first.number) > MAX_DIGITS:
+        raise Refusal(TOO_LARGE)
+    if name in _PERIODIC and abs(first.number) > MAX_ANGLE:
+        raise Refusal(f"this angle is over the limit of {MAX_ANGLE:.0e}")
+    try:
+        number = _real(numeric(*(a.number for a in arguments)))
+    except (ZeroDivisionError, ValueError):
+        raise Refusal(f"{name} is not defined here") from None
+    # SymPy's time to simplify a function of a function grows exponentially with the depth.
+    if any(a.digits > MAX_ARGUMENT_DIGITS or a.expression.has(sympy.Function) for a in arguments):
+        vanishes = name in (*_PERIODIC, "log") and abs(number) < CANCELLATION * abs(first.number)
+        return (sympy.S.Zero if vanishes else _rounded(number)), number
+    return exact(*(a.expression for a in arguments)), number
+
+
+def _rounded(number: Any) -> sympy.Rational:
+    return literal(NUMERIC.nstr(number, ROUNDED_DIGITS)).expression
 
 
 def _real(number: Any) -> Any:
@@ -219,8 +244,8 @@ def _root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
         return sympy.Pow(base.expression, exponent)
     constant, rest = base.expression.as_independent(*base.expression.free_symbols, as_Add=False)
     size = NUMERIC.mpmathify(constant.evalf(NUMERIC.dps))
-    rounded = literal(NUMERIC.nstr(abs(size) ** rational(exponent).number, NUMERIC.dps - 10))
-    return rounded.expression * sympy.Pow(rest if size >= 0 else -rest, exponent)
+    rounded = _rounded(abs(size) ** rational(exponent).number)
+    return rounded * sympy.Pow(rest if size >= 0 else -rest, exponent)
 
 
 def _check_degree(degree: int) -> None:
@@ -253,6 +278,7 @@ def _check_roots(parts: Sequence[Value]) -> None:
                     raise Refusal("this product of roots is too large to keep exact: write it as a decimal")
 
 
-def _log_multiples(expression: sympy.Expr) -> list[sympy.Rational]:
-    terms = sympy.Add.make_args(expression)
-    return [term.as_coeff_Mul(rational=True)[0] for term in terms if term.has(sympy.log)]
+def _log_multiples(expression: sympy.Expr) -> list[int]:
+    """The numerators and denominators of what multiplies a logarithm."""
+    terms = [term for term in sympy.Add.make_args(expression) if term.has(sympy.log)]
+    return [abs(n) for term in terms for n in term.as_coeff_Mul(rational=True)[0].as_numer_denom()]

@@ -40,7 +40,8 @@ class Surface(NamedTuple):
     faces: list[Face]
     middle_slices: list[list[Edge]]
     critical_slices: list[list[Edge]]
-    rims: list[Edge]  # the critical and the singular curves
+    outline: list[Edge]  # the critical curve of the two projections
+    singular: list[Edge]
     sphere: list[Edge]
 
 
@@ -100,9 +101,10 @@ def read_surface(folder: Path, vertices: int) -> Surface:
         raise fields.damaged("its numbers of slices do not agree")
     middle_slices = [read_edges(folder / f"curve_midslice_{i}", vertices) for i in range(middles)]
     critical_slices = [read_edges(folder / f"curve_critslice_{i}", vertices) for i in range(criticals)]
-    rims = [edge for name in ["curve_crit", *singular] for edge in read_edges(folder / name, vertices)]
+    outline, sphere = (read_edges(folder / name, vertices) for name in ("curve_crit", "curve_sphere"))
+    creases = [edge for name in singular for edge in read_edges(folder / name, vertices)]
     faces = _read_faces(folder, count, vertices, critical_slices)
-    return Surface(faces, middle_slices, critical_slices, rims, read_edges(folder / "curve_sphere", vertices))
+    return Surface(faces, middle_slices, critical_slices, outline, creases, sphere)
 
 
 def _read_faces(folder: Path, count: int, vertices: int, slices: Sequence[Sequence[Edge]]) -> list[Face]:

@@ -20,10 +20,13 @@ _TAIL_BYTES = 4096
 
 # After each of these the binaries wait, or loop, for ever.
 _FAULTS = (
-    (r"(?m)^(?:\w+\.)*\w*(?:Error|Exception): .*\n", "ran a Python script that failed"),
+    (r"(?m)^(?:\w+\.)*\w+(?:Error|Exception): .*\n", "ran a Python script that failed"),
     (r"waiting for (?:file )?'?(?:deflation|derivative)_polynomials.*", "ran a Python script that failed"),
     (r"uncaught \w+ exception.*\n.*\n", "gave up"),
-    (r"(?:choose a |how many components|Please (?:enter|select|input) ).*", "stopped to ask a question"),
+    (
+        r"(?:choose a (?:component|single)|how many components|Please (?:enter|select|input) ).*",
+        "stopped to ask a question",
+    ),
 )
 
 

@@ -4,6 +4,7 @@ import importlib.util
 import os
 import shutil
 from pathlib import Path
+from typing import Literal
 
 from ...errors import InputError
 from .options import Options
@@ -30,11 +31,11 @@ def binary(name: str, options: Options) -> str:
     return os.path.abspath(found)
 
 
-def serial_twin(bertini: str) -> str:
-    """The MPI build spends most of a short run starting up, and is installed beside one that does not."""
+def build(bertini: str, kind: Literal["serial", "parallel"]) -> str:
+    """Bertini installs two builds side by side. One is quick to start; only the other can share work."""
     path = Path(bertini).resolve()
-    twin = shutil.which(path.with_name("bertini-serial")) if path.name == "bertini-parallel" else None
-    return os.fspath(twin or bertini)
+    paired = path.name in ("bertini-serial", "bertini-parallel")
+    return (paired and shutil.which(str(path.with_name(f"bertini-{kind}")))) or bertini
 
 
 def default_launcher() -> str | None:

@@ -59,8 +59,8 @@ class Session:
         self._bertini_real = programs.binary("bertini_real", self.options)
         self._launcher = programs.launcher(self.options)
         programs.check_modules()
-        self._serial = programs.serial_twin(bertini)
-        self._bertini = bertini if self._launcher else self._serial
+        self._serial = programs.build(bertini, "serial")
+        self._bertini = programs.build(bertini, "parallel") if self._launcher else self._serial
         self._workspace = Workspace(self.options)
         show_notice()
         return self

@@ -30,8 +30,7 @@ class _Side:
 
 
 def surface_cells(surface: Surface, points: Points, folder: Path) -> Cells:
-    sphere = points.proper(surface.sphere)
-    rims = points.proper([*surface.rims, *surface.sphere])
+    rims = points.proper([*surface.outline, *surface.singular, *surface.sphere])
     points.require(index for edge in rims for index in edge)
     rim_through = {edge.middle: edge for edge in rims}
     strips = [points.proper(edges) for edges in surface.middle_slices]
@@ -72,12 +71,15 @@ def surface_cells(surface: Surface, points: Points, folder: Path) -> Cells:
             for face, route in _settle(sides, curve):
                 faces[face] += route
 
-    faults = _open_faces(faces, sphere)
+    faults = _open_faces(faces, points.proper(surface.sphere))
     if faults:
         warn(
             f"{faults} of the {len(faces)} faces in {folder.name} lack a side or a neighbour, and the rest "
             "of Bertini_real's output does not settle them: the cells do not close up"
         )
+    # Only a singular curve can have stretches with no real surface about them.
+    elif bare := set(points.proper([*surface.outline, *surface.sphere])).difference(*faces.values()):
+        warn(f"{len(bare)} edges in {folder.name} bound no face: Bertini_real's output lacks some faces")
     return assemble(
         points, list(dict.fromkeys([*rims, *(e for face in faces.values() for e in face)])), faces
     )
