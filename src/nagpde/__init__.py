@@ -1,1 +1,49 @@
-"""Elliptic PDEs on real closed algebraic curves and surfaces."""
+"""Solve -Laplacian(u) + c u = f on real closed algebraic curves and surfaces, from their equations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarning, ToleranceError
+
+if TYPE_CHECKING:
+    from nagpde.api.decomposing import decompose, load
+    from nagpde.api.solving import converge, discretize, eigs, solve, solve_parametric
+    from nagpde.decomposition.shape import Decomposition
+    from nagpde.solution.function import Solution
+
+# Imported on first use, so that `nagpde --help` does not wait for NumPy.
+_HOMES = {
+    **dict.fromkeys(("decompose", "load"), "api.decomposing"),
+    **dict.fromkeys(("converge", "discretize", "eigs", "solve", "solve_parametric"), "api.solving"),
+    "Decomposition": "decomposition.shape",
+    "Solution": "solution.function",
+}
+
+__all__ = [
+    "ComputationError",
+    "Decomposition",
+    "InputError",
+    "NagpdeError",
+    "NagpdeWarning",
+    "Solution",
+    "ToleranceError",
+    "converge",
+    "decompose",
+    "discretize",
+    "eigs",
+    "load",
+    "solve",
+    "solve_parametric",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("nagpde")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nagpde' has no attribute {name!r}")
+    return getattr(import_module(f"nagpde.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

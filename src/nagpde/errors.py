@@ -13,6 +13,10 @@ class InputError(NagpdeError, ValueError):
     """The input is at fault. The command exits with status 2."""
 
 
+class TooCoarse(InputError):
+    """The mesh cannot carry stencils of the order asked for."""
+
+
 class ComputationError(NagpdeError, RuntimeError):
     """A computation failed or could not be verified. The command exits with status 1."""
 

@@ -118,7 +118,9 @@ def _univariate_representation(ring: Ring, polys: Sequence[Poly], form: Poly) ->
         size = minimal.degree()
         echelon, _ = quotient.echelon([*powers[:size], *(normal_form(v, basis) for v in x)])
         parts = [minimal] + [
-            flint.nmod_poly([echelon[k, size + i] for k in range(size)], prime) * minimal.derivative() % minimal
+            flint.nmod_poly([echelon[k, size + i] for k in range(size)], prime)
+            * minimal.derivative()
+            % minimal
             for i in range(ring.n)
         ]
         return [int(part[k]) for part in parts for k in range(size)]
@@ -149,7 +151,9 @@ def real_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) 
     points = [p for p in exact_solutions(ring, polys, rng) if all(x.imag.is_zero() for x in p)]
     with flint.ctx.workprec(4 * POINT_BITS):
         unit = 2**POINT_BITS
-        return [[flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p] for p in points]
+        return [
+            [flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p] for p in points
+        ]
 
 
 def eliminant(ring: Ring, polys: Sequence[Poly], size: int, rng: np.random.Generator) -> Poly:

@@ -21,7 +21,9 @@ def _split(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return high, a - high
 
 
-def _product(a: np.ndarray, a_low: np.ndarray, b: np.ndarray, b_low: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _product(
+    a: np.ndarray, a_low: np.ndarray, b: np.ndarray, b_low: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Dekker's product of two double-double numbers."""
     if np.iscomplexobj(a):
         high, low = _product(a.real, a_low.real, b, b_low)
@@ -123,4 +125,6 @@ def solve_each(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
             return np.linalg.solve(matrices, sides)
         except np.linalg.LinAlgError:
             bad = ~(np.abs(np.linalg.det(matrices)) > 0)[:, None, None]
-            return np.where(bad, np.nan, np.linalg.solve(np.where(bad, np.eye(matrices.shape[1]), matrices), sides))
+            return np.where(
+                bad, np.nan, np.linalg.solve(np.where(bad, np.eye(matrices.shape[1]), matrices), sides)
+            )

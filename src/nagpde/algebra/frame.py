@@ -44,7 +44,9 @@ class Frame:
         context = poly.context()
         moved = poly.compose(*(o + rational(self.scale) * y for o, y in zip(self.origin, context.gens())))
         largest = max(map(abs, moved.coeffs()))
-        return context.from_dict({m: c / largest for m, c in moved.terms() if abs(c) > SHIFT_RESIDUE * largest})
+        return context.from_dict(
+            {m: c / largest for m, c in moved.terms() if abs(c) > SHIFT_RESIDUE * largest}
+        )
 
 
 def power_of_two(size: float) -> float:

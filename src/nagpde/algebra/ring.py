@@ -149,7 +149,9 @@ def _number_field(n: int, numbers: list[sympy.Expr]) -> tuple[Ring, dict[sympy.E
             raise too_large
     ring = Ring(n, sum(w * number for w, number in zip(weights, numbers)))
     return ring, {
-        number: sum(flint.fmpq(int(c.numerator), int(c.denominator)) * ring.a**k for k, c in enumerate(form[::-1]))
+        number: sum(
+            flint.fmpq(int(c.numerator), int(c.denominator)) * ring.a**k for k, c in enumerate(form[::-1])
+        )
         for number, form in zip(numbers, forms)
     }
 

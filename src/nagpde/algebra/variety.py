@@ -102,7 +102,9 @@ class Variety:
                 normal = jacobian[:, 0] / np.linalg.norm(jacobian[:, 0], axis=1, keepdims=True)
             mirror = normal.copy()
             mirror[:, 2] += np.copysign(1, normal[:, 2])
-            return np.eye(3, 2) - mirror[:, :, None] * (mirror[:, :2] / np.abs(mirror[:, 2:]))[:, None], normal
+            return np.eye(3, 2) - mirror[:, :, None] * (mirror[:, :2] / np.abs(mirror[:, 2:]))[
+                :, None
+            ], normal
         u, _, vt = np.linalg.svd(_finite(jacobian))
         c = self.codimension
         return vt[:, c:].mT, (u[:, :, :c] @ vt[:, :c]).reshape(len(points), self.m * self.n)
@@ -128,5 +130,3 @@ class Variety:
 
 def _finite(matrices: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(matrices), matrices, 0)
-
-

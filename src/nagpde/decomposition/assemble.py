@@ -60,14 +60,17 @@ def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> A
         else:
             local.surface(result, seeds)
     result.singular_points = [
-        SingularPoint(np.array([real(x) for x in s.point]), tuple(sorted(s.degrees)), s.sheets) for s in singular
+        SingularPoint(np.array([real(x) for x in s.point]), tuple(sorted(s.degrees)), s.sheets)
+        for s in singular
     ]
     return result
 
 
 def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singular]:
     systems = [((k,), part.singular_system(engine.rng)) for k, part in enumerate(parts)]
-    systems += [((j, k), [*a.polys, *b.polys]) for (j, a), (k, b) in itertools.combinations(enumerate(parts), 2)]
+    systems += [
+        ((j, k), [*a.polys, *b.polys]) for (j, a), (k, b) in itertools.combinations(enumerate(parts), 2)
+    ]
     found: list[_Singular] = []
     for members, system in systems:
         try:
@@ -78,7 +81,9 @@ def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singul
                 "only finitely many singular points are allowed"
             ) from None
         for point in points:
-            same = (s for s in found if all(abs(a - b) * 2**SAME_POINT_BITS < 1 for a, b in zip(s.point, point)))
+            same = (
+                s for s in found if all(abs(a - b) * 2**SAME_POINT_BITS < 1 for a, b in zip(s.point, point))
+            )
             entry = next(same, None)
             if entry is None:
                 found.append(entry := _Singular(point))
@@ -91,12 +96,19 @@ class _Local:
     """One component, in a frame fitted to its real points."""
 
     def __init__(
-        self, part: Component, critical: CriticalPoints, own: dict[int, _Singular], singular: set[int], engine: Engine
+        self,
+        part: Component,
+        critical: CriticalPoints,
+        own: dict[int, _Singular],
+        singular: set[int],
+        engine: Engine,
     ) -> None:
         self.part, self.own, self.singular, self.engine = part, own, singular, engine
         exact = [*critical.points, *(s.point for s in own.values())]
         columns = list(zip(*exact))
-        extent = math.hypot(*(real(max(c) - min(c)) for c in columns)) / 2 if len(exact) > 1 else part.frame.scale
+        extent = (
+            math.hypot(*(real(max(c) - min(c)) for c in columns)) / 2 if len(exact) > 1 else part.frame.scale
+        )
         self.frame = Frame.near([(max(c) + min(c)) / 2 for c in columns], extent)
         self.variety = part.variety(self.frame)
         self.centre = self.frame.offset(critical.centre)
@@ -127,7 +139,9 @@ class _Local:
         stage("following edges")
         loops, unbounded = Tracer(self.variety, self.frame.centre, self.centre, vertices).loops()
         result.loops += loops
-        result.pieces += [CurvePiece(self.frame.centre, tuple(p for _, edge in loop for p in edge)) for loop in loops]
+        result.pieces += [
+            CurvePiece(self.frame.centre, tuple(p for _, edge in loop for p in edge)) for loop in loops
+        ]
         result.unbounded |= unbounded
 
     def surface(self, result: Assembly, seeds: np.ndarray) -> None:
@@ -137,7 +151,9 @@ class _Local:
             entry = self.own[j]
             degrees = local_degrees(self.part, entry.point, self._clearance(j), self.engine)
             extent = self._distances(j).max(initial=self.frame.scale)
-            largest = min(LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf))
+            largest = min(
+                LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf)
+            )
             reach = min(self._clearance(j), largest / 2), largest
             links.append(link(self.part, self.frame, j, entry.point, reach, degrees.count(1), self.engine))
             entry.degrees += degrees

@@ -101,7 +101,9 @@ def _report_omissions(
     kind = "curve" if dimension == 1 else "surface"
     isolated = [s.point for s in assembly.singular_points if not s.sheets]
     finite = [system for system in lower if dimension_of(ring, system) == 0]
-    isolated += [np.array([real(x) for x in p]) for system in finite for p in real_solutions(ring, system, rng)]
+    isolated += [
+        np.array([real(x) for x in p]) for system in finite for p in real_solutions(ring, system, rng)
+    ]
     omitted = ["unbounded parts"] if assembly.unbounded else []
     if isolated:
         listed = ", ".join(text.strip() for text in abridged([place(point) for point in isolated]))

@@ -38,12 +38,16 @@ def own_cells(assembly: Assembly) -> Cells:
             edge_points.append(piece.origin + piece.points((breaks[1:] + breaks[:-1]) / 2))
             continue
         marks = {int(v): int(j) for j, v in piece.marks}
-        ends = np.array([vertex((k, i), marks.get(i, -1), x) for i, x in enumerate(piece.origin + piece.vertices)])
+        ends = np.array(
+            [vertex((k, i), marks.get(i, -1), x) for i, x in enumerate(piece.origin + piece.vertices)]
+        )
         pairs, sides = piece.edges
         first = sum(map(len, edges))
         owner, side = np.divmod(np.unique(sides, return_index=True)[1], 3)
         edges.append(ends[pairs])
-        edge_points.append(piece.origin + piece.points(owner, (np.eye(3)[side] + np.eye(3)[(side + 1) % 3]) / 2))
+        edge_points.append(
+            piece.origin + piece.points(owner, (np.eye(3)[side] + np.eye(3)[(side + 1) % 3]) / 2)
+        )
         faces.append(first + sides)
         face_points.append(piece.origin + piece.points(np.arange(len(sides)), np.full(sides.shape, 1 / 3)))
         lookup = {tuple(pair): first + e for e, pair in enumerate(pairs.tolist())} if piece.sheets else {}
@@ -51,7 +55,9 @@ def own_cells(assembly: Assembly) -> Cells:
             # A fan of faces from the rim to the tip.
             spokes = sum(map(len, edges)) + np.arange(len(rim))
             halfway = sheet.location + sheet.rings(sheet.radii[:1] / 2, 2 * len(rim))[0]
-            edges.append(np.stack([np.full(len(rim), vertex(None, sheet.singular, sheet.location)), ends[rim]], 1))
+            edges.append(
+                np.stack([np.full(len(rim), vertex(None, sheet.singular, sheet.location)), ends[rim]], 1)
+            )
             edge_points.append(halfway[::2])
             arcs = [lookup[min(pair), max(pair)] for pair in zip(rim.tolist(), np.roll(rim, -1).tolist())]
             faces.append(np.stack([spokes, arcs, np.roll(spokes, -1)], axis=1))

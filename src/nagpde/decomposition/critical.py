@@ -32,17 +32,23 @@ def critical_points(component: Component, engine: Engine, frame: Frame | None = 
     frame = frame or component.frame
     for attempt in range(CENTRE_ATTEMPTS):
         grid = CENTRE_GRID << attempt
-        steps = rng.choice(np.arange(grid // 8, grid) | 1, ring.n, replace=ring.n > 8) * rng.choice([-1, 1], ring.n)
+        steps = rng.choice(np.arange(grid // 8, grid) | 1, ring.n, replace=ring.n > 8) * rng.choice(
+            [-1, 1], ring.n
+        )
         centre = frame.point(frame.scale * steps / grid)
         exact = _critical_system(component, centre, rng)
         weighted, count = count_points(ring, exact, rng)
-        if weighted == count and any(ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys):
+        if weighted == count and any(
+            ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys
+        ):
             points = _by_homotopy(component, frame, centre, count, engine) if count else []
             return CriticalPoints(centre, real_solutions(ring, exact, rng) if points is None else points)
     raise ComputationError("no centre was found whose distance has only simple critical points")
 
 
-def _critical_system(component: Component, centre: Sequence[Rational], rng: np.random.Generator) -> list[Poly]:
+def _critical_system(
+    component: Component, centre: Sequence[Rational], rng: np.random.Generator
+) -> list[Poly]:
     ring = component.ring
     jacobian = component.jacobian(rng)
     normal = maximal_minors([*jacobian, [x - q for x, q in zip(ring.x, centre)]]).values()

@@ -92,7 +92,9 @@ class CurvePiece:
             distances = np.linalg.norm(miss, axis=1)
             closer = distances < best[near]
             best[near[closer]] = distances[closer]
-            positions[near[closer]] = (self.breaks[k + 1] - arc if panel.backward else self.breaks[k] + arc)[closer]
+            positions[near[closer]] = (self.breaks[k + 1] - arc if panel.backward else self.breaks[k] + arc)[
+                closer
+            ]
         return positions, best
 
     @cached_property
@@ -100,7 +102,10 @@ class CurvePiece:
         """The position at which the first coordinate is largest."""
         samples = self.samples
         k = int(self._tree.data[:, 0].argmax())
-        low, high = samples[k - 1] - self.measure * (k == 0), np.append(samples, samples[0] + self.measure)[k + 1]
+        low, high = (
+            samples[k - 1] - self.measure * (k == 0),
+            np.append(samples, samples[0] + self.measure)[k + 1],
+        )
         for _ in range(8):
             grid = np.linspace(low, high, 65)
             rising = int(np.clip((self.tangents(grid)[:, 0] > 0).sum(), 1, 64))

@@ -10,7 +10,9 @@ from nagpde.errors import ComputationError, place
 
 SLACK = 0.25  # a circle in the tangent plane may be this far from empty and still be tested exactly
 REPAIRS = 12
-SMOOTHING = (4, 4)  # steps between triangulations
+SMOOTHING = (4, 5, 5)  # steps between triangulations
+COMPRESSION = 1.2
+SPRING_STEP = 0.4
 CHUNK = 500
 
 
@@ -37,10 +39,14 @@ def _proposals(cloud: Cloud, index: np.ndarray, distances: np.ndarray) -> np.nda
         x, y, lift = xi[:, :, 0], xi[:, :, 1], distances[rows] ** 2 / 2
         with np.errstate(all="ignore"):
             det = x[:, a] * y[:, b] - x[:, b] * y[:, a]
-            centres = np.stack([lift[:, a] * y[:, b] - lift[:, b] * y[:, a], lift[:, b] * x[:, a] - lift[:, a] * x[:, b]], 2)
+            centres = np.stack(
+                [lift[:, a] * y[:, b] - lift[:, b] * y[:, a], lift[:, b] * x[:, a] - lift[:, a] * x[:, b]], 2
+            )
             centres /= det[:, :, None]
             squares = (centres**2).sum(axis=2)
-            point, pair = np.nonzero(squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2)
+            point, pair = np.nonzero(
+                squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2
+            )
             inside = np.einsum("pkd,pd->pk", xi[point], centres[point, pair]) - lift[point]
             empty = inside.max(axis=1) < SLACK / 2 * squares[point, pair]
         point, pair = point[empty] + k, pair[empty]
@@ -62,11 +68,15 @@ def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
     with np.errstate(all="ignore"):
         u = sides[:, 0, 0] / 2
         v = ((sides[:, :, 1] ** 2).sum(axis=1) / 2 - u * sides[:, 0, 1]) / sides[:, 1, 1]
-    centres, good = variety.project(corners[:, 0] + plane[:, :, 0] * u[:, None] + plane[:, :, 1] * v[:, None], plane)
+    centres, good = variety.project(
+        corners[:, 0] + plane[:, :, 0] * u[:, None] + plane[:, :, 1] * v[:, None], plane
+    )
     radii = np.linalg.norm(centres - corners[:, 0], axis=1)
     for corner in triangles.T:
         gaps = np.linalg.norm(cloud.points[index[corner]] - centres[:, None], axis=2)
-        others = np.isfinite(distances[corner]) & (index[corner][:, :, None] != triangles[:, None]).all(axis=2)
+        others = np.isfinite(distances[corner]) & (index[corner][:, :, None] != triangles[:, None]).all(
+            axis=2
+        )
         good &= ~(others & (gaps < radii[:, None])).any(axis=1)
     return triangles[good]
 
@@ -107,7 +117,9 @@ def oriented(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     shared = np.flatnonzero(np.diff(sides[order]) == 0)
     a, b = order[shared], order[shared + 1]
     clash = (rising[a] == rising[b]) * count
-    labels = _labels(np.append(a // 3, a // 3 + count), np.append(b // 3 + clash, b // 3 + count - clash), 2 * count)
+    labels = _labels(
+        np.append(a // 3, a // 3 + count), np.append(b // 3 + clash, b // 3 + count - clash), 2 * count
+    )
     triangles = np.where((labels[:count] == labels[0])[:, None], triangles, triangles[:, ::-1])
     if points.shape[1] == 3 and np.linalg.det((points - points.mean(axis=0))[triangles]).sum() < 0:
         return triangles[:, ::-1].copy()
@@ -126,16 +138,21 @@ def _watertight(sampler: Sampler) -> np.ndarray:
     raise ComputationError(f"the mesh does not close up near {where}")
 
 
-def _smooth(sampler: Sampler, triangles: np.ndarray, fixed: np.ndarray) -> None:
-    """Move each point towards the centroid of its star, weighted by the wanted density."""
+def _smooth(sampler: Sampler, edges: np.ndarray, fixed: np.ndarray) -> None:
+    """Edges push their ends apart like compressed springs (Persson and Strang's DistMesh)."""
     cloud = sampler.cloud
-    weights = np.repeat(areas(cloud.points, triangles) / cloud.sizes[triangles].mean(axis=1) ** 2, 3)
-    stars = sparse.csr_array((weights, (triangles.ravel(), np.arange(triangles.size) // 3)))
-    targets = stars @ cloud.points[triangles].mean(axis=1) / stars.sum(axis=1)[:, None]
-    moves = 1.3 * np.einsum("pnd,pn->pd", cloud.tangents, targets - cloud.points)
+    chords = cloud.points[edges[:, 0]] - cloud.points[edges[:, 1]]
+    lengths = np.linalg.norm(chords, axis=1) / cloud.sizes[edges].mean(axis=1)
+    pushes = chords * np.maximum(COMPRESSION * np.sqrt((lengths**2).mean()) / lengths - 1, 0)[:, None]
+    forces = np.stack([np.bincount(edges.T.ravel(), np.append(p, -p), len(cloud)) for p in pushes.T], axis=1)
+    moves = SPRING_STEP * np.einsum("pnd,pn->pd", cloud.tangents, forces)
     points, good = sampler.variety.project(cloud.step(np.arange(len(cloud)), moves))
     moved = Cloud.at(sampler.variety, np.where(good[:, None], points, cloud.points), sampler.spacing)
-    good &= (np.linalg.norm(moved.sides - cloud.sides, axis=1) < 0.7) & (cloud.rims < 0) & ~sampler.in_collars(moved)
+    good &= (
+        (np.linalg.norm(moved.sides - cloud.sides, axis=1) < 0.7)
+        & (cloud.rims < 0)
+        & ~sampler.in_collars(moved)
+    )
     good[fixed] = False
     moved.sizes, moved.rims = cloud.sizes, cloud.rims
     sampler.cloud = (cloud + moved)[np.arange(len(cloud)) + good * len(cloud)]
@@ -157,8 +174,8 @@ def triangulate(sampler: Sampler, marks: np.ndarray) -> tuple[np.ndarray, np.nda
         sampler.cloud = (sampler.cloud + new)[order]
         marked.append(k)
     for steps in SMOOTHING:
-        triangles = _watertight(sampler)
+        edges = edges_of(_watertight(sampler))[0]
         for _ in range(steps):
-            _smooth(sampler, triangles, np.array(marked, int))
+            _smooth(sampler, edges, np.array(marked, int))
     triangles = _watertight(sampler)
     return oriented(sampler.cloud.points, triangles), np.array(marked, int)

@@ -29,7 +29,9 @@ class Engine:
     rng: np.random.Generator
 
     def combinations(self, polys: Sequence[Poly], count: int) -> list[Poly]:
-        weights = self.rng.uniform(0.5, 1, (count, len(polys))) * self.rng.choice([-1, 1], (count, len(polys)))
+        weights = self.rng.uniform(0.5, 1, (count, len(polys))) * self.rng.choice(
+            [-1, 1], (count, len(polys))
+        )
         return square_down(polys, [[rational(w) for w in row] for row in weights])
 
 
@@ -74,7 +76,9 @@ def regular_solutions(
     The count is exact, so the other paths are known to end at infinity or at singular points.
     """
     if path_count(square) > MAX_PATHS:
-        raise InputError(f"the system needs {path_count(square):,} homotopy paths; the limit is {MAX_PATHS:,}")
+        raise InputError(
+            f"the system needs {path_count(square):,} homotopy paths; the limit is {MAX_PATHS:,}"
+        )
     system, check = System([terms(p) for p in square]), System([terms(p) for p in others])
     found, radii = np.zeros((0, system.n), complex), np.zeros(0)
     for careful in effort:
@@ -86,7 +90,9 @@ def regular_solutions(
         points, spread = newton(system, ends, system.n)
         points, spread = points[np.isfinite(spread)], spread[np.isfinite(spread)]
         values, jacobian, rounding = check(points)
-        wanted = (np.abs(values) <= 10 * rounding + np.linalg.norm(jacobian, axis=2) * spread[:, None]).all(axis=1)
+        wanted = (np.abs(values) <= 10 * rounding + np.linalg.norm(jacobian, axis=2) * spread[:, None]).all(
+            axis=1
+        )
         found, radii = np.vstack([found, points[wanted]]), np.append(radii, spread[wanted])
         keep = distinct(found, radii)
         found, radii = found[keep], radii[keep]

@@ -72,7 +72,9 @@ def link(
     return found
 
 
-def _circles(component: Component, point: Sequence[Rational], radius: float, engine: Engine) -> list[CurvePiece]:
+def _circles(
+    component: Component, point: Sequence[Rational], radius: float, engine: Engine
+) -> list[CurvePiece]:
     # A centre and a radius of few digits keep the exact algebra quick.
     grid = rational(power_of_two(radius)) / 4096
     frame = Frame([(x / grid).round() * grid for x in point], power_of_two(radius))
@@ -83,7 +85,9 @@ def _circles(component: Component, point: Sequence[Rational], radius: float, eng
     variety = curve.variety(frame)
     vertices = [Vertex(variety.project(frame.offset(p)[None])[0][0]) for p in critical.points]
     loops, _ = Tracer(variety, frame.centre, frame.offset(critical.centre), vertices).loops()
-    return [CurvePiece(-frame.offset(point), tuple(p for _, panels in loop for p in panels)) for loop in loops]
+    return [
+        CurvePiece(-frame.offset(point), tuple(p for _, panels in loop for p in panels)) for loop in loops
+    ]
 
 
 def _chart(blank: Sheet, circle: CurvePiece, radius: float, largest: float) -> Sheet | tuple[Sheet, str]:
@@ -124,7 +128,9 @@ def _inwards(sheet: Sheet) -> tuple[Sheet, bool]:
         if rings is None:
             step /= 2
         else:
-            sheet = replace(sheet, radii=np.append(sheet.radii, radius), guides=np.vstack([sheet.guides, rings]))
+            sheet = replace(
+                sheet, radii=np.append(sheet.radii, radius), guides=np.vstack([sheet.guides, rings])
+            )
             step = min(1.4 * step, 1.5)
             if np.abs(sheet.variety.bending(rings[0])).max() * radius > 1 / THINNEST:
                 return sheet, radius < DEEP_ENOUGH * sheet.radii[0]
@@ -141,8 +147,14 @@ def _outwards(sheet: Sheet, largest: float) -> Sheet:
         if rings is None or sheet.steepness(rings).min() < MIN_STEEPNESS:
             step /= 2
         else:
-            sheet = replace(sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides]))
-    first = int(np.argmax(np.minimum.accumulate(sheet.steepness(sheet.guides).min(axis=1)[::-1])[::-1] >= MIN_STEEPNESS))
+            sheet = replace(
+                sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides])
+            )
+    first = int(
+        np.argmax(
+            np.minimum.accumulate(sheet.steepness(sheet.guides).min(axis=1)[::-1])[::-1] >= MIN_STEEPNESS
+        )
+    )
     return replace(sheet, radii=sheet.radii[first:], guides=sheet.guides[first:])
 
 

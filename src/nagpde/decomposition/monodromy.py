@@ -45,7 +45,9 @@ class Branch:
 class _Fibre:
     """The points with t(y) = 1, and s(y) = 0 on a surface, where x = point + radius * y."""
 
-    def __init__(self, component: Component, point: Sequence[Rational], engine: Engine, careful: bool) -> None:
+    def __init__(
+        self, component: Component, point: Sequence[Rational], engine: Engine, careful: bool
+    ) -> None:
         self.component, self.point, self.engine, self.careful = component, point, engine, careful
         self.n = component.ring.n
         self.forms = np.linalg.qr(engine.rng.standard_normal((self.n, component.dimension)))[0].T

@@ -46,13 +46,17 @@ class MorseData:
         return 1 - int((rises != np.roll(rises, 1)).sum()) // 2
 
 
-def closed_pieces(data: MorseData, seeds: np.ndarray, rng: np.random.Generator) -> tuple[list[SurfacePiece], bool]:
+def closed_pieces(
+    data: MorseData, seeds: np.ndarray, rng: np.random.Generator
+) -> tuple[list[SurfacePiece], bool]:
     """The closed pieces, and whether there is an unbounded one. Growth starts from `seeds` where it can."""
     unresolved = dict(pair for link in data.links for pair in link.unresolved)
     charted = [sheet for link in data.links for sheet in link.sheets]
     sheets = charted + list(unresolved)
     indices = data.indices()
-    extent = np.vstack([data.critical, *(sheet.tip + sheet.guides[0] for sheet in sheets), *(s.tip for s in sheets)])
+    extent = np.vstack(
+        [data.critical, *(sheet.tip + sheet.guides[0] for sheet in sheets), *(s.tip for s in sheets)]
+    )
     horizon = np.linalg.norm(extent - data.centre, axis=1).max(initial=0) + data.variety.scale / 64
     # A closed piece has a farthest point, smooth or at a tip.
     starts = np.vstack([seeds, data.critical[indices == 2]])
@@ -61,7 +65,11 @@ def closed_pieces(data: MorseData, seeds: np.ndarray, rng: np.random.Generator) 
     tips = [k for k, s in enumerate(sheets) if k in in_collar or s in unresolved or not data.rises(s).any()]
     if len(seeds):
         starts = starts[~climb(data.variety, starts, data.centre, horizon)]
-    tips = [k for k in tips if not climb(data.variety, sheets[k].tip + sheets[k].guides[0, ::8], data.centre, horizon).any()]
+    tips = [
+        k
+        for k in tips
+        if not climb(data.variety, sheets[k].tip + sheets[k].guides[0, ::8], data.centre, horizon).any()
+    ]
     pieces, counted = [], np.zeros(len(indices), bool)
     while len(starts) or tips:
         seed = starts[0] if len(starts) else tips[0]
@@ -90,7 +98,11 @@ class _WrongTopology(ComputationError):
 
 
 def _checked_piece(
-    data: MorseData, sampler: Sampler, seed: np.ndarray | int, indices: np.ndarray, unresolved: dict[Sheet, str]
+    data: MorseData,
+    sampler: Sampler,
+    seed: np.ndarray | int,
+    indices: np.ndarray,
+    unresolved: dict[Sheet, str],
 ) -> tuple[SurfacePiece, np.ndarray]:
     failure = None
     try:

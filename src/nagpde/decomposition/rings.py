@@ -85,7 +85,9 @@ def reparameterize(rings: np.ndarray, phase: np.ndarray) -> np.ndarray:
     density = speed * bend / (speed * bend).mean(axis=1, keepdims=True)
     excess = np.fft.irfft(np.fft.rfft(density) * (k > 0) / (1j * np.maximum(k, 1)), count)
     uniform = angles(count)
-    harmonic = (rings - rings.mean(axis=1, keepdims=True)) * (density * np.exp(-1j * (uniform + excess)))[:, :, None]
+    harmonic = (rings - rings.mean(axis=1, keepdims=True)) * (density * np.exp(-1j * (uniform + excess)))[
+        :, :, None
+    ]
     targets = uniform - np.angle(harmonic.sum(axis=1) @ phase.conj())[:, None]
     wrapped = zip(targets, uniform + excess)
     theta = np.array([t - np.interp(t, new, new - uniform[0], period=2 * np.pi) for t, new in wrapped])

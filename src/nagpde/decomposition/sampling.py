@@ -62,8 +62,12 @@ class Cloud:
         shear = np.stack([(forms[:, :, 0, 0] - forms[:, :, 1, 1]) / 2, forms[:, :, 0, 1]], axis=2)
         curvatures = mean + np.sqrt((shear**2).sum(axis=(1, 2))) + floor
         natural = np.minimum(TURN / curvatures, variety.scale / 2)
-        sizes = np.minimum(spacing.factor * natural, SAGITTA * max(spacing.factor, 1) * np.sqrt(basins / curvatures))
-        return cls(points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1))
+        sizes = np.minimum(
+            spacing.factor * natural, SAGITTA * max(spacing.factor, 1) * np.sqrt(basins / curvatures)
+        )
+        return cls(
+            points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1)
+        )
 
     def __len__(self) -> int:
         return len(self.points)
@@ -89,7 +93,9 @@ class Cloud:
         there = np.einsum("pknd,pkd->pkn", theirs, np.einsum("pknd,pkn->pkd", theirs, chords))
         lift = np.linalg.norm(2 * chords - here - there, axis=2)
         allowed = np.minimum(0.7 * distances, 3 * (self.basins[index] + other.basins[:, None]))
-        same = (lift <= allowed) & (np.linalg.norm(self.sides[index] - other.sides[:, None], axis=2) < SAME_SIDE)
+        same = (lift <= allowed) & (
+            np.linalg.norm(self.sides[index] - other.sides[:, None], axis=2) < SAME_SIDE
+        )
         return index, np.where(same | (distances < 1e-6 * other.basins[:, None]), distances, np.inf)
 
     def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
@@ -180,7 +186,9 @@ class Sampler:
             return np.zeros(0, int)
         index, distances = cloud.neighbours()
         sizes, slope = cloud.sizes, GRADING * min(self.spacing.factor, 1.4)
-        while (lower := np.minimum(sizes, (sizes[index] + slope * distances).min(axis=1))).sum() < sizes.sum():
+        while (
+            lower := np.minimum(sizes, (sizes[index] + slope * distances).min(axis=1))
+        ).sum() < sizes.sum():
             sizes = lower
         changed = np.flatnonzero(sizes < 0.85 * cloud.sizes)
         cloud.sizes[changed] = sizes[changed]
@@ -198,7 +206,9 @@ class Sampler:
         return close
 
     def in_collars(self, cloud: Cloud) -> np.ndarray:
-        return np.any([np.zeros(len(cloud), bool), *(self._too_close(k, cloud) for k in self.reached)], axis=0)
+        return np.any(
+            [np.zeros(len(cloud), bool), *(self._too_close(k, cloud) for k in self.reached)], axis=0
+        )
 
     def _wave(self, active: np.ndarray) -> np.ndarray:
         self._check(active)
@@ -233,7 +243,9 @@ class Sampler:
             escaped = distances.max() > limit
             if len(cloud) > self._next_climb:
                 self._next_climb *= 3
-                escaped |= climb(self.variety, cloud.points[active[:: len(active) // 60 + 1]], centre, limit).any()
+                escaped |= climb(
+                    self.variety, cloud.points[active[:: len(active) // 60 + 1]], centre, limit
+                ).any()
             if escaped:
                 raise Unbounded
         k = cloud.sizes.argmin()
@@ -264,7 +276,9 @@ class Sampler:
         new = Cloud.at(self.variety, np.where(good[:, None], points, cloud.points[parents]), self.spacing)
         turn = np.linalg.norm(new.sides - cloud.sides[parents], axis=1)
         good &= turn < min(2 * TURN * self.spacing.factor, 1.1) * np.sqrt(self.variety.codimension)
-        good &= np.linalg.norm(points - guesses, axis=1) < np.minimum(0.1 * strides, cloud.basins[parents] / 2)
+        good &= np.linalg.norm(points - guesses, axis=1) < np.minimum(
+            0.1 * strides, cloud.basins[parents] / 2
+        )
         new.sizes = np.minimum(new.sizes, cloud.sizes[parents] + GRADING * self.spacing.factor * strides)
         shrunk = np.unique(parents[~good])
         cloud.sizes[shrunk] *= 0.7
@@ -276,7 +290,9 @@ class Sampler:
         if not len(new):
             return np.zeros(0, int)
         index, distances = self.cloud.nearby(new, 6)
-        free = np.flatnonzero((distances > EXCLUSION * np.minimum(new.sizes[:, None], self.cloud.sizes[index])).all(axis=1))
+        free = np.flatnonzero(
+            (distances > EXCLUSION * np.minimum(new.sizes[:, None], self.cloud.sizes[index])).all(axis=1)
+        )
         if not len(free):
             return free
         new = new[free]
@@ -285,7 +301,10 @@ class Sampler:
         second = index[first, slot]
         rank = self.rng.permutation(len(new))
         ahead = rank[first] < rank[second]
-        winners, losers = np.where(ahead, first, second)[first != second], np.where(ahead, second, first)[first != second]
+        winners, losers = (
+            np.where(ahead, first, second)[first != second],
+            np.where(ahead, second, first)[first != second],
+        )
         undecided, chosen = np.ones(len(new), bool), np.zeros(len(new), bool)
         while undecided.any():
             unbeaten = undecided.copy()

@@ -47,7 +47,9 @@ class Decomposition:
             "engine": self.engine,
             "seed": self.seed,
             "cells": self.cells.counts,
-            "pieces": [{"measure": p.measure, "euler_characteristic": p.euler_characteristic} for p in self.pieces],
+            "pieces": [
+                {"measure": p.measure, "euler_characteristic": p.euler_characteristic} for p in self.pieces
+            ],
             "singular_points": [
                 {"point": s.point.tolist(), "local_degrees": list(s.local_degrees), "sheets": s.sheets}
                 for s in self.singular_points
@@ -55,7 +57,9 @@ class Decomposition:
         }
 
     def __repr__(self) -> str:
-        kind, measure, part = ("Curve", "length", "branches") if self.dimension == 1 else ("Surface", "area", "sheets")
+        kind, measure, part = (
+            ("Curve", "length", "branches") if self.dimension == 1 else ("Surface", "area", "sheets")
+        )
         cells = ", ".join(f"{count} {name}" for name, count in self.cells.counts.items() if count)
         lines = [f"{kind} in ({', '.join(self.variables)}): {cells} (engine {self.engine}, seed {self.seed})"]
         lines += abridged(
@@ -79,7 +83,9 @@ class Decomposition:
 
         save_decomposition(self, path)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, coordinates: Sequence[str] | None = None) -> "Figure | None":
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, coordinates: Sequence[str] | None = None
+    ) -> "Figure | None":
         """Draw the cells and singular points, into a .png, .svg, .pdf or .html file if one is named."""
         from nagpde.visuals import plot_decomposition
 

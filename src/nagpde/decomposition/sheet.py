@@ -127,7 +127,7 @@ class Sheet:
         return float(np.pi * (weights * r * slope) @ density.mean(axis=1))
 
     def locate(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For points inside the rim's sphere: the angle of the closest point of their ring, and the gap."""
+        """For points inside the rim's sphere: the closest point of their ring, and its angle."""
         radii = np.maximum(np.linalg.norm(offsets, axis=1), self.radii[-1])
         count = self.guides.shape[1]
         rings = self.rings(radii, count)
@@ -137,4 +137,4 @@ class Sheet:
             point, velocity = np.split(ring.at_angles(table, theta)[:, 0], 2, axis=1)
             step = ((offsets - point) * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
             theta = theta + np.clip(step, -2 * np.pi / count, 2 * np.pi / count)[:, None]
-        return theta[:, 0], np.linalg.norm(offsets - point, axis=1)
+        return point, theta[:, 0]

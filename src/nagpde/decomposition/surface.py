@@ -69,12 +69,16 @@ class SurfacePiece:
                 way = (steps[second] - steps[first] + 1) % len(rim) - 1
                 theta = 2 * np.pi * (steps[first] + way * t) / len(rim)
                 chord = self.vertices[first] + t[:, None] * (self.vertices[second] - self.vertices[first])
-                guesses[on] += share[on, None] ** 2 * (sheet.tip + ring.at_angles(sheet.guides[:1], theta[None])[0] - chord)
+                guesses[on] += share[on, None] ** 2 * (
+                    sheet.tip + ring.at_angles(sheet.guides[:1], theta[None])[0] - chord
+                )
         points, good = self.variety.project(guesses)
         closest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
         good &= np.linalg.norm(self.variety.frames(points)[1] - self.cloud.sides[closest], axis=1) < SAME_SIDE
         if not good.all():
-            raise ComputationError(f"a mesh point left its sheet near {place(self.origin + guesses[good.argmin()])}")
+            raise ComputationError(
+                f"a mesh point left its sheet near {place(self.origin + guesses[good.argmin()])}"
+            )
         return points
 
     @cached_property
@@ -114,7 +118,9 @@ def on_cloud(variety: Variety, cloud: Cloud, points: np.ndarray) -> np.ndarray:
     # From that point, the graph over its tangent plane must lead to this one.
     moves = np.einsum("pnd,pn->pd", cloud.tangents[closest], points - cloud.points[closest]) * near[:, None]
     reached = variety.project(cloud.step(closest, moves), cloud.tangents[closest])[0]
-    return near & (np.linalg.norm(reached - points, axis=1) < SAME_POINT * targets.basins + 1e-12 * variety.scale)
+    return near & (
+        np.linalg.norm(reached - points, axis=1) < SAME_POINT * targets.basins + 1e-12 * variety.scale
+    )
 
 
 def in_charts(sheets: tuple[Sheet, ...] | list[Sheet], points: np.ndarray) -> np.ndarray:
@@ -123,6 +129,8 @@ def in_charts(sheets: tuple[Sheet, ...] | list[Sheet], points: np.ndarray) -> np
         radii = np.linalg.norm(points - sheet.tip, axis=1)
         near = np.flatnonzero(radii < sheet.radii[0])
         if len(near):
-            gaps = sheet.locate(points[near] - sheet.tip)[1]
+            gaps = np.linalg.norm(
+                sheet.tip + sheet.locate(points[near] - sheet.tip)[0] - points[near], axis=1
+            )
             inside[near] |= gaps < SAME_POINT * sheet.radii[0]
     return inside

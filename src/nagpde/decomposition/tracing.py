@@ -86,7 +86,9 @@ class Tracer:
                     raise self._fail("the edges of the curve do not close up", vertex.point)
         return loops, bool(unbounded)
 
-    def _edge(self, vertex: Vertex, side: int, tangent: np.ndarray) -> tuple[list[Panel], tuple[Vertex, int] | None]:
+    def _edge(
+        self, vertex: Vertex, side: int, tangent: np.ndarray
+    ) -> tuple[list[Panel], tuple[Vertex, int] | None]:
         panels, point = [], vertex.point
         if vertex.branch:
             panels.append(vertex.half(side))
@@ -97,7 +99,9 @@ class Tracer:
             stop = self._first_stop(nodes, tangent, step)
             if stop is not None:
                 step = (self.ends[stop] - point) @ tangent
-                guess = chebyshev.chebval(2 * lobatto(NODES) * step / ((nodes[-1] - point) @ tangent) - 1, fit(nodes))
+                guess = chebyshev.chebval(
+                    2 * lobatto(NODES) * step / ((nodes[-1] - point) @ tangent) - 1, fit(nodes)
+                )
                 nodes = self.variety.project(guess.T, np.tile(tangent[:, None], (NODES, 1, 1)))[0]
             panels.append(_panel(nodes, vertex.singular if not panels else -1))
             if stop is not None:
@@ -144,7 +148,9 @@ class Tracer:
         """Between critical points the distance is monotone; if not, one was missed or a branch hopped."""
         tau = lobatto(NODES)[1:-1]
         rays = np.concatenate([p.points(tau) for p in panels]) - self.centre
-        slopes = (rays * np.concatenate([p.tangents(tau) for p in panels])).sum(axis=1) / np.linalg.norm(rays, axis=1)
+        slopes = (rays * np.concatenate([p.tangents(tau) for p in panels])).sum(axis=1) / np.linalg.norm(
+            rays, axis=1
+        )
         if slopes.max() > MONOTONE_SLACK and slopes.min() < -MONOTONE_SLACK:
             raise self._fail("an edge of the curve disagrees with its critical points", panels[0].base)
 

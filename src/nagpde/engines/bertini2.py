@@ -55,7 +55,9 @@ class Bertini2:
     def solve(self, system: Sequence[Terms], seed: int, careful: bool) -> np.ndarray:
         with _bertini() as bertini:
             bertini.random.set_random_seed(seed)
-            solver = bertini.ZeroDimSolver(_system(bertini, system), mptype="adaptive" if careful else "double")
+            solver = bertini.ZeroDimSolver(
+                _system(bertini, system), mptype="adaptive" if careful else "double"
+            )
             if careful:
                 solver.set(newton_before_endgame=1e-7, newton_during_endgame=1e-8, max_norm=1e7)
                 solver.set(max_solve_wall_clock_duration=CAREFUL_SECONDS)
@@ -63,7 +65,9 @@ class Bertini2:
                 # Only regular endpoints are wanted, and Newton's method finishes those.
                 solver.set(final_tolerance=1e-6, max_num_steps=400, min_track_time=1e-14, min_step_size=1e-16)
             solver.solve(show_progress=False)
-            ends = [[complex(z) for z in point] for point in solver.all_solutions() if len(point) == len(system)]
+            ends = [
+                [complex(z) for z in point] for point in solver.all_solutions() if len(point) == len(system)
+            ]
         points = np.array(ends, complex).reshape(-1, len(system))
         return points[np.isfinite(points).all(axis=1)]
 

@@ -1,0 +1,3 @@
+from nagpde.cli import main
+
+main()

@@ -1,0 +1,74 @@
+"""Make and read decompositions."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from nagpde.api.checks import whole
+from nagpde.decomposition.build import build
+from nagpde.decomposition.shape import Decomposition
+from nagpde.engines.bertini2 import Bertini2
+from nagpde.errors import InputError
+from nagpde.io.archive import load_decomposition
+from nagpde.text import read_equations
+
+PathLike = str | os.PathLike[str]
+
+
+def decompose(
+    equations: Any,
+    variables: str | Sequence[Any] | None = None,
+    *,
+    engine: str = "bertini2",
+    seed: int = 1,
+    bertini: PathLike | None = None,
+    bertini_real: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    keep: PathLike | None = None,
+    ranks: int | None = None,
+    launcher: str | None = None,
+) -> Decomposition:
+    """Decompose the real zeros of polynomials into cells and closed pieces.
+
+    `equations` is text, SymPy, a list of either, a file, or the folder of a finished Bertini_real
+    run. The same `seed` gives the same result. The arguments after it are for the engine
+    "bertini_real".
+    """
+    if engine not in ("bertini2", "bertini_real"):
+        raise InputError(f"the engine must be 'bertini2' or 'bertini_real', not {engine!r}")
+    seed = whole(seed, "the seed", 0, 2**63 - 1)
+    given = {"bertini": bertini, "bertini_real": bertini_real, "settings": settings or None}
+    given |= {"time_limit": time_limit, "keep": keep, "ranks": ranks, "launcher": launcher}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    imported = isinstance(equations, str | os.PathLike) and os.path.isdir(equations)
+    if options and (imported or engine != "bertini_real"):
+        raise InputError(f"{next(iter(options))} applies only when the engine bertini_real runs")
+    if imported:
+        return _imported(equations, variables, seed)
+    system = read_equations(equations, variables)
+    if engine == "bertini2":
+        return build(system, engine, Bertini2(), seed)
+    from nagpde.engines.bertini_real import Options, Session
+
+    with Session(Options(**options).with_file_settings(system.settings), seed) as session:
+        return build(system, engine, session, seed, session.cells)
+
+
+def _imported(folder: PathLike, variables: str | Sequence[Any] | None, seed: int) -> Decomposition:
+    from nagpde.engines.bertini_real import read_run
+
+    system, dimension, cells = read_run(folder)
+    if variables is not None and read_equations(system.expressions, variables).variables != system.variables:
+        raise InputError(f"the run in {folder} fixes its variables: {', '.join(system.variables)}")
+    shape = build(system, "bertini_real", Bertini2(), seed, cells)
+    if shape.dimension != dimension:
+        raise InputError(
+            f"{folder} holds a part of dimension {dimension} of a shape of dimension {shape.dimension}"
+        )
+    return shape
+
+
+def load(path: PathLike) -> Decomposition:
+    """Read a decomposition that was saved."""
+    return load_decomposition(path)

@@ -1,0 +1,216 @@
+"""Solve on a decomposition."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nagpde.api.checks import ORDERS, check_order, check_tolerance, is_uniform, whole
+from nagpde.decomposition.shape import Decomposition
+from nagpde.errors import InputError, ToleranceError, TooCoarse, warn
+from nagpde.io.archive import load_decomposition
+from nagpde.limits import MAX_EIGENVALUES, MAX_POINTS
+from nagpde.mesh.locate import pins_by_piece
+from nagpde.mesh.sizing import meshes_with
+from nagpde.progress import stage
+from nagpde.solution.accuracy import solve_to
+from nagpde.solution.convergence import Convergence
+from nagpde.solution.data import Problem
+from nagpde.solution.discretization import Discretization, solution_of
+from nagpde.solution.formula import Data
+from nagpde.solution.function import Solution
+from nagpde.solution.level import Level
+from nagpde.solution.parametric import Parametric, ParametricSolution
+from nagpde.solution.refinement import Ladder
+from nagpde.solution.spectrum import Spectrum, modes, modes_to
+
+Shape = Decomposition | str | os.PathLike[str]
+Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float]]
+
+# By dimension. With neither `tol` nor `n`, the error aimed at, relative to the size of the answer.
+DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
+DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
+DEFAULT_ORDER = 8
+LOOSE = 1e-4  # a tolerance for which order 6 is the quickest on a surface
+REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
+
+
+def _shape(shape: Shape) -> Decomposition:
+    if isinstance(shape, str | os.PathLike):
+        return load_decomposition(shape)
+    if not isinstance(shape, Decomposition):
+        raise InputError("the shape must be a result of nagpde.decompose, or the path of a saved one")
+    return shape
+
+
+def _pins(shape: Decomposition, pins: Pins | None) -> list[list[tuple[float, float]]]:
+    return pins_by_piece(shape, list(pins.items() if isinstance(pins, Mapping) else pins or ()))
+
+
+def _ladders(
+    shape: Decomposition, tol: float | None, order: int | None, spacing: str, pins: Pins | None
+) -> list[Ladder]:
+    order = check_order(order) or (6 if shape.dimension == 2 and tol and tol >= LOOSE else 10)
+    if is_uniform(spacing) and shape.dimension == 2:
+        raise InputError("on a surface, uniform spacing needs a number of points")
+    return [
+        Ladder(piece, order, is_uniform(spacing), own) for piece, own in zip(shape.pieces, _pins(shape, pins))
+    ]
+
+
+def _conclude(result: Any, tol: float | None, default: float) -> None:
+    estimate = result.error_estimate
+    reached = f"the error estimate is {estimate:.1e}" if np.isfinite(estimate) else "no mesh resolves f and c"
+    if tol is not None and not estimate <= tol:
+        raise ToleranceError(f"the tolerance {tol:g} was not met: {reached}", result)
+    if tol is None and not estimate <= default:
+        warn(f"the default accuracy of {default:.1e} was not reached: {reached}")
+
+
+def discretize(
+    shape: Shape, n: int, order: int | None = None, *, spacing: str = "curvature", pins: Pins | None = None
+) -> Discretization:
+    """A mesh of n points (about n on a surface) with its Laplacian, for any number of solves.
+
+    The order defaults to 8, or the highest below it that so few points allow.
+    """
+    shape, order = _shape(shape), check_order(order)
+    stage("meshing")
+    own = _pins(shape, pins)
+    meshes = meshes_with(
+        shape.pieces, whole(n, "the number of points", 3, MAX_POINTS), is_uniform(spacing), own
+    )
+    stage("assembling")
+    orders = [order] if order else [p for p in ORDERS[::-1] if p <= DEFAULT_ORDER]
+    while True:
+        try:
+            levels = [Level(mesh, orders[0]) for mesh in meshes]
+            for level in levels:
+                _ = level.operator.laplacian
+            return Discretization(shape, levels, own)
+        except TooCoarse:
+            if not (orders := orders[1:]):
+                raise
+
+
+def solve(
+    shape: Shape,
+    f: Data | None = None,
+    c: Data = 1,
+    *,
+    tol: float | None = None,
+    n: int | None = None,
+    order: int | None = None,
+    spacing: str = "curvature",
+    exact: Data | None = None,
+    pins: Pins | None = None,
+) -> Solution:
+    """Solve -Laplacian(u) + c u = f, to the largest absolute error `tol` or on `n` points.
+
+    f, c and `exact` are numbers, text, SymPy expressions, or functions of one array for each
+    coordinate. Without f, it is derived from `exact`. `pins` maps points of a curve to values.
+    A missed `tol` raises ToleranceError.
+    """
+    shape = _shape(shape)
+    check_tolerance(tol, n)
+    problem = Problem.of(shape.variables, f, c, exact)
+    if n is not None:
+        return discretize(shape, n, order, spacing=spacing, pins=pins).solve(f, c, exact=exact)
+    relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
+    found = [
+        solve_to(ladder, problem, tol or 0, relative) for ladder in _ladders(shape, tol, order, spacing, pins)
+    ]
+    estimate = max(estimate for _, estimate in found)
+    solution = solution_of(shape, [field for field, _ in found], problem, lambda: estimate)
+    _conclude(solution, tol, relative * max(field.magnitude for field, _ in found))
+    return solution
+
+
+def eigs(
+    shape: Shape, k: int = 10, *, tol: float | None = None, n: int | None = None, order: int | None = None
+) -> Spectrum:
+    """The k lowest eigenvalues of -Laplacian, to the absolute error `tol` or on `n` points."""
+    shape, k = _shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
+    check_tolerance(tol, n)
+    count = max(k - len(shape.pieces) + 1, 1)  # every other piece has a zero
+    if n is not None:
+        found = [modes(level, count, 0) for level in discretize(shape, n, order)._levels]
+        finer = [
+            modes_to(ladder, count, 0, DEFAULT_ACCURACY[shape.dimension])
+            for ladder in _ladders(shape, None, None, "curvature", None)
+        ]
+        estimate = max(
+            np.abs(own.values - other.values).max() + error for own, (other, error) in zip(found, finer)
+        )
+        return Spectrum(shape, found, k, float(estimate))
+    relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
+    results = [
+        modes_to(ladder, count, tol or 0, relative)
+        for ladder in _ladders(shape, tol, order, "curvature", None)
+    ]
+    spectrum = Spectrum(shape, [own for own, _ in results], k, max(error for _, error in results))
+    _conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
+    return spectrum
+
+
+def converge(
+    shape: Shape,
+    f: Data | None = None,
+    c: Data = 1,
+    *,
+    sizes: Sequence[int] | None = None,
+    order: int = 2,
+    spacing: str = "curvature",
+    exact: Data | None = None,
+    pins: Pins | None = None,
+) -> Convergence:
+    """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
+    shape = _shape(shape)
+    problem = Problem.of(shape.variables, f, c, exact)
+    meshes = [
+        discretize(shape, n, order, spacing=spacing, pins=pins)
+        for n in sizes or DEFAULT_SIZES[shape.dimension]
+    ]
+    solutions = [mesh.solve(f, c, exact=exact) for mesh in meshes]
+    errors = [u.max_error or 0.0 for u in solutions]
+    if exact is None:
+        wanted = REFERENCE_SHARE * solutions[-1].error_estimate
+        found = [
+            solve_to(ladder, problem, wanted) for ladder in _ladders(shape, None, None, "curvature", pins)
+        ]
+        errors = [
+            max(
+                float(np.abs(field.on(level) - own).max())
+                for (field, _), (level, own) in zip(found, u._parts())
+            )
+            for u in solutions
+        ]
+        if (uncertain := max(estimate for _, estimate in found)) > 10 * REFERENCE_SHARE * min(errors):
+            warn(f"the reference solution is only good to {uncertain:.1e}; smaller errors are not measured")
+    return Convergence(order, shape.dimension, [len(u.values) for u in solutions], errors)
+
+
+def solve_parametric(
+    curve: Sequence[Data],
+    f: Data,
+    c: Data = 1,
+    *,
+    n: int = 1280,
+    order: int = DEFAULT_ORDER,
+    interval: tuple[float, float] = (0, 2 * np.pi),
+    variables: str | Sequence[str] | None = None,
+    exact: Data | None = None,
+) -> ParametricSolution:
+    """Solve on a closed curve X(t), given as one formula in t for each coordinate, at n equal steps."""
+    if isinstance(curve, str) or len(curve) < 2:
+        raise InputError("the curve needs a formula in t for each of two or more coordinates")
+    names = [name.strip() for name in variables.split(",")] if isinstance(variables, str) else variables
+    names = names or (
+        list("xyzw"[: len(curve)]) if len(curve) <= 4 else [f"x{k + 1}" for k in range(len(curve))]
+    )
+    if len(set(names)) != len(curve):
+        raise InputError(f"the curve has {len(curve)} coordinates, and needs as many different variables")
+    order = check_order(order) or DEFAULT_ORDER
+    count = whole(n, "the number of points", order + 1, MAX_POINTS)
+    return Parametric(curve, interval, names, f, c).solution(count, order, exact)

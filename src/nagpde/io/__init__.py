@@ -1,0 +1,1 @@
+"""Files: the stored decomposition, and solutions for other programs."""

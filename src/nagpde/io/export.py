@@ -1,0 +1,109 @@
+"""Nodal values in formats that other programs read."""
+
+import csv
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nagpde.errors import InputError
+from nagpde.io.atomic import check_writable, replacing
+
+TABLES, MESHES, PICTURES = (".csv", ".npz"), (".vtu", ".ply", ".obj"), (".png", ".svg", ".pdf", ".html")
+
+
+@dataclass(frozen=True, eq=False)
+class NodalData:
+    variables: tuple[str, ...]
+    points: np.ndarray  # (N, n)
+    cells: np.ndarray  # segments (C, 2) or triangles (C, 3)
+    piece: np.ndarray  # (N,)
+    values: np.ndarray  # (N,)
+
+
+def shown_axes(variables: Sequence[str], coordinates: Sequence[str] | str | None) -> list[int]:
+    """The columns that a picture or a mesh file shows: by default the first three."""
+    if coordinates is None:
+        return list(range(min(3, len(variables))))
+    names = (
+        [name.strip() for name in coordinates.split(",")]
+        if isinstance(coordinates, str)
+        else list(coordinates)
+    )
+    if len(names) not in (2, 3) or len(set(names)) < len(names) or not set(names) <= set(variables):
+        raise InputError(f"coordinates must be two or three different ones of {', '.join(variables)}")
+    return [list(variables).index(name) for name in names]
+
+
+def check_output(path: str | os.PathLike[str], dimension: int) -> str:
+    suffix, known = Path(path).suffix.lower(), TABLES + MESHES[: 1 if dimension == 1 else None] + PICTURES
+    if suffix not in known:
+        raise InputError(
+            f"cannot write {path}: on a {'curve' if dimension == 1 else 'surface'} the suffix must be one of {', '.join(known)}"
+        )
+    check_writable(path)
+    return suffix
+
+
+def export(data: NodalData, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
+    suffix = check_output(path, data.cells.shape[1] - 1)
+    if suffix in PICTURES:
+        from nagpde.visuals import save_solution_picture
+
+        return save_solution_picture(data, path, coordinates)
+    with replacing(path) as scratch:
+        if suffix == ".csv":
+            _write_csv(data, scratch)
+        elif suffix == ".npz":
+            with scratch.open("wb") as file:
+                np.savez(file, **vars(data))
+        else:
+            _write_mesh(data, scratch, shown_axes(data.variables, coordinates))
+
+
+def _write_csv(data: NodalData, path: Path) -> None:
+    # A spreadsheet would run a name that begins like a formula.
+    names = ["'" + name if name[:1] in "=+-@\t\r" else name for name in data.variables]
+    for own in ("u", "piece"):
+        names.append(next(own + "_" * k for k in range(len(names) + 1) if own + "_" * k not in names))
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows(zip(*data.points.T.tolist(), data.values.tolist(), data.piece.tolist()))
+
+
+def _write_mesh(data: NodalData, path: Path, axes: list[int]) -> None:
+    import meshio
+
+    points = np.zeros((len(data.points), 3))
+    points[:, : len(axes)] = data.points[:, axes]
+    fields = {"u": data.values, "piece": data.piece.astype(np.int32)}
+    fields |= {f"coordinate_{k}": column for k, column in enumerate(data.points.T) if k not in axes}
+    if path.suffix.lower() == ".obj":
+        fields = {"obj:vt": np.stack([data.values, data.piece], axis=1)}  # the format's only room for data
+    cells = [("line" if data.cells.shape[1] == 2 else "triangle", data.cells.astype(np.int32))]
+    meshio.write(path, meshio.Mesh(points, cells, fields), path.suffix.lower()[1:])
+
+
+def nodal_data_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> NodalData:
+    """A solution that was saved as .npz."""
+    try:
+        variables = tuple(map(str, arrays["variables"]))
+        data = NodalData(variables, *(arrays[name] for name in ("points", "cells", "piece", "values")))
+        count = len(data.values)
+        sound = data.points.shape == (count, len(variables)) and data.values.shape == data.piece.shape == (
+            count,
+        )
+        sound = sound and data.cells.dtype.kind == "i" and data.cells.shape[1:] in ((2,), (3,))
+        if (
+            sound
+            and data.cells.min() >= 0
+            and data.cells.max() < count
+            and np.isfinite(data.points + data.values[:, None]).all()
+        ):
+            return data
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise InputError(f"{path} is neither a decomposition nor a solution that nagpde saved, or it is damaged")

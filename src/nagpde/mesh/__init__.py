@@ -1,0 +1,1 @@
+"""Nodes on one closed piece, and where a point lies among them."""

@@ -1,0 +1,210 @@
+"""Nodes on a closed surface: subdivided triangles, and rings round each tip."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from nagpde.decomposition import rings as ring
+from nagpde.decomposition.sheet import Sheet
+from nagpde.decomposition.surface import SurfacePiece
+
+MIN_RINGS = 12  # the widest radial stencil fits
+CHUNK = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Collar:
+    """Rings at sigma = (j + 1/2) h. The last is the rim, and the tip is half a step from the first."""
+
+    sheet: Sheet
+    nodes: np.ndarray  # (rings, M)
+    offsets: np.ndarray  # (rings, M, n) from the tip, with digits that the mesh's points lack
+    tip: int
+
+    @property
+    def sigma(self) -> np.ndarray:
+        return ring_levels(len(self.nodes))
+
+    @cached_property
+    def geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Tangents, co-orientations and mean curvature vectors, a row for each node."""
+        points = self.offsets.reshape(self.nodes.size, -1)
+        tangents, sides = self.sheet.variety.frames(points)
+        return tangents, sides, np.einsum("pnii->pn", self.sheet.variety.second_form(points, tangents))
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of a piece. Those in a chart also have its number and coordinates."""
+
+    points: np.ndarray
+    charts: np.ndarray  # -1 outside every chart
+    sigma: np.ndarray
+    theta: np.ndarray
+
+    @classmethod
+    def plain(cls, points: np.ndarray) -> "Sites":
+        return cls(points, np.full(len(points), -1), np.zeros(len(points)), np.zeros(len(points)))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: np.ndarray) -> "Sites":
+        return Sites(self.points[index], self.charts[index], self.sigma[index], self.theta[index])
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceMesh:
+    """The first `outer` nodes lie outside the collars or on their rims."""
+
+    piece: SurfacePiece
+    points: np.ndarray
+    cells: np.ndarray
+    outer: int
+    collars: tuple[Collar, ...]
+
+    @property
+    def pins(self) -> dict[int, float]:
+        return {}
+
+    @property
+    def junctions(self) -> np.ndarray:
+        """Nodes at which a condition stands in for the equation."""
+        return np.array([collar.tip for collar in self.collars], int)
+
+    @cached_property
+    def frames(self) -> tuple[np.ndarray, np.ndarray]:
+        """Tangents and co-orientations; zero at the tips."""
+        outer = self.piece.variety.frames(self.points[: self.outer])
+        tangents, sides = (np.zeros((len(self.points), *a.shape[1:])) for a in outer)
+        tangents[: self.outer], sides[: self.outer] = outer
+        for collar in self.collars:
+            tangents[collar.nodes.ravel()], sides[collar.nodes.ravel()] = collar.geometry[:2]
+        return tangents, sides
+
+    def geometry(self) -> tuple[np.ndarray, np.ndarray]:
+        """Tangents and mean curvature vectors."""
+        tangents, curvatures = self.frames[0], np.zeros_like(self.points)
+        for k in range(0, self.outer, CHUNK):
+            rows = slice(k, min(k + CHUNK, self.outer))
+            curvatures[rows] = np.einsum(
+                "pnii->pn", self.piece.variety.second_form(self.points[rows], tangents[rows])
+            )
+        for collar in self.collars:
+            curvatures[collar.nodes.ravel()] = collar.geometry[2]
+        return tangents, curvatures
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        ends = self.cells.ravel(), np.roll(self.cells, 1, axis=1).ravel()
+        graph = sparse.csr_array((np.ones(self.cells.size, np.int8), ends), shape=(len(self.points),) * 2)
+        return graph + graph.T
+
+    @cached_property
+    def sites(self) -> Sites:
+        sites = Sites.plain(self.points)
+        for k, collar in enumerate(self.collars):
+            sites.charts[collar.nodes] = sites.charts[collar.tip] = k
+            sites.sigma[collar.nodes] = collar.sigma[:, None]
+            sites.theta[collar.nodes] = ring.angles(collar.nodes.shape[1])
+        return sites
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.points, balanced_tree=False)
+
+    def closest_nodes(self, points: np.ndarray) -> np.ndarray:
+        """For points of the piece, the closest node on the same sheet."""
+        sides = self.piece.variety.frames(points)[1]
+        closest, todo, count = np.zeros(len(points), int), np.arange(len(points)), 1
+        while len(todo):
+            index = self.tree.query(
+                points[todo], list(range(1, min(count, len(self.points)) + 1)), workers=-1
+            )[1]
+            same = np.linalg.norm(self.frames[1][index] - sides[todo, None], axis=2) < 0.9
+            closest[todo] = index[np.arange(len(todo)), same.argmax(axis=1)]
+            todo, count = todo[~same.any(axis=1) & (count < 500)], 8 * count
+        return closest
+
+
+def ring_levels(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / (count - 0.5)
+
+
+def _ring_count(piece: SurfacePiece, k: int, parts: int) -> int:
+    """As many as make the cells at the rim about square."""
+    sheet, rim = piece.sheets[k], piece.vertices[piece.rims[k]]
+    spacing = np.linalg.norm(rim - np.roll(rim, 1, axis=0), axis=1).mean()
+    return max(MIN_RINGS, math.ceil(parts * sheet.rim_slope * sheet.radii[0] / spacing))
+
+
+def node_count(piece: SurfacePiece, parts: int) -> int:
+    inside = len(piece.triangles) * (parts - 1) * (parts - 2) // 2
+    rings = sum((_ring_count(piece, k, parts) - 1) * parts * len(rim) + 1 for k, rim in enumerate(piece.rims))
+    return len(piece.vertices) + len(piece.edges[0]) * (parts - 1) + inside + rings
+
+
+def surface_mesh(piece: SurfacePiece, parts: int) -> SurfaceMesh:
+    """Cut each side of each triangle into so many parts."""
+    i, j = np.nonzero(np.add.outer(np.arange(parts + 1), np.arange(parts + 1)) <= parts)
+    lattice = np.stack([parts - i - j, i, j], axis=1)
+    nodes = _number_nodes(piece, lattice, parts)
+    owner = np.empty(nodes.max() + 1, int)
+    owner[nodes.ravel()] = np.arange(nodes.size)
+    triangle, slot = np.divmod(owner, len(lattice))
+    chunks = [slice(k, k + CHUNK) for k in range(0, len(owner), CHUNK)]
+    points = np.concatenate([piece.points(triangle[c], lattice[slot[c]] / parts) for c in chunks])
+    table = np.zeros((parts + 2, parts + 2), int)
+    table[i, j] = np.arange(len(i))
+    up = np.stack([table[i, j], table[i + 1, j], table[i, j + 1]], axis=1)[i + j < parts]
+    down = np.stack([table[i + 1, j], table[i + 1, j + 1], table[i, j + 1]], axis=1)[i + j < parts - 1]
+    cells, outer, collars = [nodes[:, np.concatenate([up, down])].reshape(-1, 3)], len(points), []
+    for k, sheet in enumerate(piece.sheets):
+        rim = _rim_nodes(piece, piece.rims[k], parts)
+        count = _ring_count(piece, k, parts)
+        offsets = sheet.rings(sheet.radius(ring_levels(count))[0], len(rim))
+        grid = np.vstack([len(points) + np.arange((count - 1) * len(rim)).reshape(count - 1, -1), rim])
+        points[rim] = sheet.tip + offsets[-1]
+        points = np.vstack([points, sheet.tip + offsets[:-1].reshape(-1, points.shape[1]), sheet.tip])
+        collars.append(Collar(sheet, grid, offsets, len(points) - 1))
+        cells.append(_collar_cells(collars[-1], piece.triangles, piece.rims[k]))
+    return SurfaceMesh(piece, points, np.concatenate(cells), outer, tuple(collars))
+
+
+def _number_nodes(piece: SurfacePiece, lattice: np.ndarray, parts: int) -> np.ndarray:
+    """Vertices first, then the nodes of each edge from its lower end, then those of each triangle."""
+    (edges, sides), triangles = piece.edges, piece.triangles
+    nodes = np.empty((len(triangles), len(lattice)), np.int32)
+    inside = (lattice > 0).all(axis=1)
+    first = len(piece.vertices) + len(edges) * (parts - 1)
+    nodes[:, inside] = first + np.arange(len(triangles) * inside.sum()).reshape(len(triangles), -1)
+    for a in range(3):
+        b = (a + 1) % 3
+        nodes[:, lattice[:, a] == parts] = triangles[:, a, None]
+        on = (lattice[:, a] > 0) & (lattice[:, b] > 0) & ~inside
+        steps = np.where((triangles[:, a] < triangles[:, b])[:, None], lattice[on, b], lattice[on, a])
+        nodes[:, on] = len(piece.vertices) + sides[:, a, None] * (parts - 1) + steps - 1
+    return nodes
+
+
+def _rim_nodes(piece: SurfacePiece, rim: np.ndarray, parts: int) -> np.ndarray:
+    following, size = np.roll(rim, -1), len(piece.vertices)
+    edges = np.searchsorted(
+        piece.edges[0] @ [size, 1], np.minimum(rim, following) * size + np.maximum(rim, following)
+    )
+    steps = np.where((rim < following)[:, None], np.arange(parts - 1), np.arange(parts - 1)[::-1])
+    return np.hstack([rim[:, None], size + edges[:, None] * (parts - 1) + steps]).ravel()
+
+
+def _collar_cells(collar: Collar, triangles: np.ndarray, rim: np.ndarray) -> np.ndarray:
+    here, ahead = collar.nodes, np.roll(collar.nodes, -1, axis=1)
+    fan = np.full_like(here[:1], collar.tip), here[:1], ahead[:1]
+    strips = [(here[:-1], here[1:], ahead[1:]), (here[:-1], ahead[1:], ahead[:-1]), fan]
+    cells = np.concatenate([np.stack(strip, axis=2).reshape(-1, 3) for strip in strips])
+    # Neighbours run along a shared edge in opposite directions.
+    same_way = ((triangles == rim[0]) & (np.roll(triangles, -1, axis=1) == rim[1])).any()
+    return cells[:, ::-1] if same_way else cells

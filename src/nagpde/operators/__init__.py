@@ -1,0 +1,1 @@
+"""Discrete operators on a mesh, as plain SciPy matrices."""

@@ -1,0 +1,88 @@
+"""Stencils on a surface: in tangent planes, and in polar charts near the tips."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from nagpde.decomposition.delaunay import areas
+from nagpde.mesh.surface import Sites, SurfaceMesh
+from nagpde.operators import least_squares
+from nagpde.operators.lagrange import scattered
+from nagpde.operators.polar import PolarChart
+
+TANGENT_RINGS = 2  # the outermost of a collar, where radial stencils would be most one-sided
+NOISY_GRADIENT = 1e-7  # closer to a tip than this, relative to the rim, differences of u are rounding
+
+
+class SurfaceOperator:
+    def __init__(self, mesh: SurfaceMesh, order: int) -> None:
+        self.mesh, self.order, self.size = mesh, order, len(mesh.points)
+        self.charts = [PolarChart(collar, self.size) for collar in mesh.collars]
+        edge = [collar.nodes[-TANGENT_RINGS:-1].ravel() for collar in mesh.collars]
+        self.tangential = np.concatenate([np.arange(mesh.outer), *edge])
+
+    def _with_charts(self, tangential: sparse.csr_array, order: int) -> sparse.csr_array:
+        blocks = [(self.tangential, tangential)]
+        for chart in self.charts:
+            rings = chart.rings - TANGENT_RINGS
+            blocks.append((chart.collar.nodes[:rings].ravel(), chart.laplacian(rings, order)))
+            blocks.append((np.array([chart.collar.tip]), chart.tip_row(self.order)))
+        return scattered(blocks, (self.size, self.size))
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        """At a tip the row says that u continues to it."""
+        rows = least_squares.stencils(self.mesh, self.order, self.tangential, least_squares.LAPLACIAN)
+        return self._with_charts(rows, self.order)
+
+    @cached_property
+    def lumped(self) -> np.ndarray:
+        """A third of the area of the triangles at each node."""
+        thirds = areas(self.mesh.points, self.mesh.cells) / 3
+        return np.bincount(self.mesh.cells.ravel(), np.repeat(thirds, 3), self.size)
+
+    @property
+    def approximation(self) -> sparse.csr_array:
+        """The cotangent Laplacian, and second-order differences in the charts: cheap to invert."""
+        points, cells = self.mesh.points, self.mesh.cells
+        if self.charts:
+            cells = cells[np.isin(cells, self.tangential).any(axis=1)]
+        ahead, behind = np.roll(cells, -1, axis=1), np.roll(cells, 1, axis=1)
+        squares = np.stack(
+            [((points[ahead[:, k]] - points[behind[:, k]]) ** 2).sum(axis=1) for k in range(3)], axis=1
+        )
+        halves = (squares.sum(axis=1, keepdims=True) - 2 * squares) / (8 * areas(points, cells)[:, None])
+        edges = sparse.csr_array(
+            (halves.ravel(), (ahead.ravel(), behind.ravel())), shape=(self.size, self.size)
+        )
+        edges = edges + edges.T
+        stiffness = (edges - sparse.diags_array(edges.sum(axis=1))).tocsr()
+        rows = sparse.diags_array(1 / self.lumped[self.tangential]) @ stiffness[self.tangential]
+        return self._with_charts(rows, 2)
+
+    def interpolation(self, sites: Sites) -> sparse.csr_array:
+        mesh, blocks, tangential = self.mesh, [], np.ones(len(sites.points), bool)
+        for k, chart in enumerate(self.charts):
+            rows = np.flatnonzero((sites.charts == k) & (sites.sigma <= chart.collar.sigma[-TANGENT_RINGS]))
+            tangential[rows] = False
+            tips, rows = rows[sites.sigma[rows] == 0], rows[sites.sigma[rows] > 0]
+            blocks.append((rows, chart.interpolation(sites.sigma[rows], sites.theta[rows], self.order)))
+            blocks.append((tips, sparse.eye_array(1, self.size, k=chart.collar.tip, format="csr")[0 * tips]))
+        rows = np.flatnonzero(tangential)
+        centres = mesh.closest_nodes(sites.points[rows])
+        at = np.einsum("pnd,pn->pd", mesh.frames[0][centres], sites.points[rows] - mesh.points[centres])
+        blocks.append((rows, least_squares.stencils(mesh, self.order, centres, least_squares.VALUE, at)))
+        return scattered(blocks, (len(tangential), self.size))
+
+    def gradient(self, values: np.ndarray, sites: Sites) -> np.ndarray:
+        mesh, nodal = self.mesh, np.full(self.mesh.points.shape, np.nan)
+        kinds = least_squares.SLOPE_X, least_squares.SLOPE_Y
+        slopes = [least_squares.stencils(mesh, self.order, self.tangential, kind) @ values for kind in kinds]
+        nodal[self.tangential] = np.einsum("pnd,dp->pn", mesh.frames[0][self.tangential], slopes)
+        for chart in self.charts:
+            rings, collar = chart.rings - TANGENT_RINGS, chart.collar
+            nodal[collar.nodes[:rings].ravel()] = chart.gradient(values, rings, self.order)
+            radii = collar.sheet.radius(collar.sigma)[0]
+            nodal[collar.nodes[radii < NOISY_GRADIENT * radii[-1]]] = np.nan
+        return nodal if sites is mesh.sites else self.interpolation(sites) @ nodal

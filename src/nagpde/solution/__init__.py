@@ -1,0 +1,1 @@
+"""Data, linear solvers, error control, and the results that users hold."""

@@ -1,0 +1,149 @@
+"""The values of f and c at the nodes, with their limits at singular points."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nagpde.errors import InputError, place
+from nagpde.mesh.curve import CurveMesh
+from nagpde.mesh.sizing import Mesh
+from nagpde.mesh.surface import SurfaceMesh
+from nagpde.solution.formula import Data, Formula
+
+# Shares of the shape's size. Closer than the first to a singular point, rounding spoils 0/0.
+AT_SINGULAR, BESIDE_SINGULAR = 1e-8, 1e-6
+FROZEN_RADIUS = 1e-6  # of the rim's: the data inside weighs its square
+FROZEN_WIDTH = 1e-12  # of the coordinates: a narrower ring collapses in them
+GROWTH = 20  # over two decades of distance: data that grows faster has no limit
+SPIKE = 1e9  # a node's value over its neighbours': a pole that rounding just missed
+NEGATIVE = 1e-12  # rounding in c, relative to its largest value
+
+
+@dataclass(frozen=True)
+class Problem:
+    """-Laplacian(u) + c u = f. Without f, it is derived from `exact`."""
+
+    f: Formula | None
+    c: Formula
+    exact: Formula | None
+
+    @classmethod
+    def of(cls, variables: Sequence[str], f: Data | None, c: Data, exact: Data | None) -> "Problem":
+        if f is None and exact is None:
+            raise InputError("give f, or an exact solution from which to derive it")
+        known = [
+            None if data is None else Formula(data, variables, name)
+            for data, name in ((f, "f"), (exact, "exact"))
+        ]
+        return cls(known[0], Formula(c, variables, "c"), known[1])
+
+    def at_nodes(self, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+        c = sample(self.c, mesh)
+        k = int(c.argmin())
+        if c[k] < -NEGATIVE * np.abs(c).max():
+            where = place(mesh.piece.origin + mesh.points[k])
+            raise InputError(
+                f"c is negative at {where}, where it is {c[k]:.3g}; the problem is well-posed for c >= 0"
+            )
+        return sample(self.f, mesh) if self.f else self._derived(mesh, c), np.maximum(c, 0)
+
+    def _derived(self, mesh: Mesh, c: np.ndarray) -> np.ndarray:
+        assert self.exact
+        tangents, curvatures = mesh.geometry()
+        where = mesh.piece.origin, mesh.points
+        f = c * self.exact(*where)
+        with np.errstate(all="ignore"):
+            for i, j in itertools.combinations_with_replacement(range(mesh.points.shape[1]), 2):
+                f -= (
+                    (1 + (i != j))
+                    * (tangents[:, i] * tangents[:, j]).sum(axis=1)
+                    * self.exact.derivative(i, j)(*where)
+                )
+                if i == j:
+                    f -= curvatures[:, i] * self.exact.derivative(i)(*where)
+        return _checked(f, mesh, "f, as derived from the exact solution,")
+
+
+def sample(formula: Formula, mesh: Mesh) -> np.ndarray:
+    values = np.full(len(mesh.points), np.nan)
+    wanted = np.ones(len(values), bool)
+    if isinstance(mesh, SurfaceMesh):
+        for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
+            wanted[collar.nodes[:frozen]] = False
+    values[wanted] = formula(mesh.piece.origin, mesh.points[wanted])
+    if isinstance(mesh, CurveMesh):
+        _limits_on_curve(formula, mesh, values)
+    else:
+        _limits_at_marks(formula, mesh, values)
+    return _checked(values, mesh, formula.name)
+
+
+def _unbounded(name: str, point: np.ndarray) -> InputError:
+    return InputError(f"{name} is not finite at the singular point {place(point)}: it has no limit there")
+
+
+def _limits_on_curve(formula: Formula, mesh: CurveMesh, values: np.ndarray) -> None:
+    piece, length = mesh.piece, mesh.piece.measure
+    for position, _, degree in piece.passages:
+        steps = np.outer([1e4, 1e2, 1], [-1, 1]) * BESIDE_SINGULAR * length
+        beside = formula(piece.origin, piece.points(position + steps.ravel())).reshape(steps.shape)
+        sizes = np.abs(beside).max(axis=1)
+        if sizes[2] > GROWTH * sizes[1] > GROWTH**2 * sizes[0] and sizes[2] > np.nanmedian(np.abs(values)):
+            raise _unbounded(formula.name, piece.origin + piece.points(np.array([position]))[0])
+        gaps = (mesh.sites - position + length / 2) % length - length / 2
+        close = np.abs(gaps) < AT_SINGULAR * length
+        if degree == 1:
+            values[close] = np.interp(gaps[close], steps[2], beside[2])
+        else:
+            # Such a node weighs next to nothing, so that any bounded value serves.
+            close &= ~(np.abs(values) <= GROWTH * sizes.max())
+            values[close] = beside[2, (gaps[close] > 0).astype(int)]
+
+
+def _limits_at_marks(formula: Formula, mesh: SurfaceMesh, values: np.ndarray) -> None:
+    piece = mesh.piece
+    theta = np.pi / 4 * np.arange(8) + 0.1
+    for node in piece.marks[:, 1]:
+        steps = BESIDE_SINGULAR * piece.variety.scale * np.stack([np.cos(theta), np.sin(theta)], axis=1)
+        rings = [piece.cloud.step(np.full(8, node), size * steps) for size in (100, 1)]
+        far, near = (formula(piece.origin, ring) for ring in rings)
+        if np.abs(near).max() > GROWTH * np.abs(far).max():
+            raise _unbounded(formula.name, piece.origin + mesh.points[node])
+        values[node] = near.mean()
+
+
+def _frozen_rings(mesh: SurfaceMesh) -> list[int]:
+    """For each collar, how many inner rings take their data from the next."""
+    counts = []
+    for collar in mesh.collars:
+        radii = np.linalg.norm(collar.offsets[:, 0], axis=1)
+        widths = np.ptp(collar.offsets, axis=1).max(axis=1)
+        size = max(np.abs(collar.sheet.location).max(), np.abs(collar.sheet.tip).max(), radii[-1])
+        counts.append(int(((radii < FROZEN_RADIUS * radii[-1]) | (widths < FROZEN_WIDTH * size))[:-1].sum()))
+    return counts
+
+
+def _checked(values: np.ndarray, mesh: Mesh, name: str) -> np.ndarray:
+    if isinstance(mesh, SurfaceMesh):
+        for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
+            radii = np.linalg.norm(collar.offsets[:, 0], axis=1) / collar.sheet.radii[0]
+            for j in reversed(range(len(radii) - 1)):
+                # A function in double precision may give out well before the frozen rings.
+                if j < frozen or (
+                    radii[j] < 1e3 * FROZEN_RADIUS and not np.isfinite(values[collar.nodes[j]]).all()
+                ):
+                    values[collar.nodes[j]] = values[collar.nodes[j + 1]]
+            values[collar.tip] = values[collar.nodes[0]].mean()
+            outer = np.concatenate([values[: mesh.outer], values[collar.nodes[radii > 1e-2]].ravel()])
+            if np.abs(values[collar.nodes[0]]).max() > GROWTH * np.abs(outer).max():
+                raise _unbounded(name, collar.sheet.location)
+    elif not np.isfinite(values[mesh.junctions]).all():
+        values[mesh.junctions] = values[mesh.junctions + 1]
+    sizes = np.where(np.isfinite(values), np.abs(values), np.inf)
+    k = int(sizes.argmax())
+    beside = np.setdiff1d(mesh.cells[(mesh.cells == k).any(axis=1)], [k])
+    if sizes[k] == np.inf or sizes[k] > SPIKE * np.median(sizes[beside]) > 0:
+        raise InputError(f"{name} is not finite, or not real, at {place(mesh.piece.origin + mesh.points[k])}")
+    return values

@@ -1,0 +1,70 @@
+"""A mesh and its operator, for many right-hand sides and for users' own schemes."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from nagpde.decomposition.shape import Decomposition
+from nagpde.errors import InputError
+from nagpde.solution.accuracy import estimate_error
+from nagpde.solution.data import Problem, sample
+from nagpde.solution.formula import Data
+from nagpde.solution.function import Function, Nodes, Solution
+from nagpde.solution.level import Field, Level
+from nagpde.solution.refinement import Ladder
+
+REFERENCE_ORDER = 10
+
+
+class Discretization(Nodes):
+    def __init__(
+        self, shape: Decomposition, levels: Sequence[Level], pins: Sequence[Sequence[tuple[float, float]]]
+    ) -> None:
+        super().__init__(shape, levels)
+        self._pins = pins
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        """The Laplace-Beltrami operator on nodal values. At a cusp or a tip, it is continued from beside."""
+        blocks = [level.extension @ level.reduced @ level.restriction for level in self._levels]
+        return sparse.block_diag(blocks, format="csr")
+
+    def function(self, values: ArrayLike) -> Function:
+        """Nodal values as a function that evaluates, integrates and plots."""
+        array = np.array(values, float)
+        if array.shape != (len(self.points),):
+            raise InputError(
+                f"a function on this mesh has {len(self.points)} values, not an array of shape {array.shape}"
+            )
+        return Function(self.shape, self._levels, array)
+
+    def solve(self, f: Data | None = None, c: Data = 1, *, exact: Data | None = None) -> Solution:
+        """Calls with the same c reuse the operator and its factors."""
+        problem = Problem.of(self.shape.variables, f, c, exact)
+        fields = [level.solve(problem) for level in self._levels]
+        ladders = [
+            Ladder(piece, REFERENCE_ORDER, pins=pins) for piece, pins in zip(self.shape.pieces, self._pins)
+        ]
+        solution = solution_of(
+            self.shape,
+            fields,
+            problem,
+            lambda: max(estimate_error(u, steps, problem) for u, steps in zip(fields, ladders)),
+        )
+        if any(field.mean is not None for field in fields):
+            _ = solution.error_estimate  # only a second mesh tells whether f integrates to zero
+        return solution
+
+    def __repr__(self) -> str:
+        return f"Discretization with {len(self.points):,} points at order {self.order}"
+
+
+def solution_of(
+    shape: Decomposition, fields: Sequence[Field], problem: Problem, estimate: Callable[[], float]
+) -> Solution:
+    levels = [field.level for field in fields]
+    exact = np.concatenate([sample(problem.exact, level.mesh) for level in levels]) if problem.exact else None
+    return Solution(shape, levels, np.concatenate([field.values for field in fields]), estimate, exact)

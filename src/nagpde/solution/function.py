@@ -1,0 +1,187 @@
+"""Functions on a shape: they evaluate, integrate, differentiate, plot and save themselves."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nagpde.decomposition.shape import Decomposition, abridged
+from nagpde.errors import InputError, place
+from nagpde.mesh.locate import as_points, locate, passages
+from nagpde.solution.level import Level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from nagpde.io.export import NodalData
+
+
+class Nodes:
+    """The meshes of all the pieces of a shape, numbered as one."""
+
+    def __init__(self, shape: Decomposition, levels: Sequence[Level]) -> None:
+        self.shape, self._levels = shape, levels
+        self._starts = np.cumsum([0, *(len(level.mesh.points) for level in levels)])
+
+    @property
+    def order(self) -> int:
+        return min(level.order for level in self._levels)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(N, n). Branches and sheets have nodes of their own at a singular point."""
+        return np.concatenate([level.mesh.piece.origin + level.mesh.points for level in self._levels])
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """Node numbers of the segments of a curve, or of the triangles of a surface."""
+        return np.concatenate([level.mesh.cells + start for level, start in zip(self._levels, self._starts)])
+
+    @cached_property
+    def piece(self) -> np.ndarray:
+        """The number of each node's piece."""
+        return np.repeat(np.arange(len(self._levels)), np.diff(self._starts))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Quadrature at full order: `weights @ values` is the integral."""
+        return np.concatenate([level.weights for level in self._levels])
+
+
+class Function(Nodes):
+    """Values at the nodes, interpolated at full order between them."""
+
+    def __init__(self, shape: Decomposition, levels: Sequence[Level], values: np.ndarray) -> None:
+        super().__init__(shape, levels)
+        self.values = values
+
+    def _parts(self) -> list[tuple[Level, np.ndarray]]:
+        return list(zip(self._levels, np.split(self.values, self._starts[1:-1])))
+
+    def _at_singular(self, number: int) -> list[float]:
+        found = [
+            level.interpolate(v, site)[0]
+            for level, v in self._parts()
+            for site in passages(level.mesh.piece, number)
+        ]
+        return sorted(map(float, found))
+
+    def _evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found, values = locate(self.shape, points), np.zeros(len(points))
+        for k, (level, own) in enumerate(self._parts()):
+            rows = np.flatnonzero((found.pieces == k) & (found.singular < 0))
+            if len(rows):
+                values[rows] = level.interpolate(own, found.sites[k][rows])
+        return values, found.singular
+
+    def __call__(self, points: ArrayLike) -> np.ndarray:
+        """The value at each point. Where there are several, use `values_at`."""
+        array = as_points(self.shape, points)
+        values, singular = self._evaluate(array)
+        for number in set(singular[singular >= 0]):
+            own = self._at_singular(number)
+            if len(own) > 1:
+                where = place(self.shape.singular_points[number].point)
+                raise InputError(
+                    f"u has {len(own)} values at the singular point {where}; values_at(point) lists them"
+                )
+            values[singular == number] = own[0]
+        return values if np.ndim(points) > 1 else values[0]
+
+    def values_at(self, point: ArrayLike) -> list[float]:
+        """The values at one point, ascending: one for each branch or sheet through it."""
+        values, singular = self._evaluate(as_points(self.shape, point)[:1])
+        return self._at_singular(singular[0]) if singular[0] >= 0 else [float(values[0])]
+
+    def integral(self) -> float:
+        return float(self.weights @ self.values)
+
+    def gradient(self, points: ArrayLike | None = None) -> np.ndarray:
+        """Tangent vectors in R^n, at the points or else at the nodes. NaN at and next to a tip."""
+        if points is None:
+            return np.concatenate(
+                [level.operator.gradient(v, level.mesh.sites) for level, v in self._parts()]
+            )  # type: ignore[arg-type]
+        array = as_points(self.shape, points)
+        found, result = locate(self.shape, array), np.zeros(array.shape)
+        if (found.singular >= 0).any():
+            raise InputError(
+                f"u has no single gradient at the singular point {place(array[found.singular.argmax()])}"
+            )
+        for k, (level, own) in enumerate(self._parts()):
+            rows = np.flatnonzero(found.pieces == k)
+            if len(rows):
+                result[rows] = level.operator.gradient(own, found.sites[k][rows])
+        return result if np.ndim(points) > 1 else result[0]
+
+    def _singular_values(self) -> list[dict[str, Any]]:
+        return [
+            {"point": s.point.tolist(), "values": self._at_singular(j)}
+            for j, s in enumerate(self.shape.singular_points)
+        ]
+
+    def _nodal(self) -> "NodalData":
+        from nagpde.io.export import NodalData
+
+        return NodalData(self.shape.variables, self.points, self.cells, self.piece, self.values)
+
+    def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
+        """The suffix picks the format. Above three dimensions, `coordinates` picks those to show."""
+        from nagpde.io.export import export
+
+        export(self._nodal(), path, coordinates)
+
+    def plot(self, coordinates: Sequence[str] | None = None) -> "Figure":
+        from nagpde.visuals import solution_figure
+
+        return solution_figure(self._nodal(), coordinates)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {self.values.min():.10g} <= u <= {self.values.max():.10g}"
+
+
+class Solution(Function):
+    """The solution of -Laplacian(u) + c u = f."""
+
+    def __init__(
+        self,
+        shape: Decomposition,
+        levels: Sequence[Level],
+        values: np.ndarray,
+        estimate: Callable[[], float],
+        exact: np.ndarray | None,
+    ) -> None:
+        super().__init__(shape, levels, values)
+        self._estimate = estimate
+        self.max_error = None if exact is None else float(np.abs(values - exact).max())
+
+    @cached_property
+    def error_estimate(self) -> float:
+        """Of the largest absolute error, at the nodes and between them. With `n`, it costs further solves."""
+        return self._estimate()
+
+    def report(self, at: Sequence[ArrayLike] = ()) -> dict[str, Any]:
+        """What `nagpde solve --json` prints."""
+        estimate = self.error_estimate
+        return {
+            "points": len(self.values),
+            "order": self.order,
+            "error_estimate": estimate if np.isfinite(estimate) else None,
+            **({} if self.max_error is None else {"max_error": self.max_error}),
+            "at": [{"point": np.asarray(p, float).tolist(), "values": self.values_at(p)} for p in at],
+            "singular_points": self._singular_values(),
+        }
+
+    def __repr__(self) -> str:
+        lines = [super().__repr__(), f"  error estimate {self.error_estimate:.1e}"]
+        lines += [] if self.max_error is None else [f"  largest error at the nodes {self.max_error:.3e}"]
+        return "\n".join(
+            lines + abridged([value_line(entry) for entry in self._singular_values() if entry["values"]])
+        )
+
+
+def value_line(entry: dict[str, Any]) -> str:
+    return f"  u{place(entry['point'])} = " + ", ".join(f"{v:.12g}" for v in entry["values"])

@@ -1,0 +1,204 @@
+"""Solve the discrete system: GMRES, preconditioned by a factored or multigrid low-order operator."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Union
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from nagpde.errors import ComputationError
+from nagpde.operators.curve import CurveOperator
+
+if TYPE_CHECKING:
+    from nagpde.operators.surface import SurfaceOperator
+
+Operator = Union[CurveOperator, "SurfaceOperator"]
+Map = Callable[[np.ndarray], np.ndarray]
+
+MULTIGRID_FROM = 8000  # nodes; below, factors are quicker
+ROUNDING = 4e-15  # a correction this small, relative to u, is the last
+ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
+INNER_REDUCTION = 1e-9  # of one GMRES run: cancellation in the matrix product allows little more
+RESTART = 60
+REFINEMENTS = 12
+ROWS = 100_000
+
+
+def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, bool], np.ndarray]:
+    """A solver for the matrix or its transpose. Rows near a tip or a cusp differ vastly in size."""
+    scale = 1 / abs(matrix).max(axis=1).toarray().ravel()
+    settings = {
+        "permc_spec": "NATURAL" if banded else "MMD_AT_PLUS_A",
+        "panel_size": 1 if banded else 4,
+        "relax": 1,
+    }
+    try:
+        lu = splu(
+            (sparse.diags_array(scale) @ matrix).tocsc(),
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+            **settings,
+        )
+    except RuntimeError:
+        raise ComputationError("the discrete system is singular") from None
+    return lambda r, transposed: (scale * lu.solve(r, "T").T).T if transposed else lu.solve((scale * r.T).T)
+
+
+def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndarray, bool], np.ndarray]:
+    import pyamg
+
+    symmetric = sparse.csr_matrix(sparse.diags_array(areas) @ matrix)
+    symmetric.sort_indices()
+    symmetric.indices, symmetric.indptr = (
+        symmetric.indices.astype(np.int32),
+        symmetric.indptr.astype(np.int32),
+    )
+    sweeps = [("gauss_seidel", {"sweep": way}) for way in ("forward", "backward")]
+    levels = pyamg.ruge_stuben_solver(
+        symmetric,
+        strength=("classical", {"theta": 0.25, "norm": "min"}),  # an obtuse angle gives no strong coupling
+        CF=("RS", {"second_pass": True}),
+        presmoother=sweeps[0],
+        postsmoother=sweeps[1],
+        max_coarse=2000,
+        coarse_solver="splu",
+    )
+
+    def solve(r: np.ndarray, transposed: bool) -> np.ndarray:
+        if r.ndim > 1:
+            return np.stack([solve(column, transposed) for column in r.T], axis=1)
+        return areas * cycle(r, 0) if transposed else cycle(areas * r, 0)
+
+    def cycle(r: np.ndarray, depth: int) -> np.ndarray:
+        level = levels.levels[depth]
+        if depth == len(levels.levels) - 1:
+            return levels.coarse_solver(level.A, r)
+        x = np.zeros_like(r)
+        level.presmoother(level.A, x, r)
+        x += level.P @ cycle(level.R @ (r - level.A @ x), depth + 1)
+        level.postsmoother(level.A, x, r)
+        return x
+
+    return solve
+
+
+class LinearSystem:
+    """-Laplacian + c, ready for many right-hand sides.
+
+    With c = 0 and no pin, the system gains the term `weight * u[ground]`, which absorbs the mean of f.
+    """
+
+    def __init__(self, operator: Operator, c: np.ndarray) -> None:
+        mesh = operator.mesh
+        self.operator, self.laplacian = operator, operator.laplacian
+        self.equations = np.ones(len(c), bool)
+        self.equations[mesh.junctions] = False
+        self.c = c * self.equations
+        self.pins = np.array(list(mesh.pins), int)
+        self.floating = not self.c.any() and not len(self.pins)
+        self.weight = 1 / float(np.ptp(mesh.points, axis=0).max()) ** 2
+        approximation = operator.approximation
+        self.direct = approximation is None
+        matrix = (sparse.diags_array(self.c) - (self.laplacian if self.direct else approximation)).tocsr()
+        # Constants are nearly in the kernel when c is small, so they are solved for apart from the rest.
+        diagonal = matrix.diagonal()
+        self.ground = int(np.where(self.equations, np.abs(diagonal), np.inf).argmin())
+        extra = np.zeros(len(c))
+        if len(self.pins):
+            extra[self.pins] = 1
+            matrix = sparse.diags_array(1 - extra) @ matrix
+        else:
+            extra[self.ground] = diagonal[self.ground]
+        matrix = (matrix + sparse.diags_array(extra)).tocsr()
+        if isinstance(operator, CurveOperator) or len(mesh.junctions) or len(c) < MULTIGRID_FROM:
+            self._inverse = factorized(matrix, self.direct)
+        else:
+            self._inverse = _multigrid(matrix, operator.lumped)
+        self._of_constant = self._inverse(self.weight * self.equations if self.floating else self.c, False)
+        self.iterations = 0
+
+    def precondition(self, residual: np.ndarray) -> np.ndarray:
+        y = self._inverse(residual, False)
+        if len(self.pins):
+            return y
+        z = self._of_constant
+        return y + np.multiply.outer(1 - z, y[self.ground] / z[self.ground])
+
+    def apply(self, u: np.ndarray, laplacian: Map | None = None) -> np.ndarray:
+        result = (self.c * u.T).T - (laplacian(u) if laplacian else self.laplacian @ (u - u[self.ground]))
+        result[self.pins] = u[self.pins]
+        return result + self.weight * self.equations * u[self.ground] if self.floating else result
+
+    def _by_differences(self, u: np.ndarray) -> np.ndarray:
+        """The Laplacian from differences of u, which spares it the rounding of its large entries."""
+        matrix, result = self.laplacian, np.empty(len(u))
+        for k in range(0, len(u), ROWS):
+            pointers = matrix.indptr[k : k + ROWS + 1]
+            entries = slice(pointers[0], pointers[-1])
+            steps = u[matrix.indices[entries]] - np.repeat(u[k : k + ROWS], np.diff(pointers))
+            result[k : k + ROWS] = np.add.reduceat(steps * matrix.data[entries], pointers[:-1] - pointers[0])
+        return result
+
+    def improve(self, correction: np.ndarray, reduction: float, steps: int, restarts: int = 1) -> np.ndarray:
+        """GMRES on the preconditioned system, whose residual is close to the error. Columns share it."""
+        if self.direct:
+            return correction
+
+        def product(v: np.ndarray) -> np.ndarray:
+            self.iterations += 1
+            return self.precondition(self.apply(v.reshape(correction.shape))).ravel()
+
+        system = LinearOperator((correction.size,) * 2, product, dtype=float)
+        return gmres(system, correction.ravel(), rtol=reduction, restart=steps, maxiter=restarts)[0].reshape(
+            correction.shape
+        )
+
+    def solve(
+        self, f: np.ndarray, accuracy: float = 0, guess: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
+        """u, to within `accuracy` or rounding, and the size of the last correction."""
+        side = f * self.equations
+        side[self.pins] = list(self.operator.mesh.pins.values())
+        u, previous = np.zeros(len(f)) if guess is None else guess, np.inf
+        for _ in range(REFINEMENTS):
+            correction = self.precondition(side - self.apply(u, self._by_differences) if u.any() else side)
+            size, largest = np.abs(correction).max(), np.abs(u + correction).max()
+            wanted = max(accuracy, ROUNDING * largest)
+            if size <= wanted or not size < previous / 2:
+                break
+            u, previous = (
+                u + self.improve(correction, max(wanted / size / 10, INNER_REDUCTION), RESTART, 3),
+                size,
+            )
+        if not size <= max(accuracy, ACCEPTED * largest):
+            raise ComputationError(f"the linear solver did not converge: its last correction was {size:.1e}")
+        return u, float(size)
+
+    def left_null_vector(self, guess: np.ndarray) -> np.ndarray:
+        """w with w . Laplacian = 0, as a multiple of `guess` (the lumped areas) that is near 1."""
+        assert self.floating
+        z, ground = self._of_constant, self.ground
+
+        def precondition(r: np.ndarray) -> np.ndarray:
+            r = r.copy()
+            r[ground] += (1 - z) @ r / z[ground]
+            return self._inverse(r, True)
+
+        def product(w: np.ndarray) -> np.ndarray:
+            r = -(self.laplacian.T @ w)
+            r[ground] += self.weight * (w @ self.equations)
+            return precondition(r)
+
+        side = precondition(self.weight * guess.sum() * (np.arange(len(guess)) == ground))
+        w, failed = gmres(
+            LinearOperator((len(guess),) * 2, product, dtype=float),
+            side,
+            side,
+            rtol=1e-11,
+            restart=RESTART,
+            maxiter=5,
+        )
+        if failed and np.linalg.norm(product(w) - side) > 1e-8 * np.linalg.norm(side):
+            raise ComputationError("the quadrature weights did not converge")
+        return w * self.equations
