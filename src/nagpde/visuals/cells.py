@@ -1,0 +1,102 @@
+"""The scene of a decomposition."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from scipy.spatial import KDTree
+
+from nagpde.decomposition.cells import Cells
+from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.shape import Decomposition
+from nagpde.decomposition.surface import SurfacePiece
+from nagpde.mesh.surface import surface_mesh
+from nagpde.visuals.scene import Box, Marks, Scene, Skin, Strokes, segments
+
+# No red, which is kept for singular points.
+PIECES = np.array([to_rgb(c) for c in ("#2a6fb0", "#e69f00", "#2f9e6e", "#8e6bbf", "#3bb4c9", "#8c6d4f")])
+INK, RED = "#22303c", "#d62728"
+TRIANGLES = 40_000  # about this many make a surface look smooth
+EDGE_STEPS = 20_000  # shared among the edges of a surface
+FEW_CELLS = 300  # more vertices or interior points than this would bury a surface
+LONGEST_TITLE = 150
+
+
+def decomposition_scene(shape: Decomposition, coordinates: Sequence[str] | None) -> Scene:
+    curves = [piece for piece in shape.pieces if isinstance(piece, CurvePiece)]
+    surfaces = [piece for piece in shape.pieces if isinstance(piece, SurfacePiece)]
+    parts = math.ceil(math.sqrt(TRIANGLES / max(1, sum(len(piece.triangles) for piece in surfaces))))
+    meshes = [surface_mesh(piece, parts) for piece in surfaces]
+    clouds = [_loop(piece) for piece in curves] + [mesh.piece.origin + mesh.points for mesh in meshes]
+    everything = np.vstack([*clouds, *(singular.point for singular in shape.singular_points)])
+    box = Box.around(everything, shape.variables, coordinates)
+    title = textwrap.shorten(",  ".join(f"{e} = 0" for e in shape.equations), LONGEST_TITLE, placeholder=" …")
+    marks = _marks(shape, box)
+    if curves:
+        strokes = [
+            Strokes.plain(segments([box.place(loop)]), PIECES[k % len(PIECES)], 2)
+            for k, loop in enumerate(clouds)
+        ]
+        return Scene(box, title, strokes=tuple(strokes), marks=marks)
+    points, counts = np.concatenate(clouds), [len(cloud) for cloud in clouds]
+    owners = np.repeat(np.arange(len(clouds)), counts)
+    triangles = np.concatenate([mesh.cells + first for mesh, first in zip(meshes, np.cumsum([0, *counts]))])
+    skin = Skin(box.place(points), triangles, owners % len(PIECES) / (len(PIECES) - 1), 0.5 + 0.5 * PIECES)
+    paths = _arcs(shape.cells)
+    edge_owners = owners[KDTree(points).query(shape.cells.edge_points)[1]]
+    for k, piece in enumerate(surfaces):
+        paths[edge_owners == k] = _settled(paths[edge_owners == k], piece)
+    placed = box.place(paths.reshape(-1, paths.shape[2])).reshape(*paths.shape[:2], 4)
+    edges = Strokes.plain(segments(list(placed)), to_rgb(INK), 1.0 if len(paths) <= FEW_CELLS else 0.3)
+    return Scene(box, title, skin, (edges,), marks)
+
+
+def _loop(piece: CurvePiece) -> np.ndarray:
+    # Cusps lie at the breaks, between the samples.
+    positions = np.union1d(piece.samples, piece.breaks)
+    return piece.origin + piece.points(positions)
+
+
+def _marks(shape: Decomposition, box: Box) -> tuple[Marks, ...]:
+    cells, marks = shape.cells, []
+    if shape.dimension == 1 or len(cells.vertices) <= FEW_CELLS:
+        marks.append(Marks("vertex", box.place(cells.vertices), "o", 5.5, INK, INK))
+    if shape.dimension == 1 or len(cells.edges) <= FEW_CELLS:
+        marks.append(Marks("point of an edge", box.place(cells.edge_points), "o", 4.5, "#ffffff", INK))
+        marks.append(Marks("point of a face", box.place(cells.face_points), "D", 3.5, "#ffe066", INK))
+    for label, symbol, isolated in (("singular point", "o", False), ("isolated real point", "D", True)):
+        points = [s.point for s in shape.singular_points if (s.sheets == 0) == isolated]
+        if points:
+            marks.append(Marks(label, box.place(np.array(points)), symbol, 8, RED, "#ffffff", on_top=True))
+    return tuple(mark for mark in marks if len(mark.points))
+
+
+def _arcs(cells: Cells) -> np.ndarray:
+    """For each edge, points on the circle through its ends and its interior point."""
+    steps = int(np.clip(EDGE_STEPS // (2 * len(cells.edges)), 2, 32))
+    t = np.linspace(0, 1, steps + 1)[:, None]
+    middle, halves = cells.edge_points[:, None], []
+    for start, pole in (cells.edges.T, cells.edges.T[::-1]):
+        # Inversion about the far end makes the circle a line. A closed edge has no such circle.
+        a, b = cells.vertices[start, None], cells.vertices[pole, None]
+        p, q = (np.linalg.norm(x - b, axis=2, keepdims=True) for x in (a, middle))
+        with np.errstate(all="ignore"):
+            image = (1 - t) * (a - b) / p + t * (middle - b) / q
+            arc = b + image * ((1 - t) * p + t * q) / (image**2).sum(axis=2, keepdims=True)
+        halves.append(np.where(np.isfinite(arc).all(axis=(1, 2), keepdims=True), arc, a + t * (middle - a)))
+    return np.concatenate([halves[0], halves[1][:, -2::-1]], axis=1)
+
+
+def _settled(paths: np.ndarray, piece: SurfacePiece) -> np.ndarray:
+    """The paths moved onto the surface, except where that fails or leaps, as it can near a tip."""
+    if not len(paths):
+        return paths
+    offsets = paths - piece.origin
+    with np.errstate(all="ignore"):
+        points, good = piece.variety.project(offsets.reshape(-1, offsets.shape[2]))
+    points = points.reshape(offsets.shape)
+    lengths = np.linalg.norm(np.diff(offsets, axis=1), axis=2).sum(axis=1, keepdims=True)
+    good = good.reshape(offsets.shape[:2]) & (np.linalg.norm(points - offsets, axis=2) < lengths / 4)
+    return np.where(good[:, :, None], piece.origin + points, paths)

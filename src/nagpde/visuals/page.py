@@ -1,0 +1,90 @@
+"""A scene as one HTML file, with the viewer and the data inside it."""
+
+import base64
+import json
+import os
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from nagpde.io.atomic import replacing
+from nagpde.visuals.scene import COLOUR_MAP, Scene, Skin
+from nagpde.visuals.shading import AMBIENT, LIGHT, node_normals
+
+MOST_NODES = 150_000  # a page of about 9 MB
+
+
+def save_page(scene: Scene, path: str | os.PathLike[str]) -> None:
+    template = resources.files("nagpde.visuals").joinpath("viewer.html").read_text(encoding="utf-8")
+    # With no "<" in the data, no name can end the script element or open a comment.
+    data = json.dumps(_content(scene), separators=(",", ":")).replace("<", "\\u003c")
+    with replacing(path) as scratch:
+        scratch.write_text(template.replace("{{scene}}", data), encoding="utf-8")
+
+
+def _content(scene: Scene) -> dict[str, Any]:
+    bar = scene.colour_bar
+    ramp = [to_hex(colour) for colour in colormaps[COLOUR_MAP](np.linspace(0, 1, 33))]
+    return {
+        "title": scene.title,
+        "note": scene.box.note,
+        "view": scene.view,
+        "sides": scene.box.sides.tolist(),
+        "scales": [{"label": scale.label, "ticks": scale.ticks} for scale in scene.box.scales],
+        "bar": bar and {"label": bar.label, "ticks": bar.ticks, "ramp": ramp},
+        "skin": scene.skin and _skin(scene.skin),
+        "strokes": [
+            {"ends": _packed(s.ends), "colours": _bytes(s.colours), "widths": _packed(s.widths)}
+            for s in scene.strokes
+        ],
+        "marks": [vars(marks) | {"points": _packed(marks.points)} for marks in scene.marks],
+    }
+
+
+def _skin(skin: Skin) -> dict[str, Any]:
+    kept, triangles = _thinned(skin)
+    return {
+        "points": _packed(skin.points[kept]),
+        "normals": _packed(np.rint(127 * node_normals(skin)[kept]), "i1"),
+        "tones": _packed(skin.tones[kept]),
+        "triangles": _packed(triangles, "<u4"),
+        "palette": _bytes(skin.palette),
+        "light": LIGHT.tolist(),
+        "ambient": AMBIENT,
+    }
+
+
+def _thinned(skin: Skin) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes to keep, and triangles on them. Nodes merge only along edges, so sheets stay apart."""
+    count, triangles = len(skin.points), skin.triangles
+    kept, x = np.arange(count), skin.points[:, :3]
+    if count <= MOST_NODES:
+        return kept, triangles
+    sample = triangles[:: len(triangles) // 20_000 + 1]
+    step = np.linalg.norm(x[sample[:, 0]] - x[sample[:, 1]], axis=1).mean() or 1.0
+    step *= np.sqrt(count / MOST_NODES)
+    while True:
+        boxes = np.floor(x[kept] / step).astype(np.int64) @ [1 << 42, 1 << 21, 1]
+        a, b = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+        inner = boxes[a] == boxes[b]
+        graph = sparse.coo_array((np.ones(inner.sum(), bool), (a[inner], b[inner])), shape=(len(kept),) * 2)
+        groups = connected_components(graph, directed=False)[1]
+        triangles = groups[triangles]
+        triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+        kept = kept[np.unique(groups, return_index=True)[1]]
+        step *= 1.25
+        if len(kept) <= MOST_NODES or step > 0.02:
+            return kept, triangles
+
+
+def _packed(array: np.ndarray, dtype: str = "<f4") -> str:
+    return base64.b64encode(array.astype(dtype).tobytes()).decode()
+
+
+def _bytes(colours: np.ndarray) -> str:
+    return _packed(np.rint(255 * colours), "u1")

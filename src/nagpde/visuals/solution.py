@@ -1,0 +1,97 @@
+"""The scene of a solution."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib import colormaps
+
+from nagpde.errors import InputError
+from nagpde.io.export import NodalData
+from nagpde.visuals.scene import COLOUR_MAP, Box, Scale, Scene, Skin, Strokes, segments
+
+HEIGHT = 0.6  # of the axis of u
+CLEARANCE = 0.25  # between the floor and the least u, as a share of its range
+STEP = 1 / 250  # between the points of a drawn curve
+MOST_STEPS = 50_000
+STEM_STEPS = 7
+WIDEST, NARROWEST = 8.0, 2.2
+
+
+def solution_scene(data: NodalData, coordinates: Sequence[str] | None) -> Scene:
+    if not (np.isfinite(data.values).all() and np.isfinite(data.points).all()):
+        raise InputError("cannot draw values or points that are not finite")
+    box = Box.around(data.points, data.variables, coordinates)
+    name = next("u" + "_" * k for k in range(len(data.variables) + 1) if "u" + "_" * k not in data.variables)
+    bar = Scale.of_values(name, data.values)
+    points, tones, raised = box.place(data.points), bar.shares(data.values), len(box.scales) == 2
+    if raised:
+        span = bar.high - bar.low
+        axis = bar
+        if len(bar.ticks) > 1:
+            axis = Scale.between(name, bar.low - CLEARANCE * span, bar.high + 0.03 * span)
+        box = replace(box, scales=(*box.scales, axis), sides=np.append(box.sides[:2], HEIGHT))
+        points[:, 2] = (axis.shares(data.values) - 0.5) * HEIGHT
+    if data.cells.shape[1] == 3:
+        palette = colormaps[COLOUR_MAP](np.linspace(0, 1, 256))[:, :3]
+        return Scene(box, skin=Skin(points, data.cells, tones, palette), colour_bar=bar)
+    chains = _chains(data.cells)
+    arcs = [_arc(data.points[chain]) for chain in chains]
+    lines = _evened([np.column_stack([points[c], tones[c], arc]) for c, arc in zip(chains, arcs)])
+    if raised:
+        return Scene(box, strokes=_raised_strokes(lines), colour_bar=bar)
+    profiles = tuple(line[:, [5, 4]] for line in lines)
+    return Scene(box, strokes=(_tapered_strokes(lines),), colour_bar=bar, profiles=profiles)
+
+
+def _chains(cells: np.ndarray) -> list[np.ndarray]:
+    """The nodes along each run of segments that join end to start."""
+    runs = np.split(cells, np.flatnonzero(cells[1:, 0] != cells[:-1, 1]) + 1)
+    return [np.append(run[:, 0], run[-1, 1]) for run in runs]
+
+
+def _arc(points: np.ndarray) -> np.ndarray:
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+
+
+def _evened(lines: list[np.ndarray]) -> list[np.ndarray]:
+    """Rows (place, tone, arc length) at steps that the eye can just resolve, however fine the mesh."""
+    lengths = [_arc(line[:, :5]) for line in lines]
+    step = max(STEP, sum(length[-1] for length in lengths) / MOST_STEPS)
+    evened = []
+    for line, length in zip(lines, lengths):
+        grid = np.linspace(0, length[-1], max(16, int(length[-1] / step)))
+        # The node after each step joins in, so that a coarse mesh keeps all its corners.
+        grid = np.union1d(grid, length[np.searchsorted(length, grid[::2])])
+        evened.append(np.stack([np.interp(grid, length, column) for column in line.T], axis=1))
+    return evened
+
+
+def _coloured(lines: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ends, colours and tones of the segments, from the least u to the greatest."""
+    ends = segments(lines)
+    tones = ends[:, :, 4].mean(axis=1)
+    order = np.argsort(tones, kind="stable")
+    return ends[order, :, :4], colormaps[COLOUR_MAP](tones[order])[:, :3], tones[order]
+
+
+def _raised_strokes(lines: list[np.ndarray]) -> tuple[Strokes, ...]:
+    """The curve on the floor, stems, and u above it. Seen from above, the greater u is the nearer."""
+    floors, stems = [], []
+    for line in lines:
+        floors.append(line[:, :4] * [1, 1, 0, 1] - [0, 0, HEIGHT / 2, 0])
+        along = _arc(floors[-1])
+        feet = np.searchsorted(along, np.arange(0, along[-1], STEM_STEPS * STEP))
+        stems.append(np.stack([floors[-1][feet], line[feet, :4]], axis=1))
+    ends, colours, _ = _coloured(lines)
+    return (
+        Strokes.plain(np.concatenate(stems), (0.74, 0.78, 0.83), 0.5),
+        Strokes.plain(segments(floors), (0.25, 0.27, 0.3), 1.2),
+        Strokes(ends, colours, np.full(len(ends), 3.0)),
+    )
+
+
+def _tapered_strokes(lines: list[np.ndarray]) -> Strokes:
+    """The greater u runs narrower and on top, so that at a crossing neither value covers the other."""
+    ends, colours, tones = _coloured(lines)
+    return Strokes(ends, colours, WIDEST + (NARROWEST - WIDEST) * tones)
