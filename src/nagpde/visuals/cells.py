@@ -13,14 +13,15 @@ from nagpde.decomposition.curve import CurvePiece
 from nagpde.decomposition.shape import Decomposition
 from nagpde.decomposition.surface import SurfacePiece
 from nagpde.mesh.surface import surface_mesh
-from nagpde.visuals.scene import Box, Marks, Scene, Skin, Strokes, segments
+from nagpde.visuals.scene import RED, Box, Marks, Scene, Skin, Strokes, segments
 
 # No red, which is kept for singular points.
 PIECES = np.array([to_rgb(c) for c in ("#2a6fb0", "#e69f00", "#2f9e6e", "#8e6bbf", "#3bb4c9", "#8c6d4f")])
-INK, RED = "#22303c", "#d62728"
+INK = "#22303c"
 TRIANGLES = 40_000  # about this many make a surface look smooth
 EDGE_STEPS = 20_000  # shared among the edges of a surface
 FEW_CELLS = 300  # more vertices or interior points than this would bury a surface
+LEAP = 3  # a step that grows more than this on the way to the surface has changed sheets
 LONGEST_TITLE = 150
 
 
@@ -94,9 +95,30 @@ def _settled(paths: np.ndarray, piece: SurfacePiece) -> np.ndarray:
     if not len(paths):
         return paths
     offsets = paths - piece.origin
+    points, good = _projected(offsets, piece)
+    points = np.where(good[:, :, None], points, offsets)
+    if offsets.shape[2] == 3 and len(paths) <= FEW_CELLS:
+        # Most long edges are slices. Kept in the plane of their three points, those come out exact.
+        first, middle, last = offsets[:, 0], offsets[:, offsets.shape[1] // 2], offsets[:, -1]
+        along = np.gradient(offsets, axis=1)
+        across = np.broadcast_to(np.cross(middle - first, last - first)[:, None], along.shape)
+        held = np.linalg.qr(np.stack([along, across], axis=3))[0]
+        planar, good = _projected(offsets, piece, held.reshape(-1, 3, 2))
+        smooth = good.all(axis=1) & (_steps(planar) <= LEAP * _steps(offsets)).all(axis=1)
+        points[smooth] = planar[smooth]
+    return piece.origin + points
+
+
+def _projected(
+    paths: np.ndarray, piece: SurfacePiece, held: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points of the surface, reached without moving in the `held` directions, and which of them are near."""
     with np.errstate(all="ignore"):
-        points, good = piece.variety.project(offsets.reshape(-1, offsets.shape[2]))
-    points = points.reshape(offsets.shape)
-    lengths = np.linalg.norm(np.diff(offsets, axis=1), axis=2).sum(axis=1, keepdims=True)
-    good = good.reshape(offsets.shape[:2]) & (np.linalg.norm(points - offsets, axis=2) < lengths / 4)
-    return np.where(good[:, :, None], piece.origin + points, paths)
+        points, good = piece.variety.project(paths.reshape(-1, paths.shape[2]), held)
+    points = points.reshape(paths.shape)
+    near = np.linalg.norm(points - paths, axis=2) < _steps(paths).sum(axis=1, keepdims=True) / 4
+    return points, good.reshape(near.shape) & near
+
+
+def _steps(paths: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.diff(paths, axis=1), axis=2)

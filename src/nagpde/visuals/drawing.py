@@ -2,6 +2,7 @@
 
 import itertools
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,15 +12,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from nagpde.visuals.figure import LITERAL, Picture
-from nagpde.visuals.scene import COLOUR_MAP, Box, Scale, Scene, segments
+from nagpde.visuals.scene import COLOUR_MAP, RED, Box, Profile, Scale, Scene, segments
 
 MOST_VECTORS = 5000  # segments; more are rasterized in .svg and .pdf
 GRID, FRAME = "#e4e6ea", "#8a9099"
 
 
 def scene_figure(scene: Scene) -> Figure:
-    figure = Picture(figsize=(10 if scene.profiles else 6.8, 5.4), layout="constrained", facecolor="white")
-    columns = figure.add_gridspec(1, 2, width_ratios=(3, 2)) if scene.profiles else figure.add_gridspec()
+    figure = Picture(figsize=(10 if scene.profile else 6.8, 5.4), layout="constrained", facecolor="white")
+    columns = figure.add_gridspec(1, 2, width_ratios=(3, 2)) if scene.profile else figure.add_gridspec()
     axes = figure.add_subplot(columns[0], aspect="equal", facecolor="white")
     eye = _eye(*scene.view)
     if scene.flat:
@@ -30,14 +31,14 @@ def scene_figure(scene: Scene) -> Figure:
     title = "\n".join(textwrap.wrap(scene.title, 78) + textwrap.wrap(scene.box.note, 78))
     if title:
         axes.set_title(title, fontsize=10, **LITERAL)
-    if scene.marks:
-        place = "outside lower center"
-        figure.legend(loc=place, ncols=4, frameon=False, fontsize=9, labelcolor=LITERAL["color"])
     if scene.colour_bar:
-        if scene.profiles:
+        if scene.profile:
             axes = figure.add_subplot(columns[1], box_aspect=0.9, facecolor="white")
-            _profiles(axes, scene.profiles, scene.colour_bar)
+            _profile(axes, scene.profile, scene.colour_bar)
         _colour_bar(figure, axes, scene.colour_bar)
+    if any(axes.get_legend_handles_labels()[0] for axes in figure.axes):
+        style: dict[str, Any] = {"fontsize": 9, "labelcolor": LITERAL["color"], "handletextpad": 0.1}
+        figure.legend(loc="outside lower center", ncols=4, frameon=False, **style)
     return figure
 
 
@@ -70,10 +71,18 @@ def _contents(axes: Axes, scene: Scene, eye: np.ndarray) -> None:
     for marks in scene.marks:
         seen = marks.points @ eye.T
         shown = raster.shows(seen) if raster else np.ones(len(seen), bool)
-        style = {"ls": "", "marker": marks.symbol, "ms": marks.size, "mfc": marks.fill, "mec": marks.outline}
-        axes.plot(*seen[shown, :2].T, label=marks.label, mew=0.8, zorder=4, **style)
-        if marks.on_top:
-            axes.plot(*seen[~shown, :2].T, alpha=0.6, mew=0.8, zorder=4, **style)
+        style: dict[str, Any] = {
+            "ls": "",
+            "marker": marks.symbol,
+            "ms": marks.size,
+            "mfc": marks.fill,
+            "mec": marks.outline,
+        }
+        if shown.any():
+            axes.plot(*seen[shown, :2].T, label=marks.label, mew=0.8, zorder=4, **style)
+        if marks.on_top and not shown.all():
+            style |= {"mfc": "none", "mec": marks.fill}
+            axes.plot(*seen[~shown, :2].T, label=f"{marks.label} (covered)", mew=1.5, zorder=4, **style)
 
 
 def _flat_frame(axes: Axes, box: Box) -> None:
@@ -125,12 +134,12 @@ def _box_frame(axes: Axes, box: Box, eye: np.ndarray) -> None:
     axes.add_collection(LineCollection(grid, colors=GRID, linewidths=0.6, zorder=1))
     axes.add_collection(LineCollection(frame, colors=FRAME, linewidths=0.8, zorder=1))
     reach = (np.array(list(itertools.product((-0.5, 0.5), repeat=3))) * box.sides @ screen).max(axis=0) + 0.02
-    axes.set_xlim(-reach[0], reach[0])
+    axes.set_xlim(-1.15 * reach[0], 1.05 * reach[0])  # room for the labels
     axes.set_ylim(-reach[1], reach[1])
     axes.set_axis_off()
 
 
-def _text(axes: Axes, text: str, at: np.ndarray, outward: np.ndarray, gap: float, **style: float) -> None:
+def _text(axes: Axes, text: str, at: np.ndarray, outward: np.ndarray, gap: float, **style: Any) -> None:
     axes.annotate(
         text,
         (at[0], at[1]),
@@ -143,16 +152,18 @@ def _text(axes: Axes, text: str, at: np.ndarray, outward: np.ndarray, gap: float
     )
 
 
-def _profiles(axes: Axes, profiles: tuple[np.ndarray, ...], scale: Scale) -> None:
+def _profile(axes: Axes, profile: Profile, scale: Scale) -> None:
     """u along the loops, one after another."""
-    starts = np.cumsum([0, *(profile[-1, 0] for profile in profiles)])
-    ends = segments([profile + [start, 0] for profile, start in zip(profiles, starts)])
+    ends = segments(profile.loops)
     lines = LineCollection(list(ends), cmap=COLOUR_MAP, norm=Normalize(0, 1), linewidths=2, capstyle="round")
     lines.set(array=ends[:, :, 1].mean(axis=1), rasterized=len(ends) > MOST_VECTORS, snap=False)
     axes.add_collection(lines)
-    for start in starts[1:-1]:
-        axes.axvline(start, color=FRAME, linewidth=0.8, linestyle=":")
-    axes.set_xlim(0, starts[-1] or 1)
+    for loop in profile.loops[1:]:
+        axes.axvline(loop[0, 0], color=FRAME, linewidth=0.8, linestyle=":")
+    for k, pair in enumerate(profile.crossings):
+        label = None if k else "values at a crossing"
+        axes.plot(*pair.T, "o:", color=RED, mec="white", linewidth=0.9, clip_on=False, zorder=3, label=label)
+    axes.set_xlim(0, ends[-1, 1, 0] or 1)
     axes.set_ylim(-0.05, 1.05)
     axes.set_yticks(*zip(*scale.ticks), **LITERAL)
     axes.set_xlabel("arc length", **LITERAL)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from nagpde.errors import InputError
 from nagpde.io.export import shown_axes
 
-COLOUR_MAP = "viridis"
+COLOUR_MAP, RED = "viridis", "#d62728"
 CONSTANT = 1e-9  # relative variation below which colours would show only rounding
 DISTANT = 200  # in lengths of the axis: from here on its numbers count from an offset
 MARGIN = 0.04
@@ -133,6 +133,14 @@ class Marks:
 
 
 @dataclass(frozen=True, eq=False)
+class Profile:
+    """u along a space curve, in rows (arc length, share of the colour bar)."""
+
+    loops: tuple[np.ndarray, ...]
+    crossings: np.ndarray  # (C, 2, 2): a row for each branch
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     box: Box
     title: str = ""
@@ -140,7 +148,7 @@ class Scene:
     strokes: tuple[Strokes, ...] = ()
     marks: tuple[Marks, ...] = ()
     colour_bar: Scale | None = None
-    profiles: tuple[np.ndarray, ...] = ()  # for each loop of a space curve, rows (arc length, share of u)
+    profile: Profile | None = None
 
     @property
     def flat(self) -> bool:

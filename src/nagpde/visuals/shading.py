@@ -5,7 +5,7 @@ import numpy as np
 from nagpde.visuals.scene import Skin
 
 LIGHT = np.array([-0.36, 0.48, 0.8])  # to the right, up and towards the eye
-AMBIENT = 0.52
+AMBIENT = 0.58
 
 
 def node_normals(skin: Skin) -> np.ndarray:

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import to_rgb
 
 from nagpde.errors import InputError
 from nagpde.io.export import NodalData
-from nagpde.visuals.scene import COLOUR_MAP, Box, Scale, Scene, Skin, Strokes, segments
+from nagpde.visuals.crossings import crossings
+from nagpde.visuals.scene import COLOUR_MAP, RED, Box, Marks, Profile, Scale, Scene, Skin, Strokes, segments
 
 HEIGHT = 0.6  # of the axis of u
 CLEARANCE = 0.25  # between the floor and the least u, as a share of its range
@@ -16,6 +18,8 @@ STEP = 1 / 250  # between the points of a drawn curve
 MOST_STEPS = 50_000
 STEM_STEPS = 7
 WIDEST, NARROWEST = 8.0, 2.2
+DISTINCT = 0.005  # share of the range of u
+TONE, ARC = 4, 5  # a line's rows are (placed point, tone, arc length, all the coordinates)
 
 
 def solution_scene(data: NodalData, coordinates: Sequence[str] | None) -> Scene:
@@ -35,13 +39,22 @@ def solution_scene(data: NodalData, coordinates: Sequence[str] | None) -> Scene:
     if data.cells.shape[1] == 3:
         palette = colormaps[COLOUR_MAP](np.linspace(0, 1, 256))[:, :3]
         return Scene(box, skin=Skin(points, data.cells, tones, palette), colour_bar=bar)
-    chains = _chains(data.cells)
-    arcs = [_arc(data.points[chain]) for chain in chains]
-    lines = _evened([np.column_stack([points[c], tones[c], arc]) for c, arc in zip(chains, arcs)])
-    if raised:
-        return Scene(box, strokes=_raised_strokes(lines), colour_bar=bar)
-    profiles = tuple(line[:, [5, 4]] for line in lines)
-    return Scene(box, strokes=(_tapered_strokes(lines),), colour_bar=bar, profiles=profiles)
+    centred = data.points - data.points[0]
+    rows = [np.column_stack([points[c], tones[c], _arc(centred[c]), centred[c]]) for c in _chains(data.cells)]
+    lines = _evened(rows)
+    for before, line in zip(lines, lines[1:]):
+        line[:, ARC] += before[-1, ARC]
+    met = _crossing_rows(lines)
+    if not raised:
+        profile = Profile(tuple(line[:, [ARC, TONE]] for line in lines), met[:, :, [ARC, TONE]])
+        return Scene(box, strokes=(_tapered_strokes(lines),), colour_bar=bar, profile=profile)
+    strokes = _raised_strokes(lines)
+    if not len(met):
+        return Scene(box, strokes=strokes, colour_bar=bar)
+    tops = met[:, :, :4].reshape(-1, 4)
+    stems = Strokes.plain(np.stack([_floor(tops), tops], axis=1), to_rgb(RED), 0.9)
+    marks = Marks("values at a crossing", tops, "o", 6.5, RED, "#ffffff")
+    return Scene(box, strokes=(*strokes, stems), marks=(marks,), colour_bar=bar)
 
 
 def _chains(cells: np.ndarray) -> list[np.ndarray]:
@@ -55,8 +68,8 @@ def _arc(points: np.ndarray) -> np.ndarray:
 
 
 def _evened(lines: list[np.ndarray]) -> list[np.ndarray]:
-    """Rows (place, tone, arc length) at steps that the eye can just resolve, however fine the mesh."""
-    lengths = [_arc(line[:, :5]) for line in lines]
+    """Rows at steps that the eye can just resolve, however fine the mesh."""
+    lengths = [_arc(line[:, :ARC]) for line in lines]
     step = max(STEP, sum(length[-1] for length in lengths) / MOST_STEPS)
     evened = []
     for line, length in zip(lines, lengths):
@@ -67,10 +80,26 @@ def _evened(lines: list[np.ndarray]) -> list[np.ndarray]:
     return evened
 
 
+def _crossing_rows(lines: list[np.ndarray]) -> np.ndarray:
+    """At each crossing where u has two values, the rows of both branches."""
+    ends = segments(lines)
+    pairs, shares = crossings(ends[:, :, ARC + 1 :])
+    rows = ends[pairs, 0] + shares[:, :, None] * (ends[pairs, 1] - ends[pairs, 0])
+    # Segments that join at a corner also meet, but with one value.
+    rows = rows[np.abs(rows[:, 0, TONE] - rows[:, 1, TONE]) > DISTINCT]
+    # A crossing at a node is found by each segment that ends there.
+    keys = np.sort(rows[:, :, TONE], axis=1), rows[:, 0, :2]
+    return rows[np.unique(np.hstack(keys).round(4), axis=0, return_index=True)[1]]
+
+
+def _floor(points: np.ndarray) -> np.ndarray:
+    return points * [1, 1, 0, 1] - [0, 0, HEIGHT / 2, 0]
+
+
 def _coloured(lines: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Ends, colours and tones of the segments, from the least u to the greatest."""
     ends = segments(lines)
-    tones = ends[:, :, 4].mean(axis=1)
+    tones = ends[:, :, TONE].mean(axis=1)
     order = np.argsort(tones, kind="stable")
     return ends[order, :, :4], colormaps[COLOUR_MAP](tones[order])[:, :3], tones[order]
 
@@ -79,7 +108,7 @@ def _raised_strokes(lines: list[np.ndarray]) -> tuple[Strokes, ...]:
     """The curve on the floor, stems, and u above it. Seen from above, the greater u is the nearer."""
     floors, stems = [], []
     for line in lines:
-        floors.append(line[:, :4] * [1, 1, 0, 1] - [0, 0, HEIGHT / 2, 0])
+        floors.append(_floor(line[:, :4]))
         along = _arc(floors[-1])
         feet = np.searchsorted(along, np.arange(0, along[-1], STEM_STEPS * STEP))
         stems.append(np.stack([floors[-1][feet], line[feet, :4]], axis=1))
