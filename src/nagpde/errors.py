@@ -21,6 +21,14 @@ class ComputationError(NagpdeError, RuntimeError):
     """A computation failed or could not be verified. The command exits with status 1."""
 
 
+class TooLarge(ComputationError):
+    """Exact algebra ran out of time."""
+
+
+class Unresolved(ComputationError):
+    """A singular point is beyond the method."""
+
+
 class ToleranceError(ComputationError):
     """The requested accuracy was not reached. `result` is the best that was computed."""
 

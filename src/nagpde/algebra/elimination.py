@@ -10,7 +10,7 @@ import numpy as np
 
 from nagpde.algebra.groebner import MAX_SECONDS, Quotient, dimension, groebner, normal_form, squarefree
 from nagpde.algebra.ring import Poly, Rational, Ring
-from nagpde.errors import ComputationError
+from nagpde.errors import ComputationError, TooLarge
 
 ATTEMPTS = 12  # at a generic projection with small coefficients
 POINT_BITS = 400  # local expansions at a singular point cancel many digits
@@ -79,7 +79,7 @@ def _lift(ring: Ring, image: Callable[[int, int], list[int]]) -> list[list[Ratio
                 return [numbers[k : k + size] for k in range(0, len(numbers), size)]
         if time.monotonic() > deadline:
             break
-    raise ComputationError(f"the system is too large: its exact solution took over {MAX_SECONDS} s")
+    raise TooLarge(f"the system is too large: its exact solution took over {MAX_SECONDS} s")
 
 
 def exact_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) -> list[list[flint.acb]]:

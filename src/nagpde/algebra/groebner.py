@@ -7,7 +7,7 @@ from operator import le
 import flint
 
 from nagpde.algebra.ring import Poly
-from nagpde.errors import ComputationError
+from nagpde.errors import TooLarge
 
 Monomial = tuple[int, ...]
 MAX_SECONDS = 90  # for one basis; those of real use take well under one
@@ -48,7 +48,7 @@ def groebner(polys: Sequence[Poly], useful: list[tuple[int, int]] | None = None)
     pairs = {(-1, i): _leading(p) for i, p in enumerate(polys) if p != 0}
     while pairs:
         if time.monotonic() > deadline:
-            raise ComputationError(f"the system is too large: its exact analysis took over {MAX_SECONDS} s")
+            raise TooLarge(f"the system is too large: its exact analysis took over {MAX_SECONDS} s")
         i, j = pair = min(pairs, key=lambda key: (sum(pairs[key]), [-e for e in pairs[key][::-1]]))
         lcm = pairs.pop(pair)
         if replay and pair not in replay:

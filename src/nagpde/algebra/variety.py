@@ -24,8 +24,7 @@ class Variety:
         self.system = System(polys)
         self.m, self.n = self.system.m, self.system.n
         self.codimension = self.n - dimension
-        # Curves need few points, and interpolate them to the last digit.
-        self._cancellation = MAX_CANCELLATION if dimension > 1 else 0
+        self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _length(self, points: np.ndarray) -> np.ndarray:
         radii = np.linalg.norm(points, axis=1)
@@ -33,16 +32,23 @@ class Variety:
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values (M, m) and Jacobian matrices (M, m, n), free of cancellation."""
+        last = self._last  # tangents and curvature are asked for at the same points
+        if last and np.array_equal(last[0], points):
+            return last[1]
         y = points / self.scale
         with np.errstate(all="ignore"):
-            raw, sizes = self.system.evaluator(y)
-            values, jacobian = self.system.split(raw)
-            reach = self.weakest(jacobian) * self._length(points) / self.scale
-            redo = sizes[:, : self.m].max(axis=1) > self._cancellation * reach
-            if redo.any():
-                raw[redo] = self.system.evaluator.precisely(y[redo])
-                values, jacobian = self.system.split(raw)
-        return values, jacobian / self.scale
+            if self.dimension == 1:  # curves need few points, and interpolate them to the last digit
+                raw = self.system.evaluator.precisely(y)
+            else:
+                raw, sizes = self.system.evaluator(y)
+                reach = self.weakest(self.system.split(raw)[1]) * self._length(points) / self.scale
+                redo = sizes[:, : self.m].max(axis=1) > MAX_CANCELLATION * reach
+                if redo.any():
+                    raw[redo] = self.system.evaluator.precisely(y[redo])
+        values, jacobian = self.system.split(raw)
+        result = values, jacobian / self.scale
+        self._last = points.copy(), result
+        return result
 
     def weakest(self, jacobian: np.ndarray) -> np.ndarray:
         """The smallest singular value that should not be zero."""

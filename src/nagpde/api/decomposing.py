@@ -11,10 +11,12 @@ from nagpde.engines.bertini2 import Bertini2
 from nagpde.errors import InputError
 from nagpde.io.archive import load_decomposition
 from nagpde.text import read_equations
+from nagpde.threads import serial_blas
 
 PathLike = str | os.PathLike[str]
 
 
+@serial_blas
 def decompose(
     equations: Any,
     variables: str | Sequence[Any] | None = None,

@@ -24,6 +24,7 @@ from nagpde.solution.level import Level
 from nagpde.solution.parametric import Parametric, ParametricSolution
 from nagpde.solution.refinement import Ladder
 from nagpde.solution.spectrum import Spectrum, modes, modes_to
+from nagpde.threads import serial_blas
 
 Shape = Decomposition | str | os.PathLike[str]
 Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float]]
@@ -68,6 +69,7 @@ def _conclude(result: Any, tol: float | None, default: float) -> None:
         warn(f"the default accuracy of {default:.1e} was not reached: {reached}")
 
 
+@serial_blas
 def discretize(
     shape: Shape, n: int, order: int | None = None, *, spacing: str = "curvature", pins: Pins | None = None
 ) -> Discretization:
@@ -94,6 +96,7 @@ def discretize(
                 raise
 
 
+@serial_blas
 def solve(
     shape: Shape,
     f: Data | None = None,
@@ -127,6 +130,7 @@ def solve(
     return solution
 
 
+@serial_blas
 def eigs(
     shape: Shape, k: int = 10, *, tol: float | None = None, n: int | None = None, order: int | None = None
 ) -> Spectrum:
@@ -154,6 +158,7 @@ def eigs(
     return spectrum
 
 
+@serial_blas
 def converge(
     shape: Shape,
     f: Data | None = None,

@@ -15,7 +15,7 @@ from nagpde.decomposition.components import Component, components
 from nagpde.decomposition.homotopy import Engine
 from nagpde.decomposition.shape import Decomposition, abridged
 from nagpde.engines.tracker import Terms, Tracker
-from nagpde.errors import ComputationError, InputError, place, warn
+from nagpde.errors import ComputationError, InputError, TooLarge, Unresolved, place, warn
 from nagpde.progress import stage
 from nagpde.text import Equations
 
@@ -36,9 +36,9 @@ def build(
     seeds = np.zeros((0, ring.n)) if found is None else found.face_points
     try:
         assembly = assemble(parts, engine, seeds)
-    except ComputationError as error:
-        if "too large" in str(error) or "singular point" in str(error):
-            raise
+    except (TooLarge, Unresolved):
+        raise
+    except ComputationError:
         assembly = assemble(parts, engine, seeds)  # a generic choice may have been unlucky
     _report_omissions(assembly, dimension, ring, lower, engine.rng)
     if found is None:

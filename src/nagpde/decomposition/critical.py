@@ -10,13 +10,13 @@ from nagpde.algebra.frame import Frame
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
 from nagpde.decomposition.components import Component, purify
 from nagpde.decomposition.homotopy import Engine, path_count, regular_solutions
-from nagpde.errors import ComputationError, NagpdeError
+from nagpde.errors import ComputationError, NagpdeError, TooLarge
 
 CENTRE_ATTEMPTS = 8
 CENTRE_GRID = 64  # short numbers keep exact algebra quick
 # With this many paths for each solution, elimination is much quicker than the homotopy.
-WASTEFUL = 12
-FEW = 30  # solutions, which elimination finds sooner than a second homotopy
+WASTEFUL = 8
+CHEAP = 200  # paths, which take under a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,7 @@ def critical_points(component: Component, engine: Engine, frame: Frame | None = 
         if weighted == count and any(
             ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys
         ):
-            points = _by_homotopy(component, frame, centre, count, engine) if count else []
-            return CriticalPoints(centre, real_solutions(ring, exact, rng) if points is None else points)
+            return CriticalPoints(centre, _solve(component, frame, centre, exact, count, engine))
     raise ComputationError("no centre was found whose distance has only simple critical points")
 
 
@@ -56,26 +55,38 @@ def _critical_system(
     return [*component.polys, *normal, ring.w * regular - 1]
 
 
-def _by_homotopy(
-    component: Component, frame: Frame, centre: Sequence[Rational], count: int, engine: Engine
-) -> list[list[Rational]] | None:
+def _solve(
+    component: Component, frame: Frame, centre: Sequence[Rational], exact: list[Poly], count: int, engine: Engine
+) -> list[list[Rational]]:
+    """By homotopy; if that leaves any of the `count` unfound, by elimination, and last in higher precision."""
+    if not count:
+        return []
+    square, others = _square_system(component, frame, centre, engine)
+    found = None
+    if path_count(square) <= WASTEFUL * count + CHEAP:
+        found = regular_solutions(engine, square, others, count, effort=(False, False))
+    if found is None:
+        try:
+            return real_solutions(component.ring, exact, engine.rng)
+        except TooLarge:
+            found = regular_solutions(engine, square, others, count, effort=(False, True))
+    if found is None:
+        raise TooLarge(f"homotopy paths were lost: not all of the {count} complex critical points were found")
+    points, radii = found
+    return [frame.point(frame.scale * p.real) for p in points[np.linalg.norm(points.imag, axis=1) < radii]]
+
+
+def _square_system(
+    component: Component, frame: Frame, centre: Sequence[Rational], engine: Engine
+) -> tuple[list[Poly], list[Poly]]:
+    """As many equations as unknowns, and the full set, which tells their extra solutions apart."""
     ring, unit = component.ring, Frame([0] * component.ring.n, 1.0)
     polys = [frame.pull(p) for p in component.numeric]
     square = engine.combinations(polys, component.codimension)
     radial = [y - (q - o) / rational(frame.scale) for y, q, o in zip(ring.plain.gens(), centre, frame.origin)]
     rows = [[p.derivative(i) for i in range(ring.n)] for p in square]
     minors = [unit.pull(m) for m in maximal_minors([*rows, radial]).values()]
-    if len(minors) < component.dimension:
-        return None
-    square += engine.combinations(minors, component.dimension)
-    if path_count(square) > WASTEFUL * count + 100:
-        return None
-    effort = (False, False, True) if count > FEW else (False,)
-    found = regular_solutions(engine, square, [*polys, *minors], count, effort)
-    if found is None:
-        return None
-    points, radii = found
-    return [frame.point(frame.scale * p.real) for p in points[np.linalg.norm(points.imag, axis=1) < radii]]
+    return square + engine.combinations(minors, component.dimension), [*polys, *minors]
 
 
 class RealCurve(NagpdeError):

@@ -1,12 +1,15 @@
 """The real sheets at a singular point: the circles in which a small sphere meets the surface."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from nagpde.algebra.frame import Frame, power_of_two
 from nagpde.algebra.ring import Rational, rational
+from nagpde.algebra.variety import Variety
 from nagpde.decomposition import rings as ring
 from nagpde.decomposition.components import Component
 from nagpde.decomposition.critical import critical_points
@@ -14,9 +17,12 @@ from nagpde.decomposition.curve import CurvePiece
 from nagpde.decomposition.homotopy import Engine
 from nagpde.decomposition.sheet import Sheet
 from nagpde.decomposition.tracing import Tracer, Vertex
-from nagpde.errors import ComputationError
+
+Circle = Callable[[int], np.ndarray]  # so many points round one circle of the link, from the tip
 
 RADIUS_ATTEMPTS = 3
+REGULAR = 1e-3  # a Hessian's smallest eigenvalue over its largest
+MORSE_RADIUS = 0.02  # of the usual one: close enough for the cone to start Newton's method
 RESOLUTIONS = (48, 96, 192, 384, 768)
 RESOLVED = 1e-7  # a ring's roughness; it only guides Newton's method
 MIN_STEEPNESS = 0.8  # at the rim: the chart degenerates where a sphere touches the surface
@@ -57,8 +63,9 @@ def link(
     blank = Sheet(number, local.centre, frame.offset(point), variety, *np.zeros((3, 0)))
     for attempt in range(RADIUS_ATTEMPTS):
         radius = reach[0] * engine.rng.uniform(0.7, 1) / 5**attempt
-        found = Link([], [])
-        for circle in _circles(component, point, radius, engine):
+        found, circles = Link([], []), _morse_circles(variety, radius * MORSE_RADIUS)
+        radius *= 1 if circles is None else MORSE_RADIUS
+        for circle in _circles(component, point, radius, engine) if circles is None else circles:
             sheet = _chart(blank, circle, radius, reach[1])
             if isinstance(sheet, Sheet):
                 found.sheets.append(sheet)
@@ -72,9 +79,30 @@ def link(
     return found
 
 
-def _circles(
-    component: Component, point: Sequence[Rational], radius: float, engine: Engine
-) -> list[CurvePiece]:
+def _morse_circles(variety: Variety, radius: float) -> list[Circle] | None:
+    """Where a hypersurface's Hessian is regular, the Morse lemma makes it its tangent cone in disguise."""
+    if variety.m > 1:
+        return None
+    hessian = np.zeros((3, 3))
+    for i, j in itertools.product(range(3), repeat=2):
+        hessian[i, j] = (1 + (i == j)) * variety.polys[0].get(tuple((k == i) + (k == j) for k in range(3)), 0)
+    values, axes = np.linalg.eigh(hessian)
+    if not np.abs(values).min() > REGULAR * np.abs(values).max():
+        return None
+    if values[0] * values[2] > 0:
+        return []
+    values, axes = (values, axes) if values[1] < 0 else (-values[::-1], axes[:, ::-1])
+
+    def circle(sign: int, count: int) -> np.ndarray:
+        theta = ring.angles(count)[0]
+        rays = np.stack([np.cos(theta), np.sin(theta), np.full(count, sign)], axis=1) / np.sqrt(np.abs(values))
+        return radius * rays @ axes.T / np.linalg.norm(rays, axis=1, keepdims=True)
+
+    return [partial(circle, 1), partial(circle, -1)]
+
+
+def _circles(component: Component, point: Sequence[Rational], radius: float, engine: Engine) -> list[Circle]:
+    """The link as a curve of its own, decomposed like any other."""
     # A centre and a radius of few digits keep the exact algebra quick.
     grid = rational(power_of_two(radius)) / 4096
     frame = Frame([(x / grid).round() * grid for x in point], power_of_two(radius))
@@ -85,15 +113,18 @@ def _circles(
     variety = curve.variety(frame)
     vertices = [Vertex(variety.project(frame.offset(p)[None])[0][0]) for p in critical.points]
     loops, _ = Tracer(variety, frame.centre, frame.offset(critical.centre), vertices).loops()
-    return [
-        CurvePiece(-frame.offset(point), tuple(p for _, panels in loop for p in panels)) for loop in loops
-    ]
+    pieces = [CurvePiece(-frame.offset(point), tuple(p for _, edge in loop for p in edge)) for loop in loops]
+    return [partial(_evenly, piece) for piece in pieces]
 
 
-def _chart(blank: Sheet, circle: CurvePiece, radius: float, largest: float) -> Sheet | tuple[Sheet, str]:
+def _evenly(piece: CurvePiece, count: int) -> np.ndarray:
+    return piece.origin + piece.points(piece.measure * np.arange(count) / count)
+
+
+def _chart(blank: Sheet, circle: Circle, radius: float, largest: float) -> Sheet | tuple[Sheet, str]:
     radii = np.array([radius])
     for count in RESOLUTIONS:
-        rings = (circle.origin + circle.points(circle.measure * np.arange(count) / count))[None]
+        rings = circle(count)[None]
         first = replace(blank, radii=radii, guides=rings, phase=ring.first_harmonic(rings)[0])
         for _ in range(3):
             rings = ring.settle(blank.variety, rings, radii)
@@ -141,15 +172,15 @@ def _inwards(sheet: Sheet) -> tuple[Sheet, bool]:
 
 def _outwards(sheet: Sheet, largest: float) -> Sheet:
     """Widen the chart while it stays well-shaped: the mesh outside it is then coarser."""
-    step = 0.1
-    while step > 0.02 and (radius := sheet.radii[0] * np.exp(step)) < largest:
-        rings = _next_ring(sheet, radius)
+    step, growth = 0.1, 1.5
+    while step > 0.03:
+        radius = sheet.radii[0] * np.exp(step)
+        rings = _next_ring(sheet, radius) if radius < largest else None
         if rings is None or sheet.steepness(rings).min() < MIN_STEEPNESS:
-            step /= 2
+            step, growth = step / 2, 1.1
         else:
-            sheet = replace(
-                sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides])
-            )
+            sheet = replace(sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides]))
+            step = min(growth * step, 0.5)
     first = int(
         np.argmax(
             np.minimum.accumulate(sheet.steepness(sheet.guides).min(axis=1)[::-1])[::-1] >= MIN_STEEPNESS

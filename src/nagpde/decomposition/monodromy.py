@@ -10,22 +10,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import flint
 import numpy as np
 
+from nagpde.algebra.elimination import POINT_BITS, exact_solutions
 from nagpde.algebra.evaluation import System
 from nagpde.algebra.frame import Frame, power_of_two, terms
 from nagpde.algebra.ring import Poly, Rational, rational, real
 from nagpde.decomposition.components import Component
 from nagpde.decomposition.homotopy import Engine, distinct, newton, regular_solutions
-from nagpde.errors import ComputationError, place
+from nagpde.errors import Unresolved, place
 
 CORNERS = 16  # of the polygon that the engine follows
 SAMPLES = 64  # for each turn, filled in by Newton's method
-PROJECTIONS = 4
-HALVINGS = 30
+PROJECTIONS = 6
+FORM_GRID, ROUNDED_BITS = 1024, 40  # short numbers keep exact algebra quick
+SHRINKS = 16
 NEGLIGIBLE = 2e-14  # a Fourier coefficient, relative to the cycle's size
 APART = 1e-7  # a branch whose centre is this far off, relative to its size, misses the point
-DOWN = (1, 0.75 + 0.2j, 0.5)  # round any real branch point
+ROUGH = 1e-2  # the last harmonics at the polygon's corners, on a loop that is plainly too large
 SLICE_OFFSETS = (0.25, 0.06, 0.01)
 TRACE_TOLERANCE = 1e-12
 
@@ -50,16 +53,27 @@ class _Fibre:
     ) -> None:
         self.component, self.point, self.engine, self.careful = component, point, engine, careful
         self.n = component.ring.n
-        self.forms = np.linalg.qr(engine.rng.standard_normal((self.n, component.dimension)))[0].T
+        directions = np.linalg.qr(engine.rng.standard_normal((self.n, component.dimension)))[0].T
+        self.forms = np.round(directions * FORM_GRID) / FORM_GRID
         span = max(abs(real(x - o)) for x, o in zip(point, component.frame.origin))
         self.radius = power_of_two(max(component.frame.scale, span))
         polys = [Frame(point, self.radius).pull(p) for p in component.numeric]
         self.square = engine.combinations(polys, component.codimension)
         planes = [self._form(k) - (k == 0) for k in range(component.dimension)]
-        found = regular_solutions(engine, self.square + planes, polys, component.degree, (False, True))
-        if found is None:
+        found = regular_solutions(engine, self.square + planes, polys, component.degree, (False,))
+        self.points = found[0] if found else self._by_elimination()
+
+    def _by_elimination(self) -> np.ndarray:
+        ring, grid = self.component.ring, rational(self.radius) / 2**ROUNDED_BITS
+        centre = [(x / grid).round() * grid for x in self.point]
+        y = [(x - c) / rational(self.radius) for x, c in zip(ring.x, centre)]
+        planes = [sum(rational(c) * v for c, v in zip(form, y)) - (k == 0) for k, form in enumerate(self.forms)]
+        found = exact_solutions(ring, [*self.component.polys, *planes], self.engine.rng)
+        if len(found) != self.component.degree:
             raise _Lost
-        self.points = found[0]
+        with flint.ctx.workprec(POINT_BITS):
+            points = np.array([[complex(x - c) for x, c in zip(row, centre)] for row in found]) / self.radius
+        return self.refine(self.system(0, 0), points[None], np.ones(1, complex))[0]
 
     def _form(self, k: int) -> Poly:
         return sum(rational(c) * y for c, y in zip(self.forms[k], self.component.ring.plain.gens()))
@@ -80,14 +94,25 @@ class _Fibre:
             raise _Lost
         return points[:, :-1].reshape(paths.shape)
 
-    def move(self, system: System, starts: np.ndarray, waypoints: Sequence[complex]) -> np.ndarray:
+    def _track(self, system: System, starts: np.ndarray, waypoints: Sequence[complex]) -> np.ndarray:
         paths = self.engine.tracker.track(system.polys, starts, waypoints, self.careful)
+        lost = np.isnan(paths).any(axis=(0, 2))
+        if lost.any() and not self.careful:
+            paths[:, lost] = self.engine.tracker.track(system.polys, starts[lost], waypoints, True)
+        return paths
+
+    def move(self, system: System, starts: np.ndarray, waypoints: Sequence[complex]) -> np.ndarray:
+        paths = self._track(system, starts, waypoints)
         return self.refine(system, paths[1:], np.array(waypoints[1:], complex))
 
-    def halve(self) -> None:
-        self.points = 2 * self.move(self.system(0, 0), self.points, DOWN)[-1]
-        self.radius /= 2
-        self.square = [Frame([0] * self.n, 0.5).pull(p) for p in self.square]
+    def shrink(self, factor: float) -> None:
+        """By a power of two, on a path that goes round any real branch point."""
+        steps = np.exp(np.linspace(0, np.log(factor), 2 * round(-np.log2(factor) / 2 + 0.3) + 1))
+        waypoints = steps * np.exp(0.3j * (np.arange(len(steps)) % 2))
+        paths = self._track(self.system(0, 0), self.points, list(waypoints))
+        self.points = self.refine(self.system(0, 0), paths[-1:], np.array([complex(factor)]))[0] / factor
+        self.radius *= factor
+        self.square = [Frame([0] * self.n, factor).pull(p) for p in self.square]
 
     def cycles(self, starts: np.ndarray, offset: float = 0) -> list[np.ndarray]:
         """The samples (turns * CORNERS, n) of each cycle of the loop, on the slice s = offset."""
@@ -119,20 +144,21 @@ class _Fibre:
         return np.fft.fft(dense.transpose(1, 0, 2).reshape(size, self.n), axis=0, norm="forward")
 
     def local_series(self, reach: float) -> list[np.ndarray]:
-        """The series of the branches through the point, on a loop where they stay within `reach`."""
-        while self.radius > reach:
-            self.halve()
-        for _ in range(HALVINGS):
-            local = self._series_if_converged()
-            if local and self.radius * max(np.linalg.norm(s, axis=1).sum() for s in local) < reach:
+        """The series of the branches through the point, on a loop well inside `reach`."""
+        factor = min(power_of_two(reach / 4 / self.radius), 0.5)
+        for _ in range(SHRINKS):
+            self.shrink(factor)
+            if local := self._series_if_converged():
                 return local
-            self.halve()
+            factor = 0.25
         raise _Lost
 
     def _series_if_converged(self) -> list[np.ndarray]:
         local = []
         try:
-            for cycle in self.cycles(self.points):
+            cycles = self.cycles(self.points)
+            rough = [np.abs(np.fft.fft(c, axis=0, norm="forward")[-len(c) // 4 :]).max() / np.abs(c).max() for c in cycles]
+            for cycle in cycles if max(rough) < ROUGH else []:
                 series = self.spectrum(cycle)
                 sizes = np.linalg.norm(series, axis=1) / np.linalg.norm(cycle, axis=1).max()
                 tail = sizes[3 * len(sizes) // 4 :].max()
@@ -145,20 +171,19 @@ class _Fibre:
         return local
 
 
-def _branch(series: np.ndarray, radius: float) -> Branch:
+def _branch(series: np.ndarray, radius: float, reach: float) -> Branch:
     degree = len(series) // SAMPLES
     sizes = np.linalg.norm(series, axis=1)
     noise = 4 * NEGLIGIBLE * sizes.sum()
     if sizes[:degree].max() > noise:
         raise _Lost  # the projection is tangent to the branch
-    series = series[: np.flatnonzero(sizes > noise / 400)[-1] + 1].copy()
-    series[:degree] = 0
+    powers = np.arange(np.flatnonzero(sizes > noise / 400)[-1] + 1)[:, None]
+    series = series[: len(powers)] * (powers >= degree)
     # t = tau^degree is real on these rays, and a real branch is real on one of them.
-    for ray in np.exp(1j * np.pi * np.arange(degree) / degree):
-        turned = series * ray ** np.arange(len(series))[:, None]
-        if np.abs(turned.imag).max() < noise:
-            return Branch(degree, radius * turned.real)
-    return Branch(degree, radius * series)
+    turned = (series * ray**powers for ray in np.exp(1j * np.pi * np.arange(degree) / degree))
+    series = next((s.real for s in turned if np.abs(s.imag).max() < noise), series)
+    shrink = min(reach / (radius * sizes.sum()), 1) ** (1 / degree)
+    return Branch(degree, radius * series * shrink**powers)
 
 
 def _attempts(component: Component, point: Sequence[Rational], engine: Engine, reach: float) -> list:
@@ -166,11 +191,11 @@ def _attempts(component: Component, point: Sequence[Rational], engine: Engine, r
         try:
             fibre = _Fibre(component, point, engine, careful=attempt >= PROJECTIONS // 2)
             local = fibre.local_series(reach)
-            found = [_branch(series, fibre.radius) for series in local]
+            found = [_branch(series, fibre.radius, reach) for series in local]
             return found if component.dimension == 1 else _join(fibre, local)
         except _Lost:
             continue
-    raise ComputationError(f"monodromy cannot resolve the singular point {place(map(real, point))}")
+    raise Unresolved(f"monodromy cannot resolve the singular point {place(map(real, point))}")
 
 
 def branches(component: Component, point: Sequence[Rational], reach: float, engine: Engine) -> list[Branch]:

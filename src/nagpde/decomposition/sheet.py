@@ -9,14 +9,17 @@ from numpy.polynomial import legendre
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition import rings as ring
-from nagpde.errors import ComputationError, place
+from nagpde.errors import Unresolved, place
 
 MAX_MISS = 0.1  # of a predicted ring, relative to its width
+# Nodes must settle along their rings, relative to r: differences across rings would magnify any jitter.
+SETTLED = 1e-12
+MAX_PASSES = 12
 TIP_ORDER = 9  # u - u(tip) vanishes to this order in sigma on a cone
 MAX_POWER = 10
 HORN_POWER = 4  # in a horn u - u(tip) falls like r^2, so this gives order 8
 FINEST_STEP = 1 / 800  # in sigma: the first ring of the finest mesh
-RIM_SLOPE = 3  # d(log r)/d(sigma) at the rim; a gentler one would need more rings
+RIM_SLOPE = 2  # d(log r)/d(sigma) at the rim; a gentler one would need more rings
 CONICAL = 0.02  # a sheet is a cone if width / r changes with a power of r below this
 
 
@@ -36,8 +39,8 @@ class Sheet:
     phase: np.ndarray  # fixes where the angle is zero
     smooth: bool = False  # an analytic disc, which the chart continues through the tip
 
-    def unresolved(self, why: str) -> ComputationError:
-        return ComputationError(f"cannot resolve the singular point {place(self.location)}: {why}")
+    def unresolved(self, why: str) -> Unresolved:
+        return Unresolved(f"cannot resolve the singular point {place(self.location)}: {why}")
 
     def predict(self, radii: np.ndarray) -> np.ndarray:
         count = len(self.radii)
@@ -59,22 +62,25 @@ class Sheet:
         centre, shape = (np.einsum("rk,rkmn->rmn", weights, part[members]) for part in (centres, shapes))
         return radii[:, None, None] * (centre + widths[:, None, None] * shape)
 
-    def solve(self, radii: np.ndarray) -> np.ndarray:
+    def solve(self, radii: np.ndarray, passes: int = 2) -> np.ndarray:
         """Rings at the guides' resolution; NaN where the prediction was too far off to be trusted."""
         guess = self.predict(radii)
         rings = ring.settle(self.variety, guess, radii)
         miss = np.linalg.norm(rings - guess, axis=2).max(axis=1)
         if not (miss < MAX_MISS * ring.widths(guess)).all():
             return np.full_like(rings, np.nan)
-        for _ in range(2):
-            rings = ring.settle(self.variety, ring.reparameterize(rings, self.phase), radii)
-            if np.isnan(rings).any():
+        active = np.arange(len(radii))
+        for _ in range(passes):
+            before = rings[active]
+            rings[active] = ring.settle(self.variety, ring.reparameterize(before, self.phase), radii[active])
+            active = active[np.abs(rings[active] - before).max(axis=(1, 2)) > SETTLED * radii[active]]
+            if not len(active) or np.isnan(rings).any():
                 break
         return rings
 
     def rings(self, radii: np.ndarray, count: int) -> np.ndarray:
         """Rings of `count` points each, as offsets from the tip."""
-        rings = ring.settle(self.variety, ring.at_angles(self.solve(radii), ring.angles(count)), radii)
+        rings = ring.settle(self.variety, ring.at_angles(self.solve(radii, MAX_PASSES), ring.angles(count)), radii)
         if np.isnan(rings).any():
             raise self.unresolved("its sheet is too thin for a mesh this fine")
         return rings

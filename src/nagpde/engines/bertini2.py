@@ -9,6 +9,20 @@ import numpy as np
 from nagpde.engines.tracker import Terms
 
 CAREFUL_SECONDS = 20.0  # adaptive precision can follow a path to a singular end for minutes
+# Only regular endpoints are wanted, and Newton's method finishes those: so track almost to the end,
+# and let the endgame, which is where the time goes, give up early.
+QUICK = {
+    "endgame_boundary": "1e-8",
+    "final_tolerance": 1e-2,
+    "min_track_time": 1e-11,
+    "newton_before_endgame": 1e-4,
+    "newton_during_endgame": 1e-5,
+    "max_num_newton_iterations": 3,
+    "consecutive_successful_steps_before_stepsize_increase": 2,
+    "max_num_steps": 400,
+    "min_step_size": 1e-16,
+    "max_num_crossed_path_resolve_attempts": 0,
+}
 FAR = 1e14  # a fibre point away from a singular point is this large in the point's own frame
 
 
@@ -62,8 +76,8 @@ class Bertini2:
                 solver.set(newton_before_endgame=1e-7, newton_during_endgame=1e-8, max_norm=1e7)
                 solver.set(max_solve_wall_clock_duration=CAREFUL_SECONDS)
             else:
-                # Only regular endpoints are wanted, and Newton's method finishes those.
-                solver.set(final_tolerance=1e-6, max_num_steps=400, min_track_time=1e-14, min_step_size=1e-16)
+                solver.set(**QUICK)
+                solver.configure(mid_path={"same_point_tolerance": 1e-300})  # callers count instead
             solver.solve(show_progress=False)
             ends = [
                 [complex(z) for z in point] for point in solver.all_solutions() if len(point) == len(system)

@@ -22,6 +22,9 @@ MAX_SPREAD = 2.5  # the neighbours' weights in size over the centre's; more invi
 MIN_ALIGNMENT = 0.02  # of tangent planes in a stencil; at 0 the surface is no longer a graph
 EXACTNESS = 1e-9  # of the weights on the monomials
 CHUNK = 1024
+BLOCK = 8
+_X, _Y, _WEIGHT, _RESULT = range(4)  # rows of `work`, a number for each neighbour
+_WANTED, _SOLVED, _PIVOTS = range(3)  # rows of `short`, a number for each monomial
 
 _compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
@@ -60,13 +63,14 @@ def _attempt(
     graph, tangents = mesh.adjacency, mesh.frames[0]
     pointers, indices = graph.indptr.astype(np.int32, copy=False), graph.indices.astype(np.int32, copy=False)
     columns, weights = np.empty((len(centres), width), np.int32), np.zeros((len(centres), width))
+    exponents = np.array([(d - b, b) for d in range(1, order + 1) for b in range(d + 1)])
     states = np.empty(len(centres), np.int32)
 
     def work(start: int) -> None:
         part = slice(start, start + CHUNK)
         _neighbours(mesh.points, pointers, indices, centres[part], columns[part])
         _weights(
-            mesh.points, tangents, columns[part], order, DECAY, kind, at[part], weights[part], states[part]
+            mesh.points, tangents, columns[part], exponents, kind, at[part], weights[part], states[part]
         )
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -83,6 +87,10 @@ def _neighbours(
     front, gaps = np.zeros(4096, np.int32), np.zeros(4096)
     for row in range(len(centres)):
         centre = node = centres[row]
+        if row and centre == centres[row - 1]:
+            for slot in range(out.shape[1]):
+                out[row, slot] = out[row - 1, slot]
+            continue
         seen[node], count = row + 1, 0
         for slot in range(out.shape[1]):
             out[row, slot] = node
@@ -111,110 +119,136 @@ def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
 
 
 @_compiled
+def _coordinates(
+    points: np.ndarray, tangents: np.ndarray, columns: np.ndarray, row: int, work: np.ndarray
+) -> float:
+    """Scaled tangent coordinates and weights of a stencil's nodes. Returns its reach, negative if it folds."""
+    centre, reach, folded = columns[row, 0], 0.0, False
+    for k in range(work.shape[1]):
+        node = columns[row, k + 1]
+        u = v = g00 = g01 = g10 = g11 = 0.0
+        for i in range(points.shape[1]):
+            t0, t1, d = tangents[centre, i, 0], tangents[centre, i, 1], points[node, i] - points[centre, i]
+            u, v = u + d * t0, v + d * t1
+            g00, g01 = g00 + t0 * tangents[node, i, 0], g01 + t0 * tangents[node, i, 1]
+            g10, g11 = g10 + t1 * tangents[node, i, 0], g11 + t1 * tangents[node, i, 1]
+        folded |= abs(g00 * g11 - g01 * g10) < MIN_ALIGNMENT
+        work[_X, k], work[_Y, k], reach = u, v, max(reach, u * u + v * v)
+    reach = math.sqrt(reach)
+    for k in range(work.shape[1]):
+        work[_X, k] /= reach
+        work[_Y, k] /= reach
+        square = work[_X, k] ** 2 + work[_Y, k] ** 2
+        work[_WEIGHT, k] = math.exp(-2 * DECAY * square) / square
+    return -reach if folded else reach
+
+
+@_compiled
 def _weights(
     points: np.ndarray,
     tangents: np.ndarray,
     columns: np.ndarray,
-    order: int,
-    decay: float,
+    exponents: np.ndarray,
     kind: int,
     at: np.ndarray,
     out: np.ndarray,
     states: np.ndarray,
 ) -> None:
-    """The smallest weights, in a weighted norm, that are exact on monomials."""
-    count, size = columns.shape[1] - 1, (order + 1) * (order + 2) // 2 - 1
-    ex, ey, m = np.zeros(size, np.int32), np.zeros(size, np.int32), 0
-    for degree in range(1, order + 1):
-        for b in range(degree + 1):
-            ex[m], ey[m] = degree - b, b
-            m += 1
-    xs, ys = np.zeros((2 * order + 1, count)), np.zeros((2 * order + 1, count))
-    moments, factor, table = (
-        np.zeros((2 * order + 1, 2 * order + 1)),
-        np.zeros((size, size)),
-        np.zeros((size, count)),
-    )
-    work, short = np.zeros((5, count)), np.zeros((3, size))
-    x, y, w, result, change = 0, 1, 2, 3, 4  # rows of `work`
-    wanted, solved, pivots = 0, 1, 2  # rows of `short`
+    """The smallest weights, in a weighted norm, that are exact on the monomials."""
+    count, size, top = columns.shape[1] - 1, len(exponents), 2 * exponents[-1, 1] + 1
+    xs, ys, moments = np.zeros((top, count)), np.zeros((top, count)), np.zeros((top, top))
+    upper, table = np.zeros((size, size + BLOCK)), np.zeros((size, count))
+    work, short, reach = np.zeros((4, count)), np.zeros((3, size + BLOCK)), 1.0
     for row in range(len(columns)):
-        centre, reach, states[row] = columns[row, 0], 0.0, GOOD
-        for k in range(count):
-            node = columns[row, k + 1]
-            u = v = g00 = g01 = g10 = g11 = 0.0
-            for i in range(points.shape[1]):
-                t0, t1, d = (
-                    tangents[centre, i, 0],
-                    tangents[centre, i, 1],
-                    points[node, i] - points[centre, i],
-                )
-                u, v = u + d * t0, v + d * t1
-                g00, g01 = g00 + t0 * tangents[node, i, 0], g01 + t0 * tangents[node, i, 1]
-                g10, g11 = g10 + t1 * tangents[node, i, 0], g11 + t1 * tangents[node, i, 1]
-            if abs(g00 * g11 - g01 * g10) < MIN_ALIGNMENT:
-                states[row] = FOLDED
-            work[x, k], work[y, k], reach = u, v, max(reach, u * u + v * v)
-        reach = math.sqrt(reach)
-        for k in range(count):
-            work[x, k] /= reach
-            work[y, k] /= reach
-            square = work[x, k] ** 2 + work[y, k] ** 2
-            xs[0, k] = work[w, k] = math.exp(-2 * decay * square) / square
-            ys[0, k], work[result, k] = 1.0, 0.0
-        for a in range(1, 2 * order + 1):
+        if row == 0 or columns[row, 0] != columns[row - 1, 0]:
+            reach = _coordinates(points, tangents, columns, row, work)
             for k in range(count):
-                xs[a, k], ys[a, k] = xs[a - 1, k] * work[x, k], ys[a - 1, k] * work[y, k]
-        # The Gram matrix has only as many different entries as there are moments.
-        for a in range(2 * order + 1):
-            for b in range(2 * order + 1 - a):
-                moments[a, b] = _dot(xs, a, ys, b, count)
-        for i in range(size):
-            a, b = ex[i], ey[i]
-            for k in range(count):
-                table[i, k] = xs[a, k] * ys[b, k]
-            for j in range(i + 1):
-                rest = moments[a + ex[j], b + ey[j]] - _dot(factor, i, factor, j, j)
-                if j < i:
-                    factor[i, j] = rest * short[pivots, j]
-                else:
-                    short[pivots, i] = 1 / math.sqrt(max(rest, 1e-15 * moments[2 * a, 2 * b]))
-            if kind == VALUE:
-                lower = 1.0 if i < 2 else short[wanted, i - a - b - (b > 0)]
-                short[wanted, i] = lower * at[row, int(b > 0)] / reach
-            elif kind == LAPLACIAN:
-                short[wanted, i] = 2.0 if i == 2 or i == 4 else 0.0
-            else:
-                short[wanted, i] = 1.0 if i == kind - SLOPE_X else 0.0
-        # The normal equations square the condition number; refinement wins the digits back.
-        defect = 1.0
-        for step in range(8):
-            defect = 0.0
-            for i in range(size):
-                short[solved, i] = short[wanted, i] - (_dot(table, i, work, result, count) if step else 0.0)
-                defect = max(defect, abs(short[solved, i]))
-            if step > 1 and defect < 1e-3 * EXACTNESS:
-                break
-            for i in range(size):
-                short[solved, i] = (short[solved, i] - _dot(factor, i, short, solved, i)) * short[pivots, i]
-            for k in range(count):
-                work[change, k] = 0.0
-            for i in range(size - 1, -1, -1):
-                c = short[solved, i] * short[pivots, i]
-                for j in range(i):
-                    short[solved, j] -= c * factor[i, j]
+                xs[0, k], ys[0, k] = work[_WEIGHT, k], 1.0
+            for a in range(1, top):
                 for k in range(count):
-                    work[change, k] += c * table[i, k]
-            for k in range(count):
-                work[result, k] += work[change, k] / work[w, k]
-        if defect > EXACTNESS and states[row] == GOOD:
-            states[row] = INEXACT
+                    xs[a, k], ys[a, k] = xs[a - 1, k] * work[_X, k], ys[a - 1, k] * work[_Y, k]
+            # The Gram matrix has only as many different entries as there are moments.
+            for a in range(top):
+                for b in range(top - a):
+                    moments[a, b] = _dot(xs, a, ys, b, count)
+            for i in range(size):
+                a, b = exponents[i, 0], exponents[i, 1]
+                for k in range(count):
+                    table[i, k] = xs[a, k] * ys[b, k]
+                for j in range(i, size):
+                    upper[i, j] = moments[a + exponents[j, 0], b + exponents[j, 1]]
+            _cholesky(upper, short)
+        for i in range(size):
+            if kind == VALUE:
+                a, b = exponents[i, 0], exponents[i, 1]
+                lower = 1.0 if i < 2 else short[_WANTED, i - a - b - (b > 0)]
+                short[_WANTED, i] = lower * at[row, int(b > 0)] / reach
+            elif kind == LAPLACIAN:
+                short[_WANTED, i] = 2.0 if i == 2 or i == 4 else 0.0
+            else:
+                short[_WANTED, i] = 1.0 if i == kind - SLOPE_X else 0.0
+        defect = _refine(upper, table, short, work)
         unit = 1.0 if kind == VALUE else 1 / reach**2 if kind == LAPLACIAN else 1 / reach
-        out[row, 0] = 1.0 if kind == VALUE else 0.0
-        spread = 0.0
+        total = spread = 0.0
         for k in range(count):
-            out[row, k + 1] = work[result, k] * work[w, k] * unit
-            out[row, 0] -= out[row, k + 1]
-            spread += abs(out[row, k + 1])
-        if kind == LAPLACIAN and spread > -MAX_SPREAD * out[row, 0] and states[row] == GOOD:
-            states[row] = LOPSIDED
+            out[row, k + 1] = work[_RESULT, k] * work[_WEIGHT, k] * unit
+            total, spread = total + out[row, k + 1], spread + abs(out[row, k + 1])
+        out[row, 0] = (kind == VALUE) - total
+        lopsided = kind == LAPLACIAN and spread > MAX_SPREAD * total
+        states[row] = FOLDED if reach < 0 else INEXACT if defect > EXACTNESS else LOPSIDED if lopsided else GOOD
+
+
+@_compiled
+def _cholesky(upper: np.ndarray, short: np.ndarray) -> None:
+    """In place, row by row. A block of a row stays in registers while the rows above are taken off it."""
+    size = upper.shape[0]
+    for i in range(size):
+        floor = 1e-15 * upper[i, i]
+        for j in range(i, size, BLOCK):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+            n = np.uint64(j)
+            for k in range(np.uint64(i)):
+                c = upper[k, np.uint64(i)]
+                s0, s1 = s0 + c * upper[k, n], s1 + c * upper[k, n + np.uint64(1)]
+                s2, s3 = s2 + c * upper[k, n + np.uint64(2)], s3 + c * upper[k, n + np.uint64(3)]
+                s4, s5 = s4 + c * upper[k, n + np.uint64(4)], s5 + c * upper[k, n + np.uint64(5)]
+                s6, s7 = s6 + c * upper[k, n + np.uint64(6)], s7 + c * upper[k, n + np.uint64(7)]
+            for m, s in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+                upper[i, j + m] -= s
+        short[_PIVOTS, i] = 1 / math.sqrt(max(upper[i, i], floor))
+        for j in range(i, size):
+            upper[i, j] *= short[_PIVOTS, i]
+        for j in range(size, size + BLOCK):
+            upper[i, j] = 0.0
+
+
+@_compiled
+def _refine(upper: np.ndarray, table: np.ndarray, short: np.ndarray, work: np.ndarray) -> float:
+    """The normal equations square the condition number; refinement wins the digits back."""
+    size, count = table.shape
+    defect = 1.0
+    for k in range(count):
+        work[_RESULT, k] = 0.0
+    for step in range(8):
+        defect = 0.0
+        for i in range(size):
+            short[_SOLVED, i] = short[_WANTED, i] - (_dot(table, i, work, _RESULT, count) if step else 0.0)
+            defect = max(defect, abs(short[_SOLVED, i]))
+        if step > 0 and defect < 1e-4 * EXACTNESS:
+            break
+        for i in range(size):
+            c = short[_SOLVED, i] = short[_SOLVED, i] * short[_PIVOTS, i]
+            for j in range(np.uint64(i + 1), np.uint64(size)):
+                short[_SOLVED, j] -= c * upper[i, j]
+        for k in range(count):
+            work[_X, k] = 0.0
+        for i in range(size - 1, -1, -1):
+            c = short[_SOLVED, i]
+            for j in range(np.uint64(i + 1), np.uint64(size)):
+                c -= upper[i, j] * short[_SOLVED, j]
+            c = short[_SOLVED, i] = c * short[_PIVOTS, i]
+            for k in range(count):
+                work[_X, k] += c * table[i, k]
+        for k in range(count):
+            work[_RESULT, k] += work[_X, k] / work[_WEIGHT, k]
+    return defect

@@ -31,16 +31,12 @@ class PolarChart:
         first = np.floor(sigma / self.step - 0.5 - (width - 2) / 2).astype(int)
         j = np.minimum(first, self.rings - width)[:, None] + np.arange(width)
         i = np.floor(theta / self.turn - (width - 2) / 2).astype(int)[:, None] + np.arange(width)
-        # On a smooth disc the ray continues on the far side of the tip.
-        opposite = (j < 0) * (self.count // 2 * self.collar.sheet.smooth)
-        nodes = self.collar.nodes[
-            np.where(j < 0, -1 - j, j)[:, :, None], (i[:, None] + opposite[:, :, None]) % self.count
-        ]
-        return (
-            nodes.reshape(len(sigma), width**2),
-            (j + 0.5) * self.step - sigma[:, None],
-            i * self.turn - theta[:, None],
-        )
+        around = (i % self.count).astype(np.int32)[:, None]
+        if self.collar.sheet.smooth:  # the ray continues on the far side of the tip
+            around = (around + (j < 0)[:, :, None] * (self.count // 2)) % self.count
+        flat = (np.where(j < 0, -1 - j, j) * self.count).astype(np.int32)[:, :, None] + around
+        nodes = self.collar.nodes.astype(np.int32).take(flat.reshape(len(sigma), width**2))
+        return nodes, (j + 0.5) * self.step - sigma[:, None], i * self.turn - theta[:, None]
 
     def interpolation(self, sigma: np.ndarray, theta: np.ndarray, order: int) -> sparse.csr_array:
         nodes, radial, angular = self.tensor(sigma, theta, order + 2)
@@ -88,18 +84,18 @@ class PolarChart:
         nodes, radial, angular = self.tensor(sigma, theta, order + 1)
         radial = np.round(radial[:: self.count] / self.step)
         angular = np.round(angular[:1] / self.turn)
-        weights = np.zeros((rings, self.count, order + 1, order + 1))
-        for (a, b), coefficients in terms.items():
-            block = (
-                lagrange_weights(radial, a)[:, :, None]
-                * lagrange_weights(angular, b)
-                / (self.step**a * self.turn**b)
-            )
-            weights += coefficients[:rings, :, None, None] * block[:, None]
+        blocks = [
+            lagrange_weights(radial, a)[:, :, None] * lagrange_weights(angular, b) / (self.step**a * self.turn**b)
+            for a, b in terms
+        ]
+        weights = np.stack(list(terms.values()), axis=2)[:rings] @ np.stack(blocks, axis=1).reshape(rings, len(terms), -1)
         return rows_of(weights.reshape(nodes.shape), nodes, self.size)
 
-    def laplacian(self, rings: int, order: int) -> sparse.csr_array:
-        """With D = d/d(sigma) - drift d/d(theta), which follows grad(sigma) and is normal to the rings."""
+    def laplacian(self, rings: int, order: int, monotone: bool = False) -> sparse.csr_array:
+        """With D = d/d(sigma) - drift d/d(theta), which follows grad(sigma) and is normal to the rings.
+
+        `monotone` gives up accuracy for weights of one sign, which multigrid needs.
+        """
         gradient, of_sigma, round_, steep, drift = self._metric
         square, speed = (gradient**2).sum(axis=2), np.linalg.norm(round_, axis=2)
         ratio = (self.step / self.turn) ** 2 / (square * speed**2).mean(axis=1, keepdims=True)
@@ -112,7 +108,17 @@ class PolarChart:
             (0, 2): square * drift**2 + angular,
             (0, 1): first - angular * ring.derivative(np.log(speed * steep)),
         }
+        if monotone:
+            peclet = np.maximum(np.abs(of_sigma) * self.step / (2 * square), 1e-8)
+            terms = {(2, 0): square * peclet / np.tanh(peclet), (1, 0): of_sigma, (0, 2): angular}
+            terms[0, 1] = -angular * np.clip(ring.derivative(np.log(speed * steep)), -1 / self.turn, 1 / self.turn)
         return self._rows(rings, order, terms)
+
+    @property
+    def areas(self) -> np.ndarray:
+        """Of the cell round each node."""
+        gradient, _, round_, _, _ = self._metric
+        return np.linalg.norm(round_, axis=2) / np.linalg.norm(gradient, axis=2) * self.step * self.turn
 
     def gradient(self, values: np.ndarray, rings: int, order: int) -> np.ndarray:
         gradient, _, round_, _, drift = self._metric

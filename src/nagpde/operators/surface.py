@@ -11,7 +11,6 @@ from nagpde.operators import least_squares
 from nagpde.operators.lagrange import scattered
 from nagpde.operators.polar import PolarChart
 
-TANGENT_RINGS = 2  # the outermost of a collar, where radial stencils would be most one-sided
 NOISY_GRADIENT = 1e-7  # closer to a tip than this, relative to the rim, differences of u are rounding
 
 
@@ -19,14 +18,15 @@ class SurfaceOperator:
     def __init__(self, mesh: SurfaceMesh, order: int) -> None:
         self.mesh, self.order, self.size = mesh, order, len(mesh.points)
         self.charts = [PolarChart(collar, self.size) for collar in mesh.collars]
-        edge = [collar.nodes[-TANGENT_RINGS:-1].ravel() for collar in mesh.collars]
+        self.outer_rings = order // 2  # of a collar: too far out for a centred radial stencil
+        edge = [collar.nodes[-self.outer_rings:-1].ravel() for collar in mesh.collars]
         self.tangential = np.concatenate([np.arange(mesh.outer), *edge])
 
-    def _with_charts(self, tangential: sparse.csr_array, order: int) -> sparse.csr_array:
+    def _with_charts(self, tangential: sparse.csr_array, rough: bool) -> sparse.csr_array:
         blocks = [(self.tangential, tangential)]
         for chart in self.charts:
-            rings = chart.rings - TANGENT_RINGS
-            blocks.append((chart.collar.nodes[:rings].ravel(), chart.laplacian(rings, order)))
+            rings = chart.rings - self.outer_rings
+            blocks.append((chart.collar.nodes[:rings].ravel(), chart.laplacian(rings, 2 if rough else self.order, rough)))
             blocks.append((np.array([chart.collar.tip]), chart.tip_row(self.order)))
         return scattered(blocks, (self.size, self.size))
 
@@ -34,13 +34,17 @@ class SurfaceOperator:
     def laplacian(self) -> sparse.csr_array:
         """At a tip the row says that u continues to it."""
         rows = least_squares.stencils(self.mesh, self.order, self.tangential, least_squares.LAPLACIAN)
-        return self._with_charts(rows, self.order)
+        return self._with_charts(rows, rough=False)
 
     @cached_property
     def lumped(self) -> np.ndarray:
         """A third of the area of the triangles at each node."""
         thirds = areas(self.mesh.points, self.mesh.cells) / 3
-        return np.bincount(self.mesh.cells.ravel(), np.repeat(thirds, 3), self.size)
+        lumped = np.bincount(self.mesh.cells.ravel(), np.repeat(thirds, 3), self.size)
+        for chart in self.charts:  # deep in a collar the mesh's points coincide
+            lumped[chart.collar.nodes[: -self.outer_rings]] = chart.areas[: -self.outer_rings]
+            lumped[chart.collar.tip] = chart.areas.min()
+        return lumped
 
     @property
     def approximation(self) -> sparse.csr_array:
@@ -59,18 +63,20 @@ class SurfaceOperator:
         edges = edges + edges.T
         stiffness = (edges - sparse.diags_array(edges.sum(axis=1))).tocsr()
         rows = sparse.diags_array(1 / self.lumped[self.tangential]) @ stiffness[self.tangential]
-        return self._with_charts(rows, 2)
+        return self._with_charts(rows, rough=True)
 
     def interpolation(self, sites: Sites) -> sparse.csr_array:
         mesh, blocks, tangential = self.mesh, [], np.ones(len(sites.points), bool)
         for k, chart in enumerate(self.charts):
-            rows = np.flatnonzero((sites.charts == k) & (sites.sigma <= chart.collar.sigma[-TANGENT_RINGS]))
+            rows = np.flatnonzero((sites.charts == k) & (sites.sigma <= chart.collar.sigma[-self.outer_rings]))
             tangential[rows] = False
             tips, rows = rows[sites.sigma[rows] == 0], rows[sites.sigma[rows] > 0]
             blocks.append((rows, chart.interpolation(sites.sigma[rows], sites.theta[rows], self.order)))
             blocks.append((tips, sparse.eye_array(1, self.size, k=chart.collar.tip, format="csr")[0 * tips]))
         rows = np.flatnonzero(tangential)
         centres = mesh.closest_nodes(sites.points[rows])
+        # Points with the same centre share its factorization when they follow each other.
+        rows, centres = rows[np.argsort(centres)], np.sort(centres)
         at = np.einsum("pnd,pn->pd", mesh.frames[0][centres], sites.points[rows] - mesh.points[centres])
         blocks.append((rows, least_squares.stencils(mesh, self.order, centres, least_squares.VALUE, at)))
         return scattered(blocks, (len(tangential), self.size))
@@ -81,7 +87,7 @@ class SurfaceOperator:
         slopes = [least_squares.stencils(mesh, self.order, self.tangential, kind) @ values for kind in kinds]
         nodal[self.tangential] = np.einsum("pnd,dp->pn", mesh.frames[0][self.tangential], slopes)
         for chart in self.charts:
-            rings, collar = chart.rings - TANGENT_RINGS, chart.collar
+            rings, collar = chart.rings - self.outer_rings, chart.collar
             nodal[collar.nodes[:rings].ravel()] = chart.gradient(values, rings, self.order)
             radii = collar.sheet.radius(collar.sigma)[0]
             nodal[collar.nodes[radii < NOISY_GRADIENT * radii[-1]]] = np.nan

@@ -10,6 +10,7 @@ from nagpde.errors import InputError, place
 from nagpde.solution.data import Problem
 from nagpde.solution.level import Field, Level
 from nagpde.solution.refinement import Ladder, Trial, refine
+from nagpde.threads import serial_blas
 
 ROUNDING = 4e-15  # of u, relative to its size
 SOLVER_SHARE = 0.02  # of the tolerance, left to the linear solver
@@ -86,6 +87,7 @@ def solve_to(ladder: Ladder, problem: Problem, tolerance: float, relative: float
     )
 
 
+@serial_blas
 def estimate_error(field: Field, ladder: Ladder, problem: Problem) -> float:
     """The distance from an independent solution that is several times more accurate, plus that one's error."""
     distances: dict[Field, float] = {}

@@ -15,6 +15,7 @@ from nagpde.solution.formula import Data
 from nagpde.solution.function import Function, Nodes, Solution
 from nagpde.solution.level import Field, Level
 from nagpde.solution.refinement import Ladder
+from nagpde.threads import serial_blas
 
 REFERENCE_ORDER = 10
 
@@ -41,6 +42,7 @@ class Discretization(Nodes):
             )
         return Function(self.shape, self._levels, array)
 
+    @serial_blas
     def solve(self, f: Data | None = None, c: Data = 1, *, exact: Data | None = None) -> Solution:
         """Calls with the same c reuse the operator and its factors."""
         problem = Problem.of(self.shape.variables, f, c, exact)

@@ -12,6 +12,7 @@ from nagpde.mesh.sizing import Mesh
 from nagpde.operators.curve import CurveOperator
 from nagpde.solution.data import Problem
 from nagpde.solution.linear import LinearSystem, Operator
+from nagpde.threads import serial_blas
 
 CHUNK = 100_000
 
@@ -64,6 +65,7 @@ class Level:
         self.operator.__dict__.pop("laplacian", None)
 
     @cached_property
+    @serial_blas
     def weights(self) -> np.ndarray:
         """Quadrature weights at full order.
 

@@ -22,7 +22,7 @@ ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 INNER_REDUCTION = 1e-9  # of one GMRES run: cancellation in the matrix product allows little more
 RESTART = 60
 REFINEMENTS = 12
-ROWS = 100_000
+ENTRIES = 100_000  # of the matrix at a time
 
 
 def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, bool], np.ndarray]:
@@ -49,7 +49,8 @@ def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndar
     import pyamg
 
     symmetric = sparse.csr_matrix(sparse.diags_array(areas) @ matrix)
-    symmetric.sort_indices()
+    symmetric.sum_duplicates()
+    symmetric.eliminate_zeros()
     symmetric.indices, symmetric.indptr = (
         symmetric.indices.astype(np.int32),
         symmetric.indptr.astype(np.int32),
@@ -111,7 +112,7 @@ class LinearSystem:
         else:
             extra[self.ground] = diagonal[self.ground]
         matrix = (matrix + sparse.diags_array(extra)).tocsr()
-        if isinstance(operator, CurveOperator) or len(mesh.junctions) or len(c) < MULTIGRID_FROM:
+        if isinstance(operator, CurveOperator) or len(c) < MULTIGRID_FROM:
             self._inverse = factorized(matrix, self.direct)
         else:
             self._inverse = _multigrid(matrix, operator.lumped)
@@ -133,11 +134,12 @@ class LinearSystem:
     def _by_differences(self, u: np.ndarray) -> np.ndarray:
         """The Laplacian from differences of u, which spares it the rounding of its large entries."""
         matrix, result = self.laplacian, np.empty(len(u))
-        for k in range(0, len(u), ROWS):
-            pointers = matrix.indptr[k : k + ROWS + 1]
+        rows = ENTRIES * len(u) // matrix.nnz + 1
+        for k in range(0, len(u), rows):
+            pointers = matrix.indptr[k : k + rows + 1]
             entries = slice(pointers[0], pointers[-1])
-            steps = u[matrix.indices[entries]] - np.repeat(u[k : k + ROWS], np.diff(pointers))
-            result[k : k + ROWS] = np.add.reduceat(steps * matrix.data[entries], pointers[:-1] - pointers[0])
+            steps = u[matrix.indices[entries]] - np.repeat(u[k : k + rows], np.diff(pointers))
+            result[k : k + rows] = np.add.reduceat(steps * matrix.data[entries], pointers[:-1] - pointers[0])
         return result
 
     def improve(self, correction: np.ndarray, reduction: float, steps: int, restarts: int = 1) -> np.ndarray:
