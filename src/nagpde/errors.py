@@ -21,6 +21,10 @@ class ComputationError(NagpdeError, RuntimeError):
     """A computation failed or could not be verified. The command exits with status 1."""
 
 
+class NotConverged(ComputationError):
+    """An iteration on one mesh failed. A finer mesh may do better."""
+
+
 class TooLarge(ComputationError):
     """Exact algebra ran out of time."""
 

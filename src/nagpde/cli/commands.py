@@ -283,7 +283,7 @@ def parametric(
     "outputs",
     multiple=True,
     metavar="PATH",
-    help=".png, .svg, .pdf or .html.  [default: FILE as .png]",
+    help=".png, .svg, .pdf or .html.  [default: FILE.png]",
 )
 @_coordinates
 def plot(file: str, outputs: tuple[str, ...], coordinates: str | None) -> None:
@@ -292,7 +292,7 @@ def plot(file: str, outputs: tuple[str, ...], coordinates: str | None) -> None:
     from nagpde.io.export import PICTURES, export, nodal_data_from
     from nagpde.io.npz import read_arrays
 
-    outputs = outputs or (str(Path(file).with_suffix(".png")),)
+    outputs = outputs or (file + ".png",)
     for path in outputs:
         _spare(file, path)
         if Path(path).suffix.lower() not in PICTURES:

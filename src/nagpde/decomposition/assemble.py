@@ -149,7 +149,7 @@ class _Local:
         for j in sorted(self.singular):
             stage(f"sheets at singular point {j + 1}")
             entry = self.own[j]
-            degrees = local_degrees(self.part, entry.point, self._clearance(j), self.engine)
+            degrees = local_degrees(self.part, entry.point, self.frame.scale / 2, self.engine)
             extent = self._distances(j).max(initial=self.frame.scale)
             largest = min(
                 LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
-from nagpde.algebra.frame import Frame
+from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
 from nagpde.decomposition.components import Component, purify
 from nagpde.decomposition.homotopy import Engine, path_count, regular_solutions
 from nagpde.errors import ComputationError, NagpdeError, TooLarge
 
 CENTRE_ATTEMPTS = 8
+PROBING_PLANES = 3
 CENTRE_GRID = 64  # short numbers keep exact algebra quick
 # With this many paths for each solution, elimination is much quicker than the homotopy.
 WASTEFUL = 8
@@ -101,6 +102,13 @@ def real_points(ring: Ring, polys: Sequence[Poly], engine: Engine) -> list[list[
     size = dimension_of(ring, polys)
     if size <= 0:
         return real_solutions(ring, polys, engine.rng) if size == 0 else []
+    # A generic plane meets no isolated point, so a real point on one settles the matter quickly.
+    frame = balanced_frame([ring.numeric(p) for p in polys[:1]])
+    for _ in range(PROBING_PLANES * (size == 1)):
+        through = frame.point(frame.scale * engine.rng.integers(-(2**22), 2**22, ring.n) / 2**23)
+        plane = sum(int(engine.rng.integers(100, 999)) * (-1) ** int(engine.rng.integers(2)) * (x - q) for x, q in zip(ring.x, through))
+        if dimension_of(ring, [*polys, plane]) == 0 and (found := real_solutions(ring, [*polys, plane], engine.rng)):
+            raise RealCurve(found[0])
     component, rest = purify(ring, polys, size, engine.rng)
     smooth = critical_points(component, engine).points
     if smooth:

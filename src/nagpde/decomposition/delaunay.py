@@ -10,8 +10,9 @@ from nagpde.errors import ComputationError, place
 
 SLACK = 0.25  # a circle in the tangent plane may be this far from empty and still be tested exactly
 REPAIRS = 12
-SMOOTHING = (4, 5, 5)  # steps between triangulations
-COMPRESSION = 1.2
+SMOOTHING = (5, 7)  # steps between searches for neighbours
+SPRINGS = 10
+COMPRESSION = 1.25
 SPRING_STEP = 0.4
 CHUNK = 500
 
@@ -138,13 +139,15 @@ def _watertight(sampler: Sampler) -> np.ndarray:
     raise ComputationError(f"the mesh does not close up near {where}")
 
 
-def _smooth(sampler: Sampler, edges: np.ndarray, fixed: np.ndarray) -> None:
-    """Edges push their ends apart like compressed springs (Persson and Strang's DistMesh)."""
+def _smooth(sampler: Sampler, index: np.ndarray, near: np.ndarray, fixed: np.ndarray) -> None:
+    """Neighbours push each other apart like compressed springs, as in Persson and Strang's DistMesh."""
     cloud = sampler.cloud
-    chords = cloud.points[edges[:, 0]] - cloud.points[edges[:, 1]]
-    lengths = np.linalg.norm(chords, axis=1) / cloud.sizes[edges].mean(axis=1)
-    pushes = chords * np.maximum(COMPRESSION * np.sqrt((lengths**2).mean()) / lengths - 1, 0)[:, None]
-    forces = np.stack([np.bincount(edges.T.ravel(), np.append(p, -p), len(cloud)) for p in pushes.T], axis=1)
+    chords = cloud.points[:, None] - cloud.points[index]
+    lengths = 2 * np.linalg.norm(chords, axis=2) / (cloud.sizes[:, None] + cloud.sizes[index])
+    lengths[~near] = np.inf
+    # In a regular mesh the six closest are the neighbours along edges.
+    rest = COMPRESSION * np.median(np.sort(lengths, axis=1)[:, :6].mean(axis=1)[cloud.rims < 0])
+    forces = np.einsum("pkn,pk->pn", chords, np.maximum(rest / lengths - 1, 0))
     moves = SPRING_STEP * np.einsum("pnd,pn->pd", cloud.tangents, forces)
     points, good = sampler.variety.project(cloud.step(np.arange(len(cloud)), moves))
     moved = Cloud.at(sampler.variety, np.where(good[:, None], points, cloud.points), sampler.spacing)
@@ -174,8 +177,8 @@ def triangulate(sampler: Sampler, marks: np.ndarray) -> tuple[np.ndarray, np.nda
         sampler.cloud = (sampler.cloud + new)[order]
         marked.append(k)
     for steps in SMOOTHING:
-        edges = edges_of(_watertight(sampler))[0]
+        index, distances = sampler.cloud.neighbours(SPRINGS)
         for _ in range(steps):
-            _smooth(sampler, edges, np.array(marked, int))
+            _smooth(sampler, index, np.isfinite(distances), np.array(marked, int))
     triangles = _watertight(sampler)
     return oriented(sampler.cloud.points, triangles), np.array(marked, int)

@@ -13,7 +13,7 @@ from fractions import Fraction
 import flint
 import numpy as np
 
-from nagpde.algebra.elimination import POINT_BITS, exact_solutions
+from nagpde.algebra.elimination import POINT_BITS, dimension_of, exact_solutions
 from nagpde.algebra.evaluation import System
 from nagpde.algebra.frame import Frame, power_of_two, terms
 from nagpde.algebra.ring import Poly, Rational, rational, real
@@ -30,7 +30,8 @@ NEGLIGIBLE = 2e-14  # a Fourier coefficient, relative to the cycle's size
 APART = 1e-7  # a branch whose centre is this far off, relative to its size, misses the point
 ROUGH = 1e-2  # the last harmonics at the polygon's corners, on a loop that is plainly too large
 SLICE_OFFSETS = (0.25, 0.06, 0.01)
-TRACE_TOLERANCE = 1e-12
+TRACE_TOLERANCE = 1e-13
+CONFIRMATIONS = 3
 
 
 class _Lost(Exception):
@@ -204,8 +205,24 @@ def branches(component: Component, point: Sequence[Rational], reach: float, engi
 
 
 def local_degrees(component: Component, point: Sequence[Rational], reach: float, engine: Engine) -> list[int]:
-    """The local degree of each complex local irreducible component of a surface at a point."""
-    return _attempts(component, point, engine, reach)
+    """The local degree of each complex local irreducible component of a surface at a point.
+
+    A link between branches is certain once seen, but an unlucky slice can hide it. So a split
+    must show on several slices, and is impossible where the surface is normal.
+    """
+    degrees = _attempts(component, point, engine, reach)
+    if len(degrees) > 1 and _is_normal(component, engine):
+        return [sum(degrees)]
+    for _ in range(CONFIRMATIONS):
+        if len(degrees) > 1:
+            degrees = min(degrees, _attempts(component, point, engine, reach), key=len)
+    return degrees
+
+
+def _is_normal(component: Component, engine: Engine) -> bool:
+    """Serre's criterion: a complete intersection with finitely many complex singular points."""
+    complete = len(component.polys) == component.codimension
+    return complete and dimension_of(component.ring, component.singular_system(engine.rng)) <= 0
 
 
 def _join(fibre: _Fibre, local: list[np.ndarray]) -> list[int]:

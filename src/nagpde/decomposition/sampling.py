@@ -90,7 +90,7 @@ class Cloud:
         # Seen from its two ends, a chord of one sheet leaves the surface by opposite amounts.
         here = (chords @ other.tangents) @ other.tangents.mT
         theirs = self.tangents[index]
-        there = np.einsum("pknd,pkd->pkn", theirs, np.einsum("pknd,pkn->pkd", theirs, chords))
+        there = sum(t * np.einsum("pkn,pkn->pk", t, chords)[:, :, None] for t in np.moveaxis(theirs, 3, 0))
         lift = np.linalg.norm(2 * chords - here - there, axis=2)
         allowed = np.minimum(0.7 * distances, 3 * (self.basins[index] + other.basins[:, None]))
         same = (lift <= allowed) & (
@@ -98,11 +98,15 @@ class Cloud:
         )
         return index, np.where(same | (distances < 1e-6 * other.basins[:, None]), distances, np.inf)
 
-    def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+    def neighbours(self, count: int = NEIGHBOURS) -> tuple[np.ndarray, np.ndarray]:
         """Each point's closest others on its own sheet."""
-        index, distances = self.nearby(self, 2 * NEIGHBOURS)
-        order = np.argsort(distances, axis=1, kind="stable")[:, 1 : NEIGHBOURS + 1]
-        return np.take_along_axis(index, order, 1), np.take_along_axis(distances, order, 1)
+        index, distances = self.nearby(self, count + 1)
+        crowded = np.flatnonzero(np.isinf(distances).any(axis=1))  # by another sheet
+        if len(crowded):
+            more, gaps = self.nearby(self[crowded], 3 * count)
+            order = np.argsort(gaps, axis=1, kind="stable")[:, : index.shape[1]]
+            index[crowded], distances[crowded] = (np.take_along_axis(a, order, 1) for a in (more, gaps))
+        return index[:, 1:], distances[:, 1:]
 
 
 def climb(variety: Variety, points: np.ndarray, centre: np.ndarray, horizon: float) -> np.ndarray:
@@ -184,7 +188,7 @@ class Sampler:
         cloud = self.cloud
         if len(cloud) < 2:
             return np.zeros(0, int)
-        index, distances = cloud.neighbours()
+        index, distances = cloud.neighbours(10)
         sizes, slope = cloud.sizes, GRADING * min(self.spacing.factor, 1.4)
         while (
             lower := np.minimum(sizes, (sizes[index] + slope * distances).min(axis=1))
@@ -252,7 +256,7 @@ class Sampler:
         if cloud.sizes[k] < FINEST * self.variety.scale or len(cloud) > MAX_SAMPLES:
             raise ComputationError(
                 f"the surface bends too sharply to mesh near {place(self.origin + cloud.points[k])}: "
-                f"it needs a spacing of {cloud.sizes[k]:.1e} there"
+                f"it needs a spacing of {cloud.sizes[k]:.1e} there; if it is meant to be singular, give its coefficients exactly"
             )
 
     def _candidates(self, active: np.ndarray) -> tuple[Cloud, np.ndarray]:

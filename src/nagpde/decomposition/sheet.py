@@ -143,4 +143,5 @@ class Sheet:
             point, velocity = np.split(ring.at_angles(table, theta)[:, 0], 2, axis=1)
             step = ((offsets - point) * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
             theta = theta + np.clip(step, -2 * np.pi / count, 2 * np.pi / count)[:, None]
-        return point, theta[:, 0]
+        settled = ring.settle(self.variety, point[:, None], radii)[:, 0]
+        return np.where(np.isnan(settled), point, settled), theta[:, 0]

@@ -14,6 +14,7 @@ from nagpde.errors import ComputationError, place
 
 NODES = 21
 TAIL = 6 * EPS  # last Chebyshev coefficients, relative to the coordinates: a hop leaves far more
+KEPT = 0.9  # of a stretch with no stop on it
 MIN_ALIGNMENT = 0.8  # cosine of the turn along one panel
 MAX_CONDITION_CHANGE = 4  # along one panel, so that none steps over a near-crossing
 ON_PANEL = 2e-13  # a vertex's distance from a panel through it, relative to the coordinates
@@ -97,19 +98,17 @@ class Tracer:
         while np.linalg.norm(point - self.centre) < self.horizon:
             nodes, step = self._advance(point, tangent, step)
             stop = self._first_stop(nodes, tangent, step)
-            if stop is not None:
-                step = (self.ends[stop] - point) @ tangent
-                guess = chebyshev.chebval(
-                    2 * lobatto(NODES) * step / ((nodes[-1] - point) @ tangent) - 1, fit(nodes)
-                )
-                nodes = self.variety.project(guess.T, np.tile(tangent[:, None], (NODES, 1, 1)))[0]
+            # Ending short of what was searched leaves no sliver before the next stop.
+            share = KEPT if stop is None else (self.ends[stop] - point) @ tangent / step
+            nodes = chebyshev.chebval(2 * share * lobatto(NODES) - 1, fit(nodes - point)).T + point
+            nodes = self.variety.project(nodes, np.tile(tangent[:, None], (NODES, 1, 1)))[0]
             panels.append(_panel(nodes, vertex.singular if not panels else -1))
             if stop is not None:
                 end, side = self.stops[stop]
                 panels += [end.half(side).reversed()] if side else []
                 self._check_monotone(panels)
                 return panels, (end, side)
-            point, tangent, step = nodes[-1], panels[-1].tangents(np.ones(1))[0], 1.5 * step
+            point, tangent, step = nodes[-1], panels[-1].tangents(np.ones(1))[0], 1.3 * step
         return panels, None
 
     def _advance(self, point: np.ndarray, tangent: np.ndarray, step: float) -> tuple[np.ndarray, float]:
@@ -133,13 +132,15 @@ class Tracer:
                 ):
                     return nodes, step
             step /= 2
-        raise self._fail("the curve's branches lie too close together, or bend too sharply, to follow", point)
+        raise ComputationError(
+            f"the curve's branches lie too close together, or bend too sharply, near {place(self.origin + point)}; "
+            "if it is meant to be singular there, give its coefficients exactly"
+        )
 
     def _first_stop(self, nodes: np.ndarray, tangent: np.ndarray, step: float) -> int | None:
         slack = ON_PANEL * max(float(np.linalg.norm(nodes[0])), self.variety.scale)
         ahead = (self.ends - nodes[0]) @ tangent
-        # A stop just past the end belongs to this panel: the next would take it for its own start.
-        near = np.flatnonzero((ahead > 2 * slack) & (ahead < step + 4 * slack))
+        near = np.flatnonzero((ahead > 2 * slack) & (ahead < step))
         on_curve = chebyshev.chebval(2 * ahead[near] / step - 1, fit(nodes)).T
         hit = near[np.linalg.norm(on_curve - self.ends[near], axis=1) < slack]
         return int(hit[ahead[hit].argmin()]) if len(hit) else None

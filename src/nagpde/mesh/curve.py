@@ -81,6 +81,12 @@ class CurveMesh:
         """Tangents (N, n, 1) and curvature vectors."""
         return self.piece.tangents(self.sites)[:, :, None], self.piece.curvatures(self.sites)
 
+    def closest_nodes(self, positions: np.ndarray) -> np.ndarray:
+        first = self.sites[0]
+        nodes = np.append(self.sites - first, self.piece.measure)
+        steps = np.interp(np.mod(positions - first, self.piece.measure), nodes, np.arange(len(nodes)))
+        return np.round(steps).astype(int) % len(self.sites)
+
     def split(self, positions: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
         """For each section: its number, which positions it holds, and their xi."""
         first = self.sections[0].start

@@ -13,6 +13,8 @@ from nagpde.decomposition.sheet import Sheet
 from nagpde.decomposition.surface import SurfacePiece
 
 MIN_RINGS = 12  # the widest radial stencil fits
+# On meshes fine enough for high orders, tangent stencils at the rim must not reach far towards the tip.
+SAFE_RINGS, RINGS_PER_PART = 32, 10
 CHUNK = 200_000
 
 
@@ -139,7 +141,8 @@ def _ring_count(piece: SurfacePiece, k: int, parts: int) -> int:
     """As many as make the cells at the rim about square."""
     sheet, rim = piece.sheets[k], piece.vertices[piece.rims[k]]
     spacing = np.linalg.norm(rim - np.roll(rim, 1, axis=0), axis=1).mean()
-    return max(MIN_RINGS, math.ceil(parts * sheet.rim_slope * sheet.radii[0] / spacing))
+    least = max(MIN_RINGS, min(SAFE_RINGS, RINGS_PER_PART * parts))
+    return max(least, math.ceil(parts * sheet.rim_slope * sheet.radii[0] / spacing))
 
 
 def node_count(piece: SurfacePiece, parts: int) -> int:

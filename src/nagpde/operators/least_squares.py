@@ -14,7 +14,7 @@ from nagpde.operators.lagrange import rows_of, scattered
 
 VALUE, SLOPE_X, SLOPE_Y, LAPLACIAN = range(4)
 # Neighbours for each order: about 1.6 times the monomials. Order 2 has nine points, like the paper's.
-NEIGHBOURS = {2: 8, 4: 22, 6: 44, 8: 72, 10: 104}
+NEIGHBOURS = {2: 8, 4: 22, 6: 44, 8: 66, 10: 104}
 DECAY = 6.0  # of the weights exp(-DECAY r^2) / r, with r = 1 at the edge of the stencil
 GROWTH = (1, 1.4, 2)  # of a stencil whose nodes lie badly
 GOOD, LOPSIDED, INEXACT, FOLDED = range(4)
@@ -22,7 +22,7 @@ MAX_SPREAD = 2.5  # the neighbours' weights in size over the centre's; more invi
 MIN_ALIGNMENT = 0.02  # of tangent planes in a stencil; at 0 the surface is no longer a graph
 EXACTNESS = 1e-9  # of the weights on the monomials
 CHUNK = 1024
-BLOCK = 8
+BLOCK = 16
 _X, _Y, _WEIGHT, _RESULT = range(4)  # rows of `work`, a number for each neighbour
 _WANTED, _SOLVED, _PIVOTS = range(3)  # rows of `short`, a number for each monomial
 
@@ -157,8 +157,9 @@ def _weights(
     """The smallest weights, in a weighted norm, that are exact on the monomials."""
     count, size, top = columns.shape[1] - 1, len(exponents), 2 * exponents[-1, 1] + 1
     xs, ys, moments = np.zeros((top, count)), np.zeros((top, count)), np.zeros((top, top))
-    upper, table = np.zeros((size, size + BLOCK)), np.zeros((size, count))
-    work, short, reach = np.zeros((4, count)), np.zeros((3, size + BLOCK)), 1.0
+    padded = -(-size // BLOCK) * BLOCK
+    upper, panel, table = np.zeros((size, padded)), np.zeros((4, padded)), np.zeros((size, count))
+    work, short, reach = np.zeros((4, count)), np.zeros((3, size)), 1.0
     for row in range(len(columns)):
         if row == 0 or columns[row, 0] != columns[row - 1, 0]:
             reach = _coordinates(points, tangents, columns, row, work)
@@ -175,9 +176,10 @@ def _weights(
                 a, b = exponents[i, 0], exponents[i, 1]
                 for k in range(count):
                     table[i, k] = xs[a, k] * ys[b, k]
-                for j in range(i, size):
-                    upper[i, j] = moments[a + exponents[j, 0], b + exponents[j, 1]]
-            _cholesky(upper, short)
+                for j in range(np.uint64(i - i % BLOCK), np.uint64(size)):
+                    upper[i, j] = moments[np.uint64(a + exponents[j, 0]), np.uint64(b + exponents[j, 1])]
+                short[_PIVOTS, i] = 1e-15 * upper[i, i]  # the least that a pivot may be
+            _cholesky(upper, short, panel)
         for i in range(size):
             if kind == VALUE:
                 a, b = exponents[i, 0], exponents[i, 1]
@@ -199,27 +201,24 @@ def _weights(
 
 
 @_compiled
-def _cholesky(upper: np.ndarray, short: np.ndarray) -> None:
-    """In place, row by row. A block of a row stays in registers while the rows above are taken off it."""
-    size = upper.shape[0]
-    for i in range(size):
-        floor = 1e-15 * upper[i, i]
-        for j in range(i, size, BLOCK):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-            n = np.uint64(j)
-            for k in range(np.uint64(i)):
-                c = upper[k, np.uint64(i)]
-                s0, s1 = s0 + c * upper[k, n], s1 + c * upper[k, n + np.uint64(1)]
-                s2, s3 = s2 + c * upper[k, n + np.uint64(2)], s3 + c * upper[k, n + np.uint64(3)]
-                s4, s5 = s4 + c * upper[k, n + np.uint64(4)], s5 + c * upper[k, n + np.uint64(5)]
-                s6, s7 = s6 + c * upper[k, n + np.uint64(6)], s7 + c * upper[k, n + np.uint64(7)]
-            for m, s in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                upper[i, j + m] -= s
-        short[_PIVOTS, i] = 1 / math.sqrt(max(upper[i, i], floor))
-        for j in range(i, size):
-            upper[i, j] *= short[_PIVOTS, i]
-        for j in range(size, size + BLOCK):
-            upper[i, j] = 0.0
+def _cholesky(upper: np.ndarray, short: np.ndarray, panel: np.ndarray) -> None:
+    """In place, four rows at a time. Updates run over whole vector blocks, junk below the diagonal included."""
+    size, width = upper.shape[0], np.uint64(upper.shape[1])
+    for top in range(0, size, 4):
+        bottom = min(top + 4, size)
+        for i in range(top, bottom):
+            first = np.uint64(i - i % BLOCK)
+            short[_PIVOTS, i] = pivot = 1 / math.sqrt(max(upper[i, i], short[_PIVOTS, i]))
+            for j in range(first, width):
+                panel[i - top, j] = upper[i, j] = upper[i, j] * pivot
+            for below in range(i + 1, bottom):
+                c = panel[i - top, below]
+                for j in range(first, width):
+                    upper[below, j] -= c * panel[i - top, j]
+        for i in range(bottom, size):
+            c0, c1, c2, c3 = panel[0, i], panel[1, i], panel[2, i], panel[3, i]
+            for j in range(np.uint64(i - i % BLOCK), width):
+                upper[i, j] -= c0 * panel[0, j] + c1 * panel[1, j] + c2 * panel[2, j] + c3 * panel[3, j]
 
 
 @_compiled

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from nagpde.decomposition.curve import CurvePiece
 from nagpde.errors import InputError, place
@@ -52,20 +51,21 @@ class _Solver:
     def _probes(self) -> tuple[np.ndarray, list[np.ndarray | None]]:
         piece, rng = self.piece, np.random.default_rng(0)
         if isinstance(piece, CurvePiece):
-            points = piece.points((np.arange(PROBES) + rng.random()) * piece.measure / PROBES)
+            sites = (np.arange(PROBES) + rng.random()) * piece.measure / PROBES
+            points = piece.points(sites)
         else:
-            points = piece.points(np.arange(PROBES) % len(piece.triangles), rng.dirichlet(np.ones(3), PROBES))
+            sites = points = piece.points(np.arange(PROBES) % len(piece.triangles), rng.dirichlet(np.ones(3), PROBES))
         formulas = self.problem.f, self.problem.c
-        return points, [
+        return sites, [
             None if not g or g.is_constant else g(piece.origin, points, quick=True) for g in formulas
         ]
 
     def _resolves_data(self, field: Field) -> bool:
         """Two meshes agree, too, when both step over a narrow peak of f or c. Far more probes do not."""
-        mesh, (points, probed) = field.level.mesh, self._probes
+        mesh, (sites, probed) = field.level.mesh, self._probes
         if all(values is None for values in probed):
             return True
-        closest = KDTree(mesh.points, balanced_tree=False).query(points, workers=-1)[1]
+        closest = mesh.closest_nodes(sites)
         for nodal, values in zip((field.f, field.c), probed):
             if values is not None:
                 steps = np.zeros(len(nodal))

@@ -140,7 +140,7 @@ class Function(Nodes):
         return solution_figure(self._nodal(), coordinates)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {self.values.min():.10g} <= u <= {self.values.max():.10g}"
+        return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {self.values.min():.12g} <= u <= {self.values.max():.12g}"
 
 
 class Solution(Function):

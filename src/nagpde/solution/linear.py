@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from nagpde.errors import ComputationError
+from nagpde.errors import NotConverged
 from nagpde.operators.curve import CurveOperator
 
 if TYPE_CHECKING:
@@ -17,7 +17,8 @@ Operator = Union[CurveOperator, "SurfaceOperator"]
 Map = Callable[[np.ndarray], np.ndarray]
 
 MULTIGRID_FROM = 8000  # nodes; below, factors are quicker
-ROUNDING = 4e-15  # a correction this small, relative to u, is the last
+# A correction this small, relative to u, is the last: with exact factors, and with iterations.
+ROUNDING = {True: 4e-15, False: 1e-12}
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 INNER_REDUCTION = 1e-9  # of one GMRES run: cancellation in the matrix product allows little more
 RESTART = 60
@@ -41,7 +42,7 @@ def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, 
             **settings,
         )
     except RuntimeError:
-        raise ComputationError("the discrete system is singular") from None
+        raise NotConverged("the discrete system is singular") from None
     return lambda r, transposed: (scale * lu.solve(r, "T").T).T if transposed else lu.solve((scale * r.T).T)
 
 
@@ -62,7 +63,7 @@ def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndar
         CF=("RS", {"second_pass": True}),
         presmoother=sweeps[0],
         postsmoother=sweeps[1],
-        max_coarse=2000,
+        max_coarse=400,
         coarse_solver="splu",
     )
 
@@ -166,15 +167,15 @@ class LinearSystem:
         for _ in range(REFINEMENTS):
             correction = self.precondition(side - self.apply(u, self._by_differences) if u.any() else side)
             size, largest = np.abs(correction).max(), np.abs(u + correction).max()
-            wanted = max(accuracy, ROUNDING * largest)
+            wanted = max(accuracy, ROUNDING[self.direct] * largest)
             if size <= wanted or not size < previous / 2:
                 break
             u, previous = (
-                u + self.improve(correction, max(wanted / size / 10, INNER_REDUCTION), RESTART, 3),
+                u + self.improve(correction, max(wanted / size / 4, INNER_REDUCTION), RESTART, 3),
                 size,
             )
         if not size <= max(accuracy, ACCEPTED * largest):
-            raise ComputationError(f"the linear solver did not converge: its last correction was {size:.1e}")
+            raise NotConverged(f"the linear solver did not converge: its last correction was {size:.1e}")
         return u, float(size)
 
     def left_null_vector(self, guess: np.ndarray) -> np.ndarray:
@@ -202,5 +203,5 @@ class LinearSystem:
             maxiter=5,
         )
         if failed and np.linalg.norm(product(w) - side) > 1e-8 * np.linalg.norm(side):
-            raise ComputationError("the quadrature weights did not converge")
+            raise NotConverged("the quadrature weights did not converge")
         return w * self.equations

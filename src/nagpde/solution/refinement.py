@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from nagpde.decomposition.curve import CurvePiece
 from nagpde.decomposition.shape import Piece
-from nagpde.errors import TooCoarse
+from nagpde.errors import NotConverged, TooCoarse
 from nagpde.mesh.curve import MIN_INTERVALS, curve_mesh, cut_count
 from nagpde.mesh.sizing import Pins, demand
 from nagpde.mesh.surface import node_count, surface_mesh
@@ -20,6 +20,7 @@ MOST_POINTS = {1: 300_000, 2: 1_200_000}  # on one piece, by dimension, when nag
 NODES_PER_RADIAN = 8
 ROUNDING_ZONE = 1e-10  # relative; a difference this small that stops falling is rounding
 SLOWEST_ORDER = 0.5
+MAX_FAILURES = 4  # meshes that turn out too coarse
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,16 @@ def refine(
     the observed order is so low that the finer error may exceed it, it is raised to match.
     """
     most_points = most_points or MOST_POINTS[ladder.dimension]
-    size, sizes, changes = ladder.first(), [], [math.inf]
+    size, sizes, changes, failures = ladder.first(), [], [math.inf], 0
     previous: Result | None = None
     best: tuple[Result, float] | None = None
     while True:
         stage(f"solving on {ladder.points(size):,} points")
         try:
             trial = attempt(ladder.level(size), previous)
-        except TooCoarse:
-            size = ladder.after(size, 0)
-            if ladder.points(size) > most_points:
+        except (TooCoarse, NotConverged):
+            size, failures = ladder.after(size, 0), failures + 1
+            if failures > MAX_FAILURES or ladder.points(size) > most_points:
                 raise
             continue
         previous, excess = trial.result, 0.0
@@ -93,7 +94,7 @@ def refine(
             changes.append(trial.change)
             order, ratio = 2.0, sizes[-1] / sizes[-2]
             rounding = trial.change < ROUNDING_ZONE * trial.magnitude
-            if len(sizes) > 2 and not rounding and 0 < changes[-2] < math.inf and trial.change > 0:
+            if len(sizes) > 2 and not rounding and all(0 < change < math.inf for change in changes[-2:]):
                 order = max(
                     math.log(changes[-2] / trial.change) / math.log(sizes[-2] / sizes[-3]), SLOWEST_ORDER
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from nagpde.decomposition.shape import Decomposition
-from nagpde.errors import ComputationError, TooCoarse
+from nagpde.errors import NotConverged, TooCoarse
 from nagpde.mesh.locate import size_of
 from nagpde.solution.function import Function
 from nagpde.solution.level import Level
@@ -74,7 +74,7 @@ def modes(level: Level, count: int, accuracy: float, previous: Modes | None = No
             break
         basis = basis - system.improve(correction, 1e-3, INNER_STEPS)
     else:
-        raise ComputationError("the eigenvalue iteration did not converge")
+        raise NotConverged("the eigenvalue iteration did not converge")
     if values[order].real.min() < shift / 2:
         raise TooCoarse("too few points: the discrete operator has a spurious negative eigenvalue")
     # A multiple eigenvalue may split into a complex pair, whose real and imaginary parts span its modes.

@@ -1,0 +1,71 @@
+"""The examples, with the paper's tables pinned, and every snippet of the manual."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from nagpde.cli import main
+
+ROOT = Path(__file__).parent.parent
+CURVES, SURFACES, REACTION = (runpy.run_path(ROOT / "examples" / f"{name}.py") for name in ("paper_curves", "paper_surfaces", "reaction_diffusion"))
+
+
+@pytest.mark.parametrize("table", ["global", *CURVES["ELLIPSES"]], ids=str)
+def test_ellipse_tables(table):
+    for _, paper, ours in CURVES["global_ellipse"]() if table == "global" else CURVES["local_ellipse"](*table):
+        assert ours == pytest.approx(paper, rel=0.02, abs=5e-12)
+
+
+def test_lemniscate_table(capsys):
+    rows = CURVES["lemniscate"]()
+    _, paper, ours = np.array(rows).T
+    assert ours == pytest.approx(paper, rel=0.2)
+    assert -np.diff(np.log2(ours)) == pytest.approx([2, 2, 2], abs=0.02)
+    CURVES["show"]("Lemniscate", rows)
+    assert "3.815e-04  4.300e-04" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("spacing", ["uniform", "curvature"])
+def test_cardioid_table(spacing):
+    assert all(ours <= paper for _, paper, ours in CURVES["pinned_cardioid"](spacing))
+
+
+@pytest.mark.parametrize("a", [1, 10, 50])
+def test_ellipsoid_table(a):
+    assert all(points <= allowed and ours <= paper for allowed, points, paper, ours in SURFACES["ellipsoid"](a))
+
+
+def test_horn_torus_table(capsys):
+    rows = SURFACES["horn_torus"]()
+    ((allowed, points, paper, ours),) = rows
+    assert points <= allowed and ours <= paper / 10
+    SURFACES["show"]("Horn torus", rows)
+    assert "3.075e-04" in capsys.readouterr().out
+
+
+def test_reaction_diffusion_forms_spots_and_diffusion_conserves():
+    pattern, leak = REACTION["simulate"](points=11_500, steps=250)
+    assert pattern.values.min() > 0 and np.ptp(pattern.values) > 1 and leak < 1e-7
+
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs" / name for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore::nagpde.NagpdeWarning")
+def test_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks, script = re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S), ""
+    commands = [line[2:] for kind, text in blocks if kind == "console" for line in text.replace("\\\n", "").splitlines() if line.startswith("$ nagpde")]
+    for command in commands:
+        done = CliRunner().invoke(main, shlex.split(command, comments=True)[1:])
+        assert done.exit_code == 0, (command, done.stderr)
+    if script := "\n".join(text for kind, text in blocks if kind == "python"):
+        Path("snippet.py").write_text(script)
+        runpy.run_path("snippet.py")
+    assert commands or script
