@@ -43,7 +43,10 @@ def at_origin(u):
 def global_ellipse():
     reference = nagpde.solve(nagpde.decompose("x^2 + 50*y^2 - 1"), "x", tol=1e-11)
     solutions = [nagpde.solve_parametric(["cos(t)", "sin(t)/sqrt(50)"], "x", n=n, order=2) for n in SIZES]
-    return [(n, paper, np.abs(u.values - reference(u.points)).max()) for n, paper, u in zip(SIZES, GLOBAL, solutions)]
+    return [
+        (n, paper, np.abs(u.values - reference(u.points)).max())
+        for n, paper, u in zip(SIZES, GLOBAL, solutions)
+    ]
 
 
 def local_ellipse(a, order):
@@ -57,7 +60,9 @@ def lemniscate():
 def pinned_cardioid(spacing="uniform"):
     shape = nagpde.decompose("(x^2+y^2)^2 + 4*x*(x^2+y^2) - 4*y^2")
     f = "(3607*x^2 - 224*x*y^2 + 7662*x - 53*y^2 - 973)/(196*x^2 + 616*x + 196*y^2 + 1112)"
-    table = nagpde.converge(shape, f, sizes=list(CARDIOID), order=8, spacing=spacing, exact="x + x^2", pins={(0, 0): 0})
+    table = nagpde.converge(
+        shape, f, sizes=list(CARDIOID), order=8, spacing=spacing, exact="x + x^2", pins={(0, 0): 0}
+    )
     return list(zip(CARDIOID, CARDIOID.values(), table.errors))
 
 

@@ -13,7 +13,9 @@ import sympy
 import nagpde
 from nagpde.text import parse_formula
 
-CASES = {case["name"]: case for case in json.loads((Path(__file__).parent / "data" / "cases.json").read_text())}
+CASES = {
+    case["name"]: case for case in json.loads((Path(__file__).parent / "data" / "cases.json").read_text())
+}
 
 
 def group(name):
@@ -54,7 +56,9 @@ class Motion:
 
     def formula(self, text, variables):
         x = sympy.Matrix(sympy.symbols(variables))
-        return parse_formula(text, variables).xreplace(dict(zip(x, self.rotation.T * (x - self.shift) / self.scale)))
+        return parse_formula(text, variables).xreplace(
+            dict(zip(x, self.rotation.T * (x - self.shift) / self.scale))
+        )
 
     def point(self, point):
         return np.array(self.scale * self.rotation * sympy.Matrix(point) + self.shift, float).ravel()
@@ -68,13 +72,21 @@ def check_case(name, motion=None, found=None, **options):
     found = found or quietly([motion.formula(e, variables) for e in case["equations"]], variables, **options)
     scale = float(motion.scale)
     assert found.dimension == dimension
-    assert sorted(p.euler_characteristic for p in found.pieces) == sorted(p["euler_characteristic"] for p in case["pieces"])
+    assert sorted(p.euler_characteristic for p in found.pieces) == sorted(
+        p["euler_characteristic"] for p in case["pieces"]
+    )
     if "measure" in case["pieces"][0]:
         measures = sorted(p["measure"] * scale**dimension for p in case["pieces"])
-        assert sorted(p.measure for p in found.pieces) == pytest.approx(measures, rel=1e-11 if dimension == 1 else 1e-7, abs=0)
+        assert sorted(p.measure for p in found.pieces) == pytest.approx(
+            measures, rel=1e-11 if dimension == 1 else 1e-7, abs=0
+        )
     assert len(found.singular_points) == len(case["singular_points"])
     for known in case["singular_points"]:
-        (own,) = (s for s in found.singular_points if np.linalg.norm(s.point - motion.point(known["point"])) < 1e-13 * scale)
+        (own,) = (
+            s
+            for s in found.singular_points
+            if np.linalg.norm(s.point - motion.point(known["point"])) < 1e-13 * scale
+        )
         assert (list(own.local_degrees), own.sheets) == (known["local_degrees"], known["sheets"])
     for problem in case["problems"]:
         f, c = (motion.formula(problem[key], variables) / motion.scale**2 for key in "fc")
@@ -87,4 +99,6 @@ def check_case(name, motion=None, found=None, **options):
         assert u.error_estimate <= problem["tol"]
         assert exact is None or u.max_error <= u.error_estimate + 1e-13
         for probe in problem["at"]:
-            assert u.values_at(motion.point(probe["point"])) == pytest.approx(probe["values"], abs=problem["tol"], rel=0)
+            assert u.values_at(motion.point(probe["point"])) == pytest.approx(
+                probe["values"], abs=problem["tol"], rel=0
+            )

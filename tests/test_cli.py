@@ -21,7 +21,21 @@ def test_decompose_then_solve(run, tmp_path):
     report = json.loads(done.stdout)
     assert report["singular_points"] == [{"point": [0, 0], "local_degrees": [1, 1], "sheets": 2}]
     assert (report["engine"], report["seed"], done.stderr) == ("bertini2", 3, "")
-    done = run("solve", "a.nag", "-f", "x^2 + x*y - 1", "--tol", "1e-10", "--at", "0,0", "--at", "-1/2,sqrt(3)/4", "-o", "u.csv", "--json")
+    done = run(
+        "solve",
+        "a.nag",
+        "-f",
+        "x^2 + x*y - 1",
+        "--tol",
+        "1e-10",
+        "--at",
+        "0,0",
+        "--at",
+        "-1/2,sqrt(3)/4",
+        "-o",
+        "u.csv",
+        "--json",
+    )
     report = json.loads(done.stdout)
     assert report["at"][0]["values"] == pytest.approx([-0.7289276519, -0.5793030650], abs=1e-10)
     assert len(report["at"][1]["values"]) == 1
@@ -73,9 +87,16 @@ def test_bad_input_exits_2_with_the_cause(run, words, cause):
 def test_eigs_converge_parametric_plot_and_doctor(run, tmp_path):
     values = json.loads(run("eigs", "l.nag", "-k", "3", "--json", "-o", "mode.npz").stdout)["eigenvalues"]
     assert values == pytest.approx([0] + [(6.283185307179586 / 6.09722347010491) ** 2] * 2, abs=1e-10)
-    rows = json.loads(run("converge", "l.nag", "-f", "x", "-n", "200,400", "--order", "4", "--json", "-o", "c.svg").stdout)["rows"]
+    rows = json.loads(
+        run("converge", "l.nag", "-f", "x", "-n", "200,400", "--order", "4", "--json", "-o", "c.svg").stdout
+    )["rows"]
     assert rows[1]["observed_order"] == pytest.approx(4, abs=0.2)
-    assert json.loads(run("parametric", "cos(t)", "-sin(t)", "-f", "2*x", "--exact", "x", "--json").stdout)["max_error"] < 1e-12
+    assert (
+        json.loads(run("parametric", "cos(t)", "-sin(t)", "-f", "2*x", "--exact", "x", "--json").stdout)[
+            "max_error"
+        ]
+        < 1e-12
+    )
     assert run("plot", "l.nag").exit_code == run("plot", "mode-1.npz", "-o", "mode.html").exit_code == 0
     assert {"l.nag.png", "mode.html", "c.svg", "mode-2.npz"} <= {p.name for p in tmp_path.iterdir()}
     assert json.loads(run("doctor", "--json").stdout)["engines"]["bertini2"]["usable"]
@@ -83,7 +104,11 @@ def test_eigs_converge_parametric_plot_and_doctor(run, tmp_path):
 
 def loaded_by(code):
     script = f"import sys\n{code}\nprint(*sys.modules)"
-    return set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split())
+    return set(
+        subprocess.run(
+            [sys.executable, "-c", script], capture_output=True, text=True, check=True
+        ).stdout.split()
+    )
 
 
 def test_help_and_solve_import_only_what_they_need(run):

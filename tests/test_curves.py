@@ -17,7 +17,9 @@ def test_reference_curve(name):
     check_case(name, found=shape(name))
 
 
-@pytest.mark.parametrize("name", ["lemniscate", "cardioid", "astroid", "quadrifolium", "crossing circles", "Viviani's curve"])
+@pytest.mark.parametrize(
+    "name", ["lemniscate", "cardioid", "astroid", "quadrifolium", "crossing circles", "Viviani's curve"]
+)
 @pytest.mark.parametrize(("seed", "scale"), [(2, "1/1000"), (3, "7/10"), (4, "1000")])
 def test_moved_turned_and_scaled(name, seed, scale):
     motion = Motion.random(len(CASES[name]["variables"]), seed)
@@ -58,7 +60,15 @@ def test_local_structure_and_two_seeds(equation, degrees, sheets):
     [
         ("(x^2 + y^2 - 1)^2", [2 * math.pi]),
         (sympy.expand((x**2 + y**2 - sympy.sqrt(2)) ** 2), [2 * math.pi * 2**0.25]),
-        (sympy.expand(CARDIOID.subs({x: (x - y) / sympy.sqrt(2) + sympy.sqrt(3), y: (x + y) / sympy.sqrt(2)}, simultaneous=True)), [16]),
+        (
+            sympy.expand(
+                CARDIOID.subs(
+                    {x: (x - y) / sympy.sqrt(2) + sympy.sqrt(3), y: (x + y) / sympy.sqrt(2)},
+                    simultaneous=True,
+                )
+            ),
+            [16],
+        ),
         (sympy.expand(CARDIOID.subs(x, x - sympy.pi)), [16]),
         (["x^2 + y^2 + z^2 - 1", "x^2 + y^2 - 1"], [2 * math.pi]),
         (["x^2 + y^2 + z^2 - 1", "(z - 0.6)*(z + 0.8)^2"], [1.2 * math.pi, 1.6 * math.pi]),
@@ -70,7 +80,9 @@ def test_local_structure_and_two_seeds(equation, degrees, sheets):
 )
 def test_lengths(equations, lengths):
     tolerance = 1e-4 if "4e-10" in str(equations) else 1e-12
-    assert sorted(p.measure for p in quietly(equations).pieces) == pytest.approx(lengths, rel=tolerance, abs=0)
+    assert sorted(p.measure for p in quietly(equations).pieces) == pytest.approx(
+        lengths, rel=tolerance, abs=0
+    )
 
 
 @pytest.mark.parametrize(("gap", "pieces"), [("- 1e-14", 1), ("+ 1e-14", 2)])
@@ -80,7 +92,9 @@ def test_no_hop_at_a_near_crossing(gap, pieces):
 
 
 def test_rounded_cusp_is_refused_not_guessed():
-    rounded = sympy.expand(CARDIOID.xreplace({x: math.cos(1) * x - math.sin(1) * y + 0.1, y: math.sin(1) * x + math.cos(1) * y}))
+    rounded = sympy.expand(
+        CARDIOID.xreplace({x: math.cos(1) * x - math.sin(1) * y + 0.1, y: math.sin(1) * x + math.cos(1) * y})
+    )
     with pytest.raises(nagpde.ComputationError, match="coefficients exactly"):
         nagpde.decompose(rounded)
 
@@ -93,7 +107,10 @@ def test_cells_of_the_lemniscate():
         assert np.abs(a**4 - a**2 + b**2).max() < 1e-14
 
 
-@pytest.mark.parametrize(("name", "words"), [("limacon with an isolated point", "isolated"), ("oval beside an unbounded branch", "unbounded")])
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("limacon with an isolated point", "isolated"), ("oval beside an unbounded branch", "unbounded")],
+)
 def test_what_is_left_out_is_named(name, words):
     with pytest.warns(nagpde.NagpdeWarning, match=words):
         nagpde.decompose(CASES[name]["equations"])
@@ -123,12 +140,15 @@ def test_parametric_scheme_matches_quadrature():
     assert u.max_error < 1e-13
     u = nagpde.solve_parametric(["2*cos(t)", "2*sin(t)"], "x", n=64, order=4, exact="4*x/5")
     assert 0.5 < u.error_estimate / u.max_error < 2
-    length = integrate.quad(lambda t: math.hypot(math.sin(t), math.cos(t) / 50**0.5), 0, 2 * math.pi, limit=200)[0]
+    length = integrate.quad(
+        lambda t: math.hypot(math.sin(t), math.cos(t) / 50**0.5), 0, 2 * math.pi, limit=200
+    )[0]
     assert shape("ellipse").pieces[0].measure == pytest.approx(length, rel=1e-9)
 
 
 @pytest.mark.parametrize(
-    ("curve", "words"), [(["cos(t)", "t"], "close up"), (["cos(t)^3", "sin(t)^3"], "vanishes"), (["cos(t)"], "two or more")]
+    ("curve", "words"),
+    [(["cos(t)", "t"], "close up"), (["cos(t)^3", "sin(t)^3"], "vanishes"), (["cos(t)"], "two or more")],
 )
 def test_bad_parameterization(curve, words):
     with pytest.raises(nagpde.InputError, match=words):

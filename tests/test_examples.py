@@ -12,12 +12,17 @@ from click.testing import CliRunner
 from nagpde.cli import main
 
 ROOT = Path(__file__).parent.parent
-CURVES, SURFACES, REACTION = (runpy.run_path(ROOT / "examples" / f"{name}.py") for name in ("paper_curves", "paper_surfaces", "reaction_diffusion"))
+CURVES, SURFACES, REACTION = (
+    runpy.run_path(ROOT / "examples" / f"{name}.py")
+    for name in ("paper_curves", "paper_surfaces", "reaction_diffusion")
+)
 
 
 @pytest.mark.parametrize("table", ["global", *CURVES["ELLIPSES"]], ids=str)
 def test_ellipse_tables(table):
-    for _, paper, ours in CURVES["global_ellipse"]() if table == "global" else CURVES["local_ellipse"](*table):
+    for _, paper, ours in (
+        CURVES["global_ellipse"]() if table == "global" else CURVES["local_ellipse"](*table)
+    ):
         assert ours == pytest.approx(paper, rel=0.02, abs=5e-12)
 
 
@@ -37,7 +42,9 @@ def test_cardioid_table(spacing):
 
 @pytest.mark.parametrize("a", [1, 10, 50])
 def test_ellipsoid_table(a):
-    assert all(points <= allowed and ours <= paper for allowed, points, paper, ours in SURFACES["ellipsoid"](a))
+    assert all(
+        points <= allowed and ours <= paper for allowed, points, paper, ours in SURFACES["ellipsoid"](a)
+    )
 
 
 def test_horn_torus_table(capsys):
@@ -53,7 +60,10 @@ def test_reaction_diffusion_forms_spots_and_diffusion_conserves():
     assert pattern.values.min() > 0 and np.ptp(pattern.values) > 1 and leak < 1e-7
 
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs" / name for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *(ROOT / "docs" / name for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md")),
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -61,7 +71,13 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs" / name for name in ("command-line.m
 def test_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks, script = re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.S), ""
-    commands = [line[2:] for kind, text in blocks if kind == "console" for line in text.replace("\\\n", "").splitlines() if line.startswith("$ nagpde")]
+    commands = [
+        line[2:]
+        for kind, text in blocks
+        if kind == "console"
+        for line in text.replace("\\\n", "").splitlines()
+        if line.startswith("$ nagpde")
+    ]
     for command in commands:
         done = CliRunner().invoke(main, shlex.split(command, comments=True)[1:])
         assert done.exit_code == 0, (command, done.stderr)

@@ -67,7 +67,10 @@ def test_damage_is_an_error_or_harmless(name, tmp_path):
     assert refused > 80
 
 
-@pytest.mark.parametrize(("name", "key"), [("cardioid", "piece0/bases"), ("two-drops", "piece0/vertices"), ("two-drops", "piece1/triangles")])
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("cardioid", "piece0/bases"), ("two-drops", "piece0/vertices"), ("two-drops", "piece1/triangles")],
+)
 def test_edited_geometry_is_refused(name, key, tmp_path):
     def edit(arrays):
         arrays[key][3] += 1
@@ -107,7 +110,10 @@ def test_every_format_keeps_the_sheets_apart(suffix, tmp_path):
         points, values = np.load(path)["points"], np.load(path)["values"]
     else:
         mesh = meshio.read(path)
-        points, values = mesh.points, mesh.point_data["obj:vt"][:, 0] if suffix == ".obj" else mesh.point_data["u"]
+        points, values = (
+            mesh.points,
+            mesh.point_data["obj:vt"][:, 0] if suffix == ".obj" else mesh.point_data["u"],
+        )
         assert np.array_equal(mesh.cells[0].data, u.cells)
     assert np.array_equal(points, u.points) and np.array_equal(values, u.values)
     assert np.sort(values[~points.any(axis=1)]) == pytest.approx([-0.582376, 0.582376], abs=1e-5)

@@ -23,7 +23,19 @@ def imported(name, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["ellipse", "lemniscate", "cardioid", "two_circles", "viviani", "sphere", "ellipsoid", "torus", "torus_tight", "horn_torus"]
+    "name",
+    [
+        "ellipse",
+        "lemniscate",
+        "cardioid",
+        "two_circles",
+        "viviani",
+        "sphere",
+        "ellipsoid",
+        "torus",
+        "torus_tight",
+        "horn_torus",
+    ],
 )
 def test_recorded_run_gives_the_default_engines_answer(name, tmp_path):
     found = imported(name, tmp_path)
@@ -53,7 +65,10 @@ def test_recorded_parabola_is_unbounded(tmp_path):
         imported("parabola", tmp_path)
 
 
-@pytest.mark.skipif(not (shutil.which("bertini") and shutil.which("bertini_real")), reason="Bertini and Bertini_real are not on PATH")
+@pytest.mark.skipif(
+    not (shutil.which("bertini") and shutil.which("bertini_real")),
+    reason="Bertini and Bertini_real are not on PATH",
+)
 @pytest.mark.parametrize("name", ["cardioid", "sphere"])
 def test_live_engine(name):
     from reference import CASES

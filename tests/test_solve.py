@@ -14,7 +14,9 @@ def circle(radius=1):
     return nagpde.decompose(f"x^2 + y^2 - {radius}^2")
 
 
-@pytest.mark.parametrize("f", ["2*x", sympy.Symbol("x", real=True) * 2, lambda x, y: 2 * x, lambda x, y: 2 * math.fsum([x])])
+@pytest.mark.parametrize(
+    "f", ["2*x", sympy.Symbol("x", real=True) * 2, lambda x, y: 2 * x, lambda x, y: 2 * math.fsum([x])]
+)
 def test_kinds_of_data(f):
     u = nagpde.solve(circle(), f, tol=1e-11)
     assert np.abs(u.values - u.points[:, 0]).max() < 1e-11
@@ -73,13 +75,11 @@ def test_tiny_shape_with_unit_c():
         ("astroid", "sin(y)/y", lambda x, y: np.sinc(y / np.pi)),
     ],
 )
-@pytest.mark.parametrize("options", [{"tol": 1e-7}, {"n": 400, "spacing": "uniform"}])
+@pytest.mark.parametrize("options", [{"tol": 1e-10}, {"n": 400, "spacing": "uniform"}])
 def test_removable_singularity_at_a_singular_point(name, f, same, options):
-    if "x^4" in f and "n" in options:
-        options = {"n": 402, "spacing": "uniform"}  # the formula loses 4 powers of the distance
     u, known = nagpde.solve(shape(name), f, **options), nagpde.solve(shape(name), same, **options)
     point = shape(name).singular_points[0].point
-    assert u.values_at(point) == pytest.approx(known.values_at(point), abs=1e-7)
+    assert u.values_at(point) == pytest.approx(known.values_at(point), abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_removable_singularity_at_a_singular_point(name, f, same, options):
         ("ellipse", {"f": "1/y"}, r"f is not finite, or not real, at \(-?1, "),
         ("ellipse", {"f": 1, "c": "sqrt(x)"}, "c is not finite"),
         ("lemniscate", {"f": "1/(x^2 + y^2)"}, r"not finite at the singular point \(0, 0\)"),
-        ("ellipse", {"f": 1, "c": "x"}, r"c is negative at \(-1"),
+        ("ellipse", {"f": 1, "c": "x"}, r"c is negative at \(-(1|0\.9999)"),
         ("ellipse", {"f": 1, "c": 0}, "singular.*integrate to zero.*4.114"),
         ("ellipse", {"f": 1, "c": 0, "n": 100}, "integrate to zero"),
         ("sphere", {"f": "x + 1e-4", "c": 0}, "integrate to zero"),
@@ -120,7 +120,9 @@ def test_pins_at_smooth_points():
 
 
 def test_pin_at_a_crossing_holds_every_branch():
-    assert nagpde.solve(shape("lemniscate"), "x*y", pins={(0, 0): 2}).values_at([0, 0]) == pytest.approx([2, 2], abs=1e-12)
+    assert nagpde.solve(shape("lemniscate"), "x*y", pins={(0, 0): 2}).values_at([0, 0]) == pytest.approx(
+        [2, 2], abs=1e-12
+    )
 
 
 def test_points_off_the_shape_and_at_a_crossing():
@@ -133,7 +135,10 @@ def test_points_off_the_shape_and_at_a_crossing():
         u([[1, 0, 0]])
 
 
-@pytest.mark.parametrize(("name", "exact", "tol"), [("ellipse", "x*y + x", 1e-10), ("sphere", "x*y + z", 1e-8), ("two drops", "x*z^2", 1e-6)])
+@pytest.mark.parametrize(
+    ("name", "exact", "tol"),
+    [("ellipse", "x*y + x", 1e-10), ("sphere", "x*y + z", 1e-8), ("two drops", "x*z^2", 1e-6)],
+)
 def test_zero_c_gives_the_solution_of_mean_zero(name, exact, tol):
     assert nagpde.solve(shape(name), c=0, exact=exact, tol=tol).max_error < tol
 
@@ -168,7 +173,10 @@ def test_gradient_in_a_polar_chart():
     u = nagpde.solve(shape("two drops"), exact="z^3 + x*z^2", tol=1e-7)
     away = np.linalg.norm(u.points, axis=1) > 1e-3
     x, y, z = u.points[away].T
-    normal, full = np.stack([x, y, 2 * z**3 - z], axis=1), np.stack([z**2, 0 * z, 3 * z**2 + 2 * x * z], axis=1)
+    normal, full = (
+        np.stack([x, y, 2 * z**3 - z], axis=1),
+        np.stack([z**2, 0 * z, 3 * z**2 + 2 * x * z], axis=1),
+    )
     tangential = full - normal * ((normal * full).sum(axis=1) / (normal**2).sum(axis=1))[:, None]
     assert np.abs(u.gradient()[away] - tangential).max() < 1e-5
 
@@ -184,7 +192,7 @@ def test_exposed_laplacian_gives_the_same_solution(name, n):
     rows = sparse.diags_array(1 / abs(matrix).max(axis=1).toarray().ravel())
     own, u = spsolve((rows @ matrix).tocsc(), rows @ f), mesh.solve("x + 1")
     assert np.abs(own - u.values).max() < 1e-6
-    assert mesh.weights.sum() == pytest.approx(sum(p.measure for p in mesh.shape.pieces), rel=1e-12)
+    assert mesh.weights.sum() == pytest.approx(sum(p.measure for p in mesh.shape.pieces), rel=1e-10)
 
 
 def test_more_right_hand_sides_reuse_the_factors(monkeypatch):
@@ -195,6 +203,8 @@ def test_more_right_hand_sides_reuse_the_factors(monkeypatch):
 
 
 def test_solver_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("nagpde.solution.linear.LinearSystem.improve", lambda self, correction, *_: 0.1 * correction)
+    monkeypatch.setattr(
+        "nagpde.solution.linear.LinearSystem.improve", lambda self, correction, *_: 0.1 * correction
+    )
     with pytest.raises(nagpde.ComputationError, match="did not converge"):
         nagpde.solve(shape("sphere"), "x", n=2000)

@@ -10,14 +10,21 @@ from nagpde.decomposition import morse
 from nagpde.decomposition.delaunay import edges_of
 
 
-
 @pytest.mark.parametrize("name", group("smooth-surfaces") + group("singular-surfaces"))
 def test_reference_surface(name):
     check_case(name, found=shape(name))
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("torus", 2), ("Clifford torus", 3), ("horn torus", 1), ("two drops", 2), ("lemon with cusps", 3), ("touching spheres", 4)]
+    ("name", "seed"),
+    [
+        ("torus", 2),
+        ("Clifford torus", 3),
+        ("horn torus", 1),
+        ("two drops", 2),
+        ("lemon with cusps", 3),
+        ("touching spheres", 4),
+    ],
 )
 def test_moved_turned_and_scaled(name, seed):
     check_case(name, Motion.random(len(CASES[name]["variables"]), 100 * seed + len(name)), seed=seed)
@@ -26,7 +33,9 @@ def test_moved_turned_and_scaled(name, seed):
 def random_quartic(seed):
     rng, variables = np.random.default_rng(seed), sympy.symbols("x y z")
     lower = [sympy.prod(c) for d in range(4) for c in itertools.combinations_with_replacement(variables, d)]
-    return sum(v**4 for v in variables) + sum(sympy.Rational(int(rng.integers(-200, 201)), 100) * m for m in lower)
+    return sum(v**4 for v in variables) + sum(
+        sympy.Rational(int(rng.integers(-200, 201)), 100) * m for m in lower
+    )
 
 
 def assert_closed(u, characteristics):
@@ -65,7 +74,9 @@ def test_triangles_are_well_shaped():
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_observed_order_on_the_torus(order):
     base = len(shape("torus").cells.vertices)
-    table = nagpde.converge(shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[16 * base, 64 * base], order=order)
+    table = nagpde.converge(
+        shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[16 * base, 64 * base], order=order
+    )
     assert table.observed_orders[1] == pytest.approx(order, abs=0.5)
 
 
@@ -122,7 +133,11 @@ def test_two_values_at_the_horn():
 @pytest.mark.parametrize("name", ["two drops", "horn torus", "touching spheres"])
 def test_bounded_data_without_a_value_at_the_tip(name):
     square = "(x^2 + y^2 + z^2)"
-    same = {"two drops": "(2*z^2 - z^4)", "horn torus": "(2*sqrt(x^2 + y^2))", "touching spheres": "(2*abs(z))"}[name]
+    same = {
+        "two drops": "(2*z^2 - z^4)",
+        "horn torus": "(2*sqrt(x^2 + y^2))",
+        "touching spheres": "(2*abs(z))",
+    }[name]
     u = nagpde.solve(shape(name), f"1 + {same}/{square}", tol=1e-6, exact=2)
     assert u.max_error < 1e-6
 
@@ -134,5 +149,7 @@ def test_singularity_beyond_the_method_is_named():
 
 def test_wrong_topology_is_an_error(monkeypatch):
     monkeypatch.setattr(morse.MorseData, "indices", lambda self: np.full(len(self.critical), 2))
-    with pytest.raises(nagpde.ComputationError, match="Euler characteristic 0, but its critical points give 4"):
+    with pytest.raises(
+        nagpde.ComputationError, match="Euler characteristic 0, but its critical points give 4"
+    ):
         nagpde.decompose(CASES["torus"]["equations"])

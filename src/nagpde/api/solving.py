@@ -34,6 +34,7 @@ DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
 LOOSE = 1e-4  # a tolerance for which order 6 is the quickest on a surface
+INTRICATE = 5000  # coarse vertices on a piece: order 10 would start from more points than it needs
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
 
@@ -52,7 +53,10 @@ def _pins(shape: Decomposition, pins: Pins | None) -> list[list[tuple[float, flo
 def _ladders(
     shape: Decomposition, tol: float | None, order: int | None, spacing: str, pins: Pins | None
 ) -> list[Ladder]:
-    order = check_order(order) or (6 if shape.dimension == 2 and tol and tol >= LOOSE else 10)
+    order = check_order(order)
+    if order is None:
+        intricate = len(shape.pieces) * INTRICATE < sum(len(getattr(p, "vertices", ())) for p in shape.pieces)
+        order = 6 if shape.dimension == 2 and tol and tol >= LOOSE else 8 if intricate else 10
     if is_uniform(spacing) and shape.dimension == 2:
         raise InputError("on a surface, uniform spacing needs a number of points")
     return [

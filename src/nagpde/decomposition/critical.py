@@ -57,7 +57,12 @@ def _critical_system(
 
 
 def _solve(
-    component: Component, frame: Frame, centre: Sequence[Rational], exact: list[Poly], count: int, engine: Engine
+    component: Component,
+    frame: Frame,
+    centre: Sequence[Rational],
+    exact: list[Poly],
+    count: int,
+    engine: Engine,
 ) -> list[list[Rational]]:
     """By homotopy; if that leaves any of the `count` unfound, by elimination, and last in higher precision."""
     if not count:
@@ -106,8 +111,13 @@ def real_points(ring: Ring, polys: Sequence[Poly], engine: Engine) -> list[list[
     frame = balanced_frame([ring.numeric(p) for p in polys[:1]])
     for _ in range(PROBING_PLANES * (size == 1)):
         through = frame.point(frame.scale * engine.rng.integers(-(2**22), 2**22, ring.n) / 2**23)
-        plane = sum(int(engine.rng.integers(100, 999)) * (-1) ** int(engine.rng.integers(2)) * (x - q) for x, q in zip(ring.x, through))
-        if dimension_of(ring, [*polys, plane]) == 0 and (found := real_solutions(ring, [*polys, plane], engine.rng)):
+        plane = sum(
+            int(engine.rng.integers(100, 999)) * (-1) ** int(engine.rng.integers(2)) * (x - q)
+            for x, q in zip(ring.x, through)
+        )
+        if dimension_of(ring, [*polys, plane]) == 0 and (
+            found := real_solutions(ring, [*polys, plane], engine.rng)
+        ):
             raise RealCurve(found[0])
     component, rest = purify(ring, polys, size, engine.rng)
     smooth = critical_points(component, engine).points

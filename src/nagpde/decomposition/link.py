@@ -28,7 +28,7 @@ RESOLVED = 1e-7  # a ring's roughness; it only guides Newton's method
 MIN_STEEPNESS = 0.8  # at the rim: the chart degenerates where a sphere touches the surface
 DEEPEST = 1e-12  # guide, relative to the first: by then a cone is self-similar
 THINNEST = 1e-10  # gap between walls, relative to r: less has too few digits
-DEEP_ENOUGH = 1e-3  # for a chart that stops at walls so close
+DEEP_ENOUGH = 3e-2  # for a chart that stops at walls so close
 MAX_GUIDES = 250
 FLAT = 1e-3  # a deep ring is a great circle to within this
 
@@ -61,6 +61,7 @@ def link(
     local = Frame(point, power_of_two(reach[0]))
     variety = component.variety(local, local=True)
     blank = Sheet(number, local.centre, frame.offset(point), variety, *np.zeros((3, 0)))
+    attempts = []
     for attempt in range(RADIUS_ATTEMPTS):
         radius = reach[0] * engine.rng.uniform(0.7, 1) / 5**attempt
         found, circles = Link([], []), _morse_circles(variety, radius * MORSE_RADIUS)
@@ -71,8 +72,12 @@ def link(
                 found.sheets.append(sheet)
             else:
                 found.unresolved.append(sheet)
+        attempts.append(found)
         if not found.unresolved:
             break
+    # If none is whole, the widest that shows every sheet is the best start for leaving the point.
+    if found.unresolved:
+        found = next(a for a in attempts if (a.count, len(a.sheets)) == (found.count, len(found.sheets)))
     flat = [_is_flat(sheet) for sheet in found.sheets]
     if sum(flat) <= smooth:
         found.sheets[:] = [replace(sheet, smooth=is_flat) for sheet, is_flat in zip(found.sheets, flat)]
@@ -95,7 +100,9 @@ def _morse_circles(variety: Variety, radius: float) -> list[Circle] | None:
 
     def circle(sign: int, count: int) -> np.ndarray:
         theta = ring.angles(count)[0]
-        rays = np.stack([np.cos(theta), np.sin(theta), np.full(count, sign)], axis=1) / np.sqrt(np.abs(values))
+        rays = np.stack([np.cos(theta), np.sin(theta), np.full(count, sign)], axis=1) / np.sqrt(
+            np.abs(values)
+        )
         return radius * rays @ axes.T / np.linalg.norm(rays, axis=1, keepdims=True)
 
     return [partial(circle, 1), partial(circle, -1)]
@@ -179,7 +186,9 @@ def _outwards(sheet: Sheet, largest: float) -> Sheet:
         if rings is None or sheet.steepness(rings).min() < MIN_STEEPNESS:
             step, growth = step / 2, 1.1
         else:
-            sheet = replace(sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides]))
+            sheet = replace(
+                sheet, radii=np.append(radius, sheet.radii), guides=np.vstack([rings, sheet.guides])
+            )
             step = min(growth * step, 0.5)
     first = int(
         np.argmax(

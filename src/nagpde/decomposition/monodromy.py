@@ -68,7 +68,9 @@ class _Fibre:
         ring, grid = self.component.ring, rational(self.radius) / 2**ROUNDED_BITS
         centre = [(x / grid).round() * grid for x in self.point]
         y = [(x - c) / rational(self.radius) for x, c in zip(ring.x, centre)]
-        planes = [sum(rational(c) * v for c, v in zip(form, y)) - (k == 0) for k, form in enumerate(self.forms)]
+        planes = [
+            sum(rational(c) * v for c, v in zip(form, y)) - (k == 0) for k, form in enumerate(self.forms)
+        ]
         found = exact_solutions(ring, [*self.component.polys, *planes], self.engine.rng)
         if len(found) != self.component.degree:
             raise _Lost
@@ -158,7 +160,10 @@ class _Fibre:
         local = []
         try:
             cycles = self.cycles(self.points)
-            rough = [np.abs(np.fft.fft(c, axis=0, norm="forward")[-len(c) // 4 :]).max() / np.abs(c).max() for c in cycles]
+            rough = [
+                np.abs(np.fft.fft(c, axis=0, norm="forward")[-len(c) // 4 :]).max() / np.abs(c).max()
+                for c in cycles
+            ]
             for cycle in cycles if max(rough) < ROUGH else []:
                 series = self.spectrum(cycle)
                 sizes = np.linalg.norm(series, axis=1) / np.linalg.norm(cycle, axis=1).max()

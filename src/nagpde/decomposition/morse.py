@@ -13,6 +13,7 @@ from nagpde.decomposition.surface import SurfacePiece, in_charts, on_cloud
 from nagpde.errors import ComputationError, place
 
 FACTORS = (1.0, 0.7, 0.5)  # of the spacing, tried in turn while the topology is in doubt
+SEEDS = 64  # any piece that they miss still has its own farthest point
 DEGENERATE = 1e-9  # an eigenvalue of the Hessian, whose flat value is 1
 
 
@@ -51,32 +52,45 @@ def closed_pieces(
 ) -> tuple[list[SurfacePiece], bool]:
     """The closed pieces, and whether there is an unbounded one. Growth starts from `seeds` where it can."""
     unresolved = dict(pair for link in data.links for pair in link.unresolved)
-    charted = [sheet for link in data.links for sheet in link.sheets]
-    sheets = charted + list(unresolved)
-    indices = data.indices()
-    extent = np.vstack(
-        [data.critical, *(sheet.tip + sheet.guides[0] for sheet in sheets), *(s.tip for s in sheets)]
-    )
+    sheets, indices = [sheet for link in data.links for sheet in link.sheets], data.indices()
+    rims = {sheet: sheet.tip + sheet.guides[0] for sheet in [*sheets, *unresolved]}
+    extent = np.vstack([data.critical, *rims.values(), *(sheet.tip for sheet in rims)])
     horizon = np.linalg.norm(extent - data.centre, axis=1).max(initial=0) + data.variety.scale / 64
-    # A closed piece has a farthest point, smooth or at a tip.
-    starts = np.vstack([seeds, data.critical[indices == 2]])
-    starts = starts[~in_charts(charted, starts)]
-    in_collar = {k for k, s in enumerate(charted) if in_charts([s], data.critical[indices == 2]).any()}
-    tips = [k for k, s in enumerate(sheets) if k in in_collar or s in unresolved or not data.rises(s).any()]
-    if len(seeds):
-        starts = starts[~climb(data.variety, starts, data.centre, horizon)]
-    tips = [
-        k
-        for k in tips
-        if not climb(data.variety, sheets[k].tip + sheets[k].guides[0, ::8], data.centre, horizon).any()
-    ]
+
+    def escapes(points: np.ndarray) -> np.ndarray:
+        return climb(data.variety, points, data.centre, horizon)
+
+    def sampler(factor: float) -> Sampler:
+        return Sampler(
+            data.variety, data.origin, sheets, Spacing(factor), rng, (data.centre, horizon), list(unresolved)
+        )
+
+    # A sheet with no chart does no harm only on an unbounded part.
+    for sheet, why in unresolved.items():
+        if not escapes(rims[sheet][::8]).any():
+            probe = sampler(1)
+            probe.touched = sheet
+            try:
+                probe.start(rims[sheet][0])
+            except Unbounded:
+                continue
+            except ComputationError:
+                pass
+            raise sheet.unresolved(why)
+    # A closed piece has a farthest point: smooth, or at a tip.
+    summits = data.critical[indices == 2]
+    starts = np.vstack([seeds[:SEEDS][~escapes(seeds[:SEEDS])], summits])
+    starts = starts[~in_charts(sheets, starts)]
+    for sheet in unresolved:
+        starts = starts[np.linalg.norm(starts - sheet.tip, axis=1) > sheet.radii[0]]
+    tips = [k for k, s in enumerate(sheets) if in_charts([s], summits).any() or not data.rises(s).any()]
     pieces, counted = [], np.zeros(len(indices), bool)
     while len(starts) or tips:
-        seed = starts[0] if len(starts) else tips[0]
+        seed = starts[0] if len(starts) else tips.pop()
         for factor in FACTORS:
-            sampler = Sampler(data.variety, data.origin, sheets, Spacing(factor), rng, (data.centre, horizon))
+            grown = sampler(factor)
             try:
-                piece, members = _checked_piece(data, sampler, seed, indices, unresolved)
+                piece, members = _checked_piece(data, grown, seed, indices)
             except Unbounded:
                 break
             except _WrongTopology:
@@ -88,9 +102,9 @@ def closed_pieces(
             pieces.append(piece)
             counted |= members
             break
-        tips = [k for k in tips if k not in sampler.reached and (len(starts) or k != tips[0])]
-        starts = starts[1:][~on_cloud(data.variety, sampler.cloud, starts[1:])]
-    return pieces, not counted.all() or sum(len(p.sheets) for p in pieces) < len(sheets)
+        tips = [k for k in tips if k not in grown.reached]
+        starts = starts[1:][~on_cloud(data.variety, grown.cloud, starts[1:])]
+    return pieces, not counted.all() or sum(len(p.sheets) for p in pieces) < len(rims)
 
 
 class _WrongTopology(ComputationError):
@@ -98,22 +112,15 @@ class _WrongTopology(ComputationError):
 
 
 def _checked_piece(
-    data: MorseData,
-    sampler: Sampler,
-    seed: np.ndarray | int,
-    indices: np.ndarray,
-    unresolved: dict[Sheet, str],
+    data: MorseData, sampler: Sampler, seed: np.ndarray | int, indices: np.ndarray
 ) -> tuple[SurfacePiece, np.ndarray]:
-    failure = None
     try:
         sampler.start(seed)
-    except ComputationError as error:
-        failure = error
-    for sheet in (sampler.sheets[k] for k in sampler.reached):
-        if sheet in unresolved:
-            raise sheet.unresolved(unresolved[sheet])
-    if failure:
-        raise failure
+    except ComputationError:
+        if not sampler.touched:
+            raise
+    if sampler.touched:
+        raise sampler.touched.unresolved("a piece reaches a sheet that has no chart")
     marks = np.array(list(data.marks.values())).reshape(-1, data.variety.n)
     here = on_cloud(data.variety, sampler.cloud, marks)
     try:

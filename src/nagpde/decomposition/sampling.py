@@ -22,6 +22,7 @@ NEIGHBOURS = 18
 SAME_SIDE = 1.3  # distance between co-orientations of one sheet; facing sheets are at 2
 FINEST = 1e-9  # spacing, relative to the shape
 MAX_SAMPLES = 400_000
+PATIENCE = 20_000  # points spent on showing that a piece with no chart at a tip is unbounded
 CLIMB_STEPS = 150
 FIRST_CLIMB = 2000  # points: a piece that grows past this is tested for being unbounded
 
@@ -132,7 +133,8 @@ def climb(variety: Variety, points: np.ndarray, centre: np.ndarray, horizon: flo
 class Sampler:
     """Grows a cloud from a seed until it closes up or meets the rims of sheets.
 
-    `horizon` is a centre and a distance from it that only an unbounded piece exceeds.
+    `horizon` is a centre and a distance from it that only an unbounded piece exceeds. Growth stays
+    outside the spheres of `barriers`, the sheets that have no chart, and notes the one it `touched`.
     """
 
     def __init__(
@@ -143,9 +145,11 @@ class Sampler:
         spacing: Spacing,
         rng: np.random.Generator,
         horizon: tuple[np.ndarray, float] | None = None,
+        barriers: Sequence[Sheet] = (),
     ) -> None:
         self.variety, self.origin, self.sheets, self.spacing = variety, origin, sheets, spacing
-        self.rng, self.horizon = rng, horizon
+        self.rng, self.horizon, self.barriers = rng, horizon, barriers
+        self.touched: Sheet | None = None
         self.cloud = Cloud.at(variety, np.zeros((0, variety.n)), spacing)
         self.rims = [self._rim(k) for k in range(len(sheets))]
         self.reached: set[int] = set()
@@ -253,7 +257,9 @@ class Sampler:
             if escaped:
                 raise Unbounded
         k = cloud.sizes.argmin()
-        if cloud.sizes[k] < FINEST * self.variety.scale or len(cloud) > MAX_SAMPLES:
+        if cloud.sizes[k] < FINEST * self.variety.scale or len(cloud) > (
+            PATIENCE if self.touched else MAX_SAMPLES
+        ):
             raise ComputationError(
                 f"the surface bends too sharply to mesh near {place(self.origin + cloud.points[k])}: "
                 f"it needs a spacing of {cloud.sizes[k]:.1e} there; if it is meant to be singular, give its coefficients exactly"
@@ -275,6 +281,10 @@ class Sampler:
         for k in self.reached:
             inward = np.linalg.norm(guesses - self.sheets[k].tip, axis=1) < self.sheets[k].radii[0]
             crowded |= inward & (rough.rims == k)
+        for sheet in self.barriers:
+            inside = np.linalg.norm(guesses - sheet.tip, axis=1) < sheet.radii[0]
+            self.touched = sheet if inside.any() else self.touched
+            crowded |= inside
         parents, guesses, strides = parents[~crowded], guesses[~crowded], strides[~crowded]
         points, good = self.variety.project(guesses)
         new = Cloud.at(self.variety, np.where(good[:, None], points, cloud.points[parents]), self.spacing)

@@ -19,7 +19,6 @@ TIP_ORDER = 9  # u - u(tip) vanishes to this order in sigma on a cone
 MAX_POWER = 10
 HORN_POWER = 4  # in a horn u - u(tip) falls like r^2, so this gives order 8
 FINEST_STEP = 1 / 800  # in sigma: the first ring of the finest mesh
-RIM_SLOPE = 2  # d(log r)/d(sigma) at the rim; a gentler one would need more rings
 CONICAL = 0.02  # a sheet is a cone if width / r changes with a power of r below this
 
 
@@ -80,7 +79,9 @@ class Sheet:
 
     def rings(self, radii: np.ndarray, count: int) -> np.ndarray:
         """Rings of `count` points each, as offsets from the tip."""
-        rings = ring.settle(self.variety, ring.at_angles(self.solve(radii, MAX_PASSES), ring.angles(count)), radii)
+        rings = ring.settle(
+            self.variety, ring.at_angles(self.solve(radii, MAX_PASSES), ring.angles(count)), radii
+        )
         if np.isnan(rings).any():
             raise self.unresolved("its sheet is too thin for a mesh this fine")
         return rings
@@ -100,21 +101,19 @@ class Sheet:
         wanted = int(np.clip(math.ceil(TIP_ORDER * opening / (2 * np.pi)), HORN_POWER, MAX_POWER))
         return wanted if affordable >= HORN_POWER else max(affordable, 1)
 
-    @property
-    def rim_slope(self) -> int:
-        return min(self.power, RIM_SLOPE)
-
-    def radius(self, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """r, and the first two derivatives of log r."""
-        m, bend = self.power, self.power - self.rim_slope
+    def radius(self, sigma: np.ndarray, rim_slope: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """r, and the first two derivatives of log r. A mesh chooses the first of these at the rim."""
+        m, bend = self.power, self.power - rim_slope
         r = self.radii[0] * sigma**m * np.exp(bend * (1 - sigma**2) / 2)
         return r, m / sigma - bend * sigma, -m / sigma**2 - bend
 
-    def sigma(self, radii: np.ndarray) -> np.ndarray:
+    def sigma(self, radii: np.ndarray, rim_slope: float) -> np.ndarray:
         """The inverse of `radius`."""
-        sigma = (radii / self.radius(np.full(1, 1e-6))[0]) ** (1 / self.power) * 1e-6
+        sigma = np.minimum(
+            (radii / self.radius(np.full(1, 1e-6), rim_slope)[0]) ** (1 / self.power) * 1e-6, 1
+        )
         for _ in range(12):
-            r, slope, _ = self.radius(sigma)
+            r, slope, _ = self.radius(sigma, rim_slope)
             sigma = sigma * np.exp(np.log(radii / r) / (sigma * slope))
         return sigma
 
@@ -127,7 +126,7 @@ class Sheet:
     @cached_property
     def area(self) -> float:
         nodes, weights = legendre.leggauss(24)
-        r, slope, _ = self.radius((nodes + 1) / 2)
+        r, slope, _ = self.radius((nodes + 1) / 2, self.power)
         rings = self.rings(r, self.guides.shape[1])
         density = np.linalg.norm(ring.derivative(rings), axis=2) / self.steepness(rings)
         return float(np.pi * (weights * r * slope) @ density.mean(axis=1))

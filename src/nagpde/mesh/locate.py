@@ -105,7 +105,7 @@ def _on_surface(piece: SurfacePiece, targets: np.ndarray) -> tuple[Sites, np.nda
                 theta[better],
             )
             sites.points[near] = sheet.tip + offsets[better]
-            sites.sigma[near] = sheet.sigma(np.maximum(radii[near], 1e-100 * sheet.radii[0]))
+            sites.radii[near] = radii[near]
     return sites, gaps
 
 

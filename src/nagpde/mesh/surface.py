@@ -15,6 +15,7 @@ from nagpde.decomposition.surface import SurfacePiece
 MIN_RINGS = 12  # the widest radial stencil fits
 # On meshes fine enough for high orders, tangent stencils at the rim must not reach far towards the tip.
 SAFE_RINGS, RINGS_PER_PART = 32, 10
+RIM_SLOPE, MAX_RIM_SLOPE = 2, 5  # a steeper slope takes more rings
 CHUNK = 200_000
 
 
@@ -26,10 +27,15 @@ class Collar:
     nodes: np.ndarray  # (rings, M)
     offsets: np.ndarray  # (rings, M, n) from the tip, with digits that the mesh's points lack
     tip: int
+    rim_slope: float  # of log r in sigma
 
     @property
     def sigma(self) -> np.ndarray:
         return ring_levels(len(self.nodes))
+
+    @property
+    def radii(self) -> np.ndarray:
+        return self.sheet.radius(self.sigma, self.rim_slope)[0]
 
     @cached_property
     def geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -45,7 +51,7 @@ class Sites:
 
     points: np.ndarray
     charts: np.ndarray  # -1 outside every chart
-    sigma: np.ndarray
+    radii: np.ndarray
     theta: np.ndarray
 
     @classmethod
@@ -56,7 +62,7 @@ class Sites:
         return len(self.points)
 
     def __getitem__(self, index: np.ndarray) -> "Sites":
-        return Sites(self.points[index], self.charts[index], self.sigma[index], self.theta[index])
+        return Sites(self.points[index], self.charts[index], self.radii[index], self.theta[index])
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +117,7 @@ class SurfaceMesh:
         sites = Sites.plain(self.points)
         for k, collar in enumerate(self.collars):
             sites.charts[collar.nodes] = sites.charts[collar.tip] = k
-            sites.sigma[collar.nodes] = collar.sigma[:, None]
+            sites.radii[collar.nodes] = collar.radii[:, None]
             sites.theta[collar.nodes] = ring.angles(collar.nodes.shape[1])
         return sites
 
@@ -137,17 +143,17 @@ def ring_levels(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / (count - 0.5)
 
 
-def _ring_count(piece: SurfacePiece, k: int, parts: int) -> int:
-    """As many as make the cells at the rim about square."""
-    sheet, rim = piece.sheets[k], piece.vertices[piece.rims[k]]
-    spacing = np.linalg.norm(rim - np.roll(rim, 1, axis=0), axis=1).mean()
-    least = max(MIN_RINGS, min(SAFE_RINGS, RINGS_PER_PART * parts))
-    return max(least, math.ceil(parts * sheet.rim_slope * sheet.radii[0] / spacing))
+def _rings(piece: SurfacePiece, k: int, parts: int) -> tuple[int, float]:
+    """How many, and the slope of log r that makes the cells at the rim about square."""
+    rim = piece.vertices[piece.rims[k]]
+    step = np.linalg.norm(rim - np.roll(rim, 1, axis=0), axis=1).mean() / parts / piece.sheets[k].radii[0]
+    count = max(MIN_RINGS, min(SAFE_RINGS, RINGS_PER_PART * parts), math.ceil(RIM_SLOPE / step))
+    return count, float(min(count * step, MAX_RIM_SLOPE))
 
 
 def node_count(piece: SurfacePiece, parts: int) -> int:
     inside = len(piece.triangles) * (parts - 1) * (parts - 2) // 2
-    rings = sum((_ring_count(piece, k, parts) - 1) * parts * len(rim) + 1 for k, rim in enumerate(piece.rims))
+    rings = sum((_rings(piece, k, parts)[0] - 1) * parts * len(rim) + 1 for k, rim in enumerate(piece.rims))
     return len(piece.vertices) + len(piece.edges[0]) * (parts - 1) + inside + rings
 
 
@@ -168,12 +174,12 @@ def surface_mesh(piece: SurfacePiece, parts: int) -> SurfaceMesh:
     cells, outer, collars = [nodes[:, np.concatenate([up, down])].reshape(-1, 3)], len(points), []
     for k, sheet in enumerate(piece.sheets):
         rim = _rim_nodes(piece, piece.rims[k], parts)
-        count = _ring_count(piece, k, parts)
-        offsets = sheet.rings(sheet.radius(ring_levels(count))[0], len(rim))
+        count, slope = _rings(piece, k, parts)
+        offsets = sheet.rings(sheet.radius(ring_levels(count), slope)[0], len(rim))
         grid = np.vstack([len(points) + np.arange((count - 1) * len(rim)).reshape(count - 1, -1), rim])
         points[rim] = sheet.tip + offsets[-1]
         points = np.vstack([points, sheet.tip + offsets[:-1].reshape(-1, points.shape[1]), sheet.tip])
-        collars.append(Collar(sheet, grid, offsets, len(points) - 1))
+        collars.append(Collar(sheet, grid, offsets, len(points) - 1, slope))
         cells.append(_collar_cells(collars[-1], piece.triangles, piece.rims[k]))
     return SurfaceMesh(piece, points, np.concatenate(cells), outer, tuple(collars))
 

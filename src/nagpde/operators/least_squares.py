@@ -69,9 +69,7 @@ def _attempt(
     def work(start: int) -> None:
         part = slice(start, start + CHUNK)
         _neighbours(mesh.points, pointers, indices, centres[part], columns[part])
-        _weights(
-            mesh.points, tangents, columns[part], exponents, kind, at[part], weights[part], states[part]
-        )
+        _weights(mesh.points, tangents, columns[part], exponents, kind, at[part], weights[part], states[part])
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(work, range(0, len(centres), CHUNK)))
@@ -197,7 +195,9 @@ def _weights(
             total, spread = total + out[row, k + 1], spread + abs(out[row, k + 1])
         out[row, 0] = (kind == VALUE) - total
         lopsided = kind == LAPLACIAN and spread > MAX_SPREAD * total
-        states[row] = FOLDED if reach < 0 else INEXACT if defect > EXACTNESS else LOPSIDED if lopsided else GOOD
+        states[row] = (
+            FOLDED if reach < 0 else INEXACT if defect > EXACTNESS else LOPSIDED if lopsided else GOOD
+        )
 
 
 @_compiled

@@ -38,7 +38,8 @@ class PolarChart:
         nodes = self.collar.nodes.astype(np.int32).take(flat.reshape(len(sigma), width**2))
         return nodes, (j + 0.5) * self.step - sigma[:, None], i * self.turn - theta[:, None]
 
-    def interpolation(self, sigma: np.ndarray, theta: np.ndarray, order: int) -> sparse.csr_array:
+    def interpolation(self, radii: np.ndarray, theta: np.ndarray, order: int) -> sparse.csr_array:
+        sigma = self.collar.sheet.sigma(radii, self.collar.rim_slope)
         nodes, radial, angular = self.tensor(sigma, theta, order + 2)
         weights = lagrange_weights(radial)[:, :, None] * lagrange_weights(angular)[:, None]
         return rows_of(weights.reshape(nodes.shape), nodes, self.size)
@@ -64,7 +65,9 @@ class PolarChart:
     def _metric(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """grad(sigma), Laplacian(sigma), dx/d(theta), |grad r|, and how theta drifts along grad(sigma)."""
         x = self.collar.offsets
-        r, slope, bend = (a[:, None] for a in self.collar.sheet.radius(self.collar.sigma))
+        r, slope, bend = (
+            a[:, None] for a in self.collar.sheet.radius(self.collar.sigma, self.collar.rim_slope)
+        )
         tangents, _, curvatures = self.collar.geometry
         rays = x / r[:, :, None]
         uphill = (tangents @ (tangents.mT @ rays.reshape(len(tangents), -1, 1))).reshape(x.shape)
@@ -85,10 +88,14 @@ class PolarChart:
         radial = np.round(radial[:: self.count] / self.step)
         angular = np.round(angular[:1] / self.turn)
         blocks = [
-            lagrange_weights(radial, a)[:, :, None] * lagrange_weights(angular, b) / (self.step**a * self.turn**b)
+            lagrange_weights(radial, a)[:, :, None]
+            * lagrange_weights(angular, b)
+            / (self.step**a * self.turn**b)
             for a, b in terms
         ]
-        weights = np.stack(list(terms.values()), axis=2)[:rings] @ np.stack(blocks, axis=1).reshape(rings, len(terms), -1)
+        weights = np.stack(list(terms.values()), axis=2)[:rings] @ np.stack(blocks, axis=1).reshape(
+            rings, len(terms), -1
+        )
         return rows_of(weights.reshape(nodes.shape), nodes, self.size)
 
     def laplacian(self, rings: int, order: int, monotone: bool = False) -> sparse.csr_array:
@@ -111,7 +118,9 @@ class PolarChart:
         if monotone:
             peclet = np.maximum(np.abs(of_sigma) * self.step / (2 * square), 1e-8)
             terms = {(2, 0): square * peclet / np.tanh(peclet), (1, 0): of_sigma, (0, 2): angular}
-            terms[0, 1] = -angular * np.clip(ring.derivative(np.log(speed * steep)), -1 / self.turn, 1 / self.turn)
+            terms[0, 1] = -angular * np.clip(
+                ring.derivative(np.log(speed * steep)), -1 / self.turn, 1 / self.turn
+            )
         return self._rows(rings, order, terms)
 
     @property

@@ -19,14 +19,19 @@ class SurfaceOperator:
         self.mesh, self.order, self.size = mesh, order, len(mesh.points)
         self.charts = [PolarChart(collar, self.size) for collar in mesh.collars]
         self.outer_rings = order // 2  # of a collar: too far out for a centred radial stencil
-        edge = [collar.nodes[-self.outer_rings:-1].ravel() for collar in mesh.collars]
+        edge = [collar.nodes[-self.outer_rings : -1].ravel() for collar in mesh.collars]
         self.tangential = np.concatenate([np.arange(mesh.outer), *edge])
 
     def _with_charts(self, tangential: sparse.csr_array, rough: bool) -> sparse.csr_array:
         blocks = [(self.tangential, tangential)]
         for chart in self.charts:
             rings = chart.rings - self.outer_rings
-            blocks.append((chart.collar.nodes[:rings].ravel(), chart.laplacian(rings, 2 if rough else self.order, rough)))
+            blocks.append(
+                (
+                    chart.collar.nodes[:rings].ravel(),
+                    chart.laplacian(rings, 2 if rough else self.order, rough),
+                )
+            )
             blocks.append((np.array([chart.collar.tip]), chart.tip_row(self.order)))
         return scattered(blocks, (self.size, self.size))
 
@@ -68,10 +73,12 @@ class SurfaceOperator:
     def interpolation(self, sites: Sites) -> sparse.csr_array:
         mesh, blocks, tangential = self.mesh, [], np.ones(len(sites.points), bool)
         for k, chart in enumerate(self.charts):
-            rows = np.flatnonzero((sites.charts == k) & (sites.sigma <= chart.collar.sigma[-self.outer_rings]))
+            rows = np.flatnonzero(
+                (sites.charts == k) & (sites.radii <= chart.collar.radii[-self.outer_rings])
+            )
             tangential[rows] = False
-            tips, rows = rows[sites.sigma[rows] == 0], rows[sites.sigma[rows] > 0]
-            blocks.append((rows, chart.interpolation(sites.sigma[rows], sites.theta[rows], self.order)))
+            tips, rows = rows[sites.radii[rows] == 0], rows[sites.radii[rows] > 0]
+            blocks.append((rows, chart.interpolation(sites.radii[rows], sites.theta[rows], self.order)))
             blocks.append((tips, sparse.eye_array(1, self.size, k=chart.collar.tip, format="csr")[0 * tips]))
         rows = np.flatnonzero(tangential)
         centres = mesh.closest_nodes(sites.points[rows])
@@ -89,6 +96,5 @@ class SurfaceOperator:
         for chart in self.charts:
             rings, collar = chart.rings - self.outer_rings, chart.collar
             nodal[collar.nodes[:rings].ravel()] = chart.gradient(values, rings, self.order)
-            radii = collar.sheet.radius(collar.sigma)[0]
-            nodal[collar.nodes[radii < NOISY_GRADIENT * radii[-1]]] = np.nan
+            nodal[collar.nodes[collar.radii < NOISY_GRADIENT * collar.radii[-1]]] = np.nan
         return nodal if sites is mesh.sites else self.interpolation(sites) @ nodal

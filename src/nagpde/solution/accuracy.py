@@ -6,6 +6,7 @@ import numpy as np
 
 from nagpde.decomposition.curve import CurvePiece
 from nagpde.errors import InputError, place
+from nagpde.mesh.locate import size_of
 from nagpde.solution.data import Problem
 from nagpde.solution.level import Field, Level
 from nagpde.solution.refinement import Ladder, Trial, refine
@@ -14,7 +15,9 @@ from nagpde.threads import serial_blas
 ROUNDING = 4e-15  # of u, relative to its size
 SOLVER_SHARE = 0.02  # of the tolerance, left to the linear solver
 PROBES = 40_000
-PROBE_SLACK = 2
+PROBE_SLACK = 2  # times the data's step between nodes, by which a probe may differ from its closest
+PROBE_NOISE = 1e-7  # probes are evaluated in plain double precision
+NOISY_STRETCH = 3e-3  # of a curve's length, beside a singular point, where 0/0 would mislead a probe
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 30  # a mean this many times its last change is not zero
 COMPARED = 50_000  # nodes of a large mesh that an estimate looks at
@@ -36,12 +39,13 @@ class _Solver:
             return Trial(field, np.inf, size)
         change = float(np.abs(field.values - guess).max()) if self._resolves_data(field) else np.inf
         if field.mean is not None and previous.mean is not None and change < np.inf:
-            self._check_mean(field, abs(field.mean - previous.mean), change / max(size, 1e-300))
+            self._check_mean(field, abs(field.mean - previous.mean))
         return Trial(field, change, size, 2 * field.residual + ROUNDING * size)
 
-    def _check_mean(self, field: Field, drift: float, change: float) -> None:
+    def _check_mean(self, field: Field, drift: float) -> None:
         assert field.mean is not None
-        if abs(field.mean) > MEAN_CERTAINTY * drift + (MEAN_ROUNDING + change) * np.abs(field.f).max():
+        drift += field.residual / size_of(self.piece) ** 2
+        if abs(field.mean) > MEAN_CERTAINTY * drift + MEAN_ROUNDING * np.abs(field.f).max():
             raise InputError(
                 f"the system is singular: c is zero on the piece through {place(self.piece.origin + field.level.mesh.points[0])}, "
                 f"so f must integrate to zero over it, but its integral is {field.mean * self.piece.measure:.6g}"
@@ -52,9 +56,13 @@ class _Solver:
         piece, rng = self.piece, np.random.default_rng(0)
         if isinstance(piece, CurvePiece):
             sites = (np.arange(PROBES) + rng.random()) * piece.measure / PROBES
+            for position, _, _ in piece.passages:
+                sites = sites[np.abs((sites - position) / piece.measure % 1 - 0.5) < 0.5 - NOISY_STRETCH]
             points = piece.points(sites)
         else:
-            sites = points = piece.points(np.arange(PROBES) % len(piece.triangles), rng.dirichlet(np.ones(3), PROBES))
+            sites = points = piece.points(
+                np.arange(PROBES) % len(piece.triangles), rng.dirichlet(np.ones(3), PROBES)
+            )
         formulas = self.problem.f, self.problem.c
         return sites, [
             None if not g or g.is_constant else g(piece.origin, points, quick=True) for g in formulas
@@ -74,7 +82,7 @@ class _Solver:
                     mesh.cells.ravel(),
                     np.repeat(np.ptp(nodal[mesh.cells], axis=1), mesh.cells.shape[1]),
                 )
-                allowed = PROBE_SLACK * steps[closest] + 0.1 * steps.max() + 1e-9 * np.abs(nodal).max()
+                allowed = PROBE_SLACK * steps[closest] + 0.1 * steps.max() + PROBE_NOISE * np.abs(nodal).max()
                 if (np.abs(values - nodal[closest]) > allowed).any():
                     return False
         return True

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.algebra.evaluation import EPS
 from nagpde.errors import InputError, place
 from nagpde.mesh.curve import CurveMesh
 from nagpde.mesh.sizing import Mesh
 from nagpde.mesh.surface import SurfaceMesh
+from nagpde.operators.lagrange import lagrange_weights
 from nagpde.solution.formula import Data, Formula
 
 # Shares of the shape's size. Closer than the first to a singular point, rounding spoils 0/0.
@@ -17,7 +19,8 @@ AT_SINGULAR, BESIDE_SINGULAR = 1e-8, 1e-6
 FROZEN_RADIUS = 1e-6  # of the rim's: the data inside weighs its square
 FROZEN_WIDTH = 1e-12  # of the coordinates: a narrower ring collapses in them
 GROWTH = 20  # over two decades of distance: data that grows faster has no limit
-SPIKE = 1e9  # a node's value over its neighbours': a pole that rounding just missed
+SPIKE, NUDGE = 1e4, 1e-5  # a value over its neighbours', and a share of the way to them
+NOISE = 1e-14  # that rounding of the points may add to the integral of the data, relative to it
 NEGATIVE = 1e-12  # rounding in c, relative to its largest value
 
 
@@ -77,7 +80,8 @@ def sample(formula: Formula, mesh: Mesh) -> np.ndarray:
         _limits_on_curve(formula, mesh, values)
     else:
         _limits_at_marks(formula, mesh, values)
-    return _checked(values, mesh, formula.name)
+    _check_for_pole(formula, mesh, _checked(values, mesh, formula.name))
+    return values
 
 
 def _unbounded(name: str, point: np.ndarray) -> InputError:
@@ -96,10 +100,34 @@ def _limits_on_curve(formula: Formula, mesh: CurveMesh, values: np.ndarray) -> N
         close = np.abs(gaps) < AT_SINGULAR * length
         if degree == 1:
             values[close] = np.interp(gaps[close], steps[2], beside[2])
+            _bridge(formula, mesh, values, position, gaps)
         else:
             # Such a node weighs next to nothing, so that any bounded value serves.
             close &= ~(np.abs(values) <= GROWTH * sizes.max())
             values[close] = beside[2, (gaps[close] > 0).astype(int)]
+
+
+def _bridge(formula: Formula, mesh: CurveMesh, values: np.ndarray, position: float, gaps: np.ndarray) -> None:
+    """Interpolate across the stretch of a crossing where 0/0 magnifies the rounding of the points."""
+    piece, n = mesh.piece, mesh.points.shape[1]
+    reaches = piece.measure * np.geomspace(AT_SINGULAR, 3e-3, 12)
+    points = piece.points(position + reaches)
+    jitter = EPS * np.abs(mesh.points).max() * np.eye(n)
+    shaken = formula(piece.origin, (points[:, None] + np.vstack([jitter, 0 * jitter[0]])).reshape(-1, n))
+    noise = np.ptp(shaken.reshape(len(reaches), -1), axis=1)
+    spoiled = ~(noise * reaches < NOISE * piece.measure * np.nanmedian(np.abs(values))) & (
+        noise > 2 * np.roll(noise, -1)
+    )
+    if not spoiled[:-1].any():
+        return
+    k = np.flatnonzero(spoiled[:-1])[-1] + 1
+    nodes = reaches[k] * np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
+    known = formula(piece.origin, piece.points(position + nodes))
+    # Only if the interpolant agrees with the data inside, as far as noise lets them be compared.
+    inner = lagrange_weights((nodes - reaches[k - 1])[None])[0] @ known
+    if abs(inner - shaken.reshape(len(reaches), -1)[k - 1, -1]) < GROWTH * noise[k - 1]:
+        close = np.abs(gaps) < reaches[k]
+        values[close] = lagrange_weights(nodes - gaps[close, None]) @ known
 
 
 def _limits_at_marks(formula: Formula, mesh: SurfaceMesh, values: np.ndarray) -> None:
@@ -118,7 +146,7 @@ def _frozen_rings(mesh: SurfaceMesh) -> list[int]:
     """For each collar, how many inner rings take their data from the next."""
     counts = []
     for collar in mesh.collars:
-        radii = np.linalg.norm(collar.offsets[:, 0], axis=1)
+        radii = collar.radii
         widths = np.ptp(collar.offsets, axis=1).max(axis=1)
         size = max(np.abs(collar.sheet.location).max(), np.abs(collar.sheet.tip).max(), radii[-1])
         counts.append(int(((radii < FROZEN_RADIUS * radii[-1]) | (widths < FROZEN_WIDTH * size))[:-1].sum()))
@@ -128,7 +156,7 @@ def _frozen_rings(mesh: SurfaceMesh) -> list[int]:
 def _checked(values: np.ndarray, mesh: Mesh, name: str) -> np.ndarray:
     if isinstance(mesh, SurfaceMesh):
         for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
-            radii = np.linalg.norm(collar.offsets[:, 0], axis=1) / collar.sheet.radii[0]
+            radii = collar.radii / collar.sheet.radii[0]
             for j in reversed(range(len(radii) - 1)):
                 # A function in double precision may give out well before the frozen rings.
                 if j < frozen or (
@@ -141,9 +169,20 @@ def _checked(values: np.ndarray, mesh: Mesh, name: str) -> np.ndarray:
                 raise _unbounded(name, collar.sheet.location)
     elif not np.isfinite(values[mesh.junctions]).all():
         values[mesh.junctions] = values[mesh.junctions + 1]
-    sizes = np.where(np.isfinite(values), np.abs(values), np.inf)
-    k = int(sizes.argmax())
-    beside = np.setdiff1d(mesh.cells[(mesh.cells == k).any(axis=1)], [k])
-    if sizes[k] == np.inf or sizes[k] > SPIKE * np.median(sizes[beside]) > 0:
-        raise InputError(f"{name} is not finite, or not real, at {place(mesh.piece.origin + mesh.points[k])}")
+    if not np.isfinite(values).all():
+        raise _not_finite(name, mesh, int(np.isfinite(values).argmin()))
     return values
+
+
+def _not_finite(name: str, mesh: Mesh, node: int) -> InputError:
+    return InputError(f"{name} is not finite, or not real, at {place(mesh.piece.origin + mesh.points[node])}")
+
+
+def _check_for_pole(formula: Formula, mesh: Mesh, values: np.ndarray) -> None:
+    """Rounding may leave a node just off a pole. Its value then collapses at a tiny step away."""
+    k = int(np.abs(values).argmax())
+    beside = np.setdiff1d(mesh.cells[(mesh.cells == k).any(axis=1)], [k])
+    if abs(values[k]) > SPIKE * np.median(np.abs(values[beside])):
+        nudged = mesh.points[k] + NUDGE * (mesh.points[beside] - mesh.points[k])
+        if not abs(values[k]) < GROWTH * np.abs(formula(mesh.piece.origin, nudged)).min():
+            raise _not_finite(formula.name, mesh, k)

@@ -29,9 +29,8 @@ class Discretization(Nodes):
 
     @cached_property
     def laplacian(self) -> sparse.csr_array:
-        """The Laplace-Beltrami operator on nodal values. At a cusp or a tip, it is continued from beside."""
-        blocks = [level.extension @ level.reduced @ level.restriction for level in self._levels]
-        return sparse.block_diag(blocks, format="csr")
+        """The Laplace-Beltrami operator on nodal values. It is very stiff next to a cusp or a tip."""
+        return sparse.block_diag([level.laplacian for level in self._levels], format="csr")
 
     def function(self, values: ArrayLike) -> Function:
         """Nodal values as a function that evaluates, integrates and plots."""

@@ -15,6 +15,7 @@ from nagpde.solution.linear import LinearSystem, Operator
 from nagpde.threads import serial_blas
 
 CHUNK = 100_000
+STIFFNESS = 1e4  # of a junction's row, over its neighbours'
 
 
 class Level:
@@ -35,24 +36,20 @@ class Level:
             self._system = c, LinearSystem(self.operator, c)
         return self._system[1]
 
-    @cached_property
-    def restriction(self) -> sparse.csr_array:
-        """Drops the junctions, whose values follow from the others."""
-        size = len(self.mesh.points)
-        return sparse.eye_array(size, format="csr")[np.setdiff1d(np.arange(size), self.mesh.junctions)]
-
-    @cached_property
-    def extension(self) -> sparse.csr_array:
-        """Fills the junctions in again."""
-        junctions, size = self.mesh.junctions, len(self.mesh.points)
-        rows = self.operator.laplacian[junctions]
-        solved = sparse.diags_array(-1 / rows[:, junctions].diagonal()) @ rows @ self.restriction.T
-        return (self.restriction.T + sparse.eye_array(size, format="csr")[junctions].T @ solved).tocsr()
-
     @property
-    def reduced(self) -> sparse.csr_array:
-        """The Laplacian without the junctions."""
-        return self.restriction @ self.operator.laplacian @ self.extension
+    def laplacian(self) -> sparse.csr_array:
+        """The operator with its junction conditions solved for, so that every row is an equation.
+
+        The row of a junction pulls its value, very stiffly, to the one that the condition gives.
+        """
+        matrix, junctions = self.operator.laplacian, self.mesh.junctions
+        if not len(junctions):
+            return matrix
+        diagonal, at = matrix.diagonal(), np.isin(np.arange(matrix.shape[0]), junctions)
+        excess = sparse.diags_array(np.divide(at, diagonal, where=at, out=np.zeros(len(at)))) @ matrix
+        stiffness = STIFFNESS * abs(excess @ sparse.diags_array(diagonal * ~at)).max(axis=1).toarray().ravel()
+        equations = sparse.diags_array(1.0 * ~at) @ matrix
+        return (equations - equations @ excess - sparse.diags_array(stiffness) @ excess).tocsr()
 
     def interpolate(self, values: np.ndarray, sites: Any) -> np.ndarray:
         """`sites` are positions along a curve, or the `Sites` of a surface."""

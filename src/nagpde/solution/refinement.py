@@ -40,7 +40,7 @@ class Ladder:
         if isinstance(self.piece, CurvePiece):
             cuts = cut_count(self.piece) + len(self.pins)
             return int(NODES_PER_RADIAN * demand(self.piece)) + 2 * MIN_INTERVALS * cuts
-        return 2 if self.order <= 6 else 3
+        return 2 if self.order <= 8 else 3
 
     def points(self, size: int) -> int:
         return size if isinstance(self.piece, CurvePiece) else node_count(self.piece, size)
