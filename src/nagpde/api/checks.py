@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from typing import Any
 
 from nagpde.errors import InputError
@@ -19,7 +20,7 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if not least <= float(value) <= most:
         raise InputError(f"{name} must be at least {least:,} and at most the limit of {most:,}")
-    return math.floor(value)
+    return operator.index(math.floor(value))
 
 
 def check_order(order: Any) -> int | None:

@@ -40,9 +40,9 @@ def decompose(
     if engine not in ("bertini2", "bertini_real"):
         raise InputError(f"the engine must be 'bertini2' or 'bertini_real', not {engine!r}")
     seed = whole(seed, "the seed", 0, 2**63 - 1)
-    given = {"bertini": bertini, "bertini_real": bertini_real, "settings": settings or None}
+    given: dict[str, Any] = {"bertini": bertini, "bertini_real": bertini_real, "settings": settings or None}
     given |= {"time_limit": time_limit, "keep": keep, "ranks": ranks, "launcher": launcher}
-    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    options = {name: value for name, value in given.items() if value is not None}
     imported = isinstance(equations, str | os.PathLike) and os.path.isdir(equations)
     if options and (imported or engine != "bertini_real"):
         raise InputError(f"{next(iter(options))} applies only when the engine bertini_real runs")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nagpde.algebra.frame import Frame
-from nagpde.algebra.ring import Rational, real
+from nagpde.algebra.ring import Poly, Rational, real
 from nagpde.decomposition.components import Component
 from nagpde.decomposition.critical import CriticalPoints, RealCurve, critical_points, real_points
 from nagpde.decomposition.curve import CurvePiece
@@ -67,6 +67,7 @@ def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> A
 
 
 def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singular]:
+    systems: list[tuple[tuple[int, ...], list[Poly]]]
     systems = [((k,), part.singular_system(engine.rng)) for k, part in enumerate(parts)]
     systems += [
         ((j, k), [*a.polys, *b.polys]) for (j, a), (k, b) in itertools.combinations(enumerate(parts), 2)

@@ -1,5 +1,6 @@
 """Decompose a system of equations."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from nagpde.decomposition.assemble import Assembly, assemble
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.complexes import lying_on, own_cells, restricted
 from nagpde.decomposition.components import Component, components
-from nagpde.decomposition.homotopy import Engine
+from nagpde.decomposition.homotopy import Engine, check_path_count
 from nagpde.decomposition.shape import Decomposition, abridged
 from nagpde.engines.tracker import Terms, Tracker
 from nagpde.errors import ComputationError, InputError, TooLarge, Unresolved, place, warn
@@ -30,8 +31,12 @@ def build(
     engine = Engine(tracker, np.random.default_rng(seed))
     ring, polys = polynomials(equations.expressions, equations.variables)
     polys = [p for p in polys if ring.reduce(p) != 0]
+    check_path_count(math.prod(sorted(map(ring.degree, polys))[: max(ring.n - 2, 0)]))
     dimension = _dimension(ring, polys)
     parts, lower = components(ring, polys, dimension, engine.rng)
+    for part in parts:
+        degrees = sorted(map(ring.degree, part.polys))[-part.codimension :]
+        check_path_count(math.prod(degrees) * (sum(degrees) - len(degrees) + 1) ** dimension)
     found = _find_cells(parts, cells) if callable(cells) else cells
     seeds = np.zeros((0, ring.n)) if found is None else found.face_points
     try:
@@ -41,10 +46,7 @@ def build(
     except ComputationError:
         assembly = assemble(parts, engine, seeds)  # a generic choice may have been unlucky
     _report_omissions(assembly, dimension, ring, lower, engine.rng)
-    if found is None:
-        found = own_cells(assembly)
-    else:
-        found = _adopt(found, assembly, dimension)
+    found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
     pieces, singular = tuple(assembly.pieces), tuple(assembly.singular_points)
     return Decomposition(equations.variables, equations.texts, dimension, name, seed, found, pieces, singular)
 

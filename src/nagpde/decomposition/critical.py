@@ -64,7 +64,7 @@ def _solve(
     count: int,
     engine: Engine,
 ) -> list[list[Rational]]:
-    """By homotopy; if that leaves any of the `count` unfound, by elimination, and last in higher precision."""
+    """All `count` of them: by homotopy, failing that by elimination, and last in higher precision."""
     if not count:
         return []
     square, others = _square_system(component, frame, centre, engine)

@@ -67,6 +67,13 @@ def path_count(square: Sequence[Poly]) -> int:
     return math.prod(int(p.total_degree()) for p in square)
 
 
+def check_path_count(paths: int) -> None:
+    if paths > MAX_PATHS:
+        raise InputError(
+            f"equations of this degree need {paths:,} homotopy paths; the limit is {MAX_PATHS:,}"
+        )
+
+
 def regular_solutions(
     engine: Engine, square: Sequence[Poly], others: Sequence[Poly], expected: int, effort: Sequence[bool]
 ) -> tuple[np.ndarray, np.ndarray] | None:
@@ -75,10 +82,7 @@ def regular_solutions(
     One homotopy runs for each entry of `effort` (careful or not) until all are found; else None.
     The count is exact, so the other paths are known to end at infinity or at singular points.
     """
-    if path_count(square) > MAX_PATHS:
-        raise InputError(
-            f"the system needs {path_count(square):,} homotopy paths; the limit is {MAX_PATHS:,}"
-        )
+    check_path_count(path_count(square))
     system, check = System([terms(p) for p in square]), System([terms(p) for p in others])
     found, radii = np.zeros((0, system.n), complex), np.zeros(0)
     for careful in effort:

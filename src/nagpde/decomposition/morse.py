@@ -131,7 +131,7 @@ def _checked_piece(
     count = int(((-1) ** indices[members]).sum()) + sum(map(data.tip_index, piece.sheets))
     if count != piece.euler_characteristic:
         raise _WrongTopology(
-            f"the mesh of the piece through {place(data.origin + piece.vertices[0])} has Euler characteristic "
-            f"{piece.euler_characteristic}, but its critical points give {count}"
+            f"the mesh of the piece through {place(data.origin + piece.vertices[0])} has Euler "
+            f"characteristic {piece.euler_characteristic}, but its critical points give {count}"
         )
     return piece, members

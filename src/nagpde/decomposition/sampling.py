@@ -262,7 +262,8 @@ class Sampler:
         ):
             raise ComputationError(
                 f"the surface bends too sharply to mesh near {place(self.origin + cloud.points[k])}: "
-                f"it needs a spacing of {cloud.sizes[k]:.1e} there; if it is meant to be singular, give its coefficients exactly"
+                f"it needs a spacing of {cloud.sizes[k]:.1e} there; "
+                "if it is meant to be singular, give its coefficients exactly"
             )
 
     def _candidates(self, active: np.ndarray) -> tuple[Cloud, np.ndarray]:

@@ -71,7 +71,8 @@ class Decomposition:
         )
         lines += abridged(
             [
-                f"  singular point {place(s.point)}: local degrees {list(s.local_degrees)}, real {part}: {s.sheets}"
+                f"  singular point {place(s.point)}: local degrees {list(s.local_degrees)}, "
+                f"real {part}: {s.sheets}"
                 for s in self.singular_points
             ]
         )

@@ -55,9 +55,9 @@ class Sheet:
         shapes = (directions - centres) / widths[:, None, None]
         # A horn's width follows a power of r, which no polynomial does.
         if count > 1:
-            k = np.clip(np.searchsorted(-self.radii, -radii), 1, count - 1)
-            power = np.log(widths[k] / widths[k - 1]) / np.log(self.radii[k] / self.radii[k - 1])
-            widths = widths[k] * (radii / self.radii[k]) ** power
+            i = np.clip(np.searchsorted(-self.radii, -radii), 1, count - 1)
+            power = np.log(widths[i] / widths[i - 1]) / np.log(self.radii[i] / self.radii[i - 1])
+            widths = widths[i] * (radii / self.radii[i]) ** power
         centre, shape = (np.einsum("rk,rkmn->rmn", weights, part[members]) for part in (centres, shapes))
         return radii[:, None, None] * (centre + widths[:, None, None] * shape)
 

@@ -133,8 +133,8 @@ class Tracer:
                     return nodes, step
             step /= 2
         raise ComputationError(
-            f"the curve's branches lie too close together, or bend too sharply, near {place(self.origin + point)}; "
-            "if it is meant to be singular there, give its coefficients exactly"
+            f"the curve's branches lie too close together, or bend too sharply, near "
+            f"{place(self.origin + point)}; if it is meant to be singular, give its coefficients exactly"
         )
 
     def _first_stop(self, nodes: np.ndarray, tangent: np.ndarray, step: float) -> int | None:

@@ -78,7 +78,8 @@ def decomposition_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[st
             raise InputError(f"{path} is not {WHAT}")
         if header["version"] > VERSION:
             raise InputError(
-                f"{path} has format version {header['version']}, and this nagpde reads up to {VERSION}: upgrade nagpde"
+                f"{path} has format version {header['version']}, "
+                f"and this nagpde reads up to {VERSION}: upgrade nagpde"
             )
         _require(all(np.isfinite(array).all() for array in arrays.values()), "a number is not finite")
         return _decomposition(header, arrays)

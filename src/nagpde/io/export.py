@@ -41,7 +41,8 @@ def check_output(path: str | os.PathLike[str], dimension: int) -> str:
     suffix, known = Path(path).suffix.lower(), TABLES + MESHES[: 1 if dimension == 1 else None] + PICTURES
     if suffix not in known:
         raise InputError(
-            f"cannot write {path}: on a {'curve' if dimension == 1 else 'surface'} the suffix must be one of {', '.join(known)}"
+            f"cannot write {path}: on a {'curve' if dimension == 1 else 'surface'} "
+            f"the suffix must be one of {', '.join(known)}"
         )
     check_writable(path)
     return suffix

@@ -120,7 +120,7 @@ def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
 def _coordinates(
     points: np.ndarray, tangents: np.ndarray, columns: np.ndarray, row: int, work: np.ndarray
 ) -> float:
-    """Scaled tangent coordinates and weights of a stencil's nodes. Returns its reach, negative if it folds."""
+    """Scaled tangent coordinates and weights of the nodes. Returns the reach, negative at a fold."""
     centre, reach, folded = columns[row, 0], 0.0, False
     for k in range(work.shape[1]):
         node = columns[row, k + 1]
@@ -202,7 +202,7 @@ def _weights(
 
 @_compiled
 def _cholesky(upper: np.ndarray, short: np.ndarray, panel: np.ndarray) -> None:
-    """In place, four rows at a time. Updates run over whole vector blocks, junk below the diagonal included."""
+    """In place, four rows at a time. Updates cover whole vector blocks, even below the diagonal."""
     size, width = upper.shape[0], np.uint64(upper.shape[1])
     for top in range(0, size, 4):
         bottom = min(top + 4, size)

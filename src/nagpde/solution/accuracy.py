@@ -46,9 +46,10 @@ class _Solver:
         assert field.mean is not None
         drift += field.residual / size_of(self.piece) ** 2
         if abs(field.mean) > MEAN_CERTAINTY * drift + MEAN_ROUNDING * np.abs(field.f).max():
+            where = place(self.piece.origin + field.level.mesh.points[0])
             raise InputError(
-                f"the system is singular: c is zero on the piece through {place(self.piece.origin + field.level.mesh.points[0])}, "
-                f"so f must integrate to zero over it, but its integral is {field.mean * self.piece.measure:.6g}"
+                f"the system is singular: c is zero on the piece through {where}, so f must integrate "
+                f"to zero over it, but its integral is {field.mean * self.piece.measure:.6g}"
             )
 
     @cached_property
@@ -97,7 +98,7 @@ def solve_to(ladder: Ladder, problem: Problem, tolerance: float, relative: float
 
 @serial_blas
 def estimate_error(field: Field, ladder: Ladder, problem: Problem) -> float:
-    """The distance from an independent solution that is several times more accurate, plus that one's error."""
+    """The distance from an independent solution that is more accurate, plus that one's error."""
     distances: dict[Field, float] = {}
 
     def wanted(trial: Trial[Field]) -> float:

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import special
 from nagpde.errors import InputError
 from nagpde.text import parse_formula
 
-Data = float | str | sympy.Expr | Callable[..., Any]
+Data: TypeAlias = float | str | sympy.Expr | Callable[..., Any]
 
 # Where double and extended precision differ by this share of the data, extended has lost digits too.
 CANCELLATION = 1e-10
@@ -61,7 +61,8 @@ class Formula:
             unknown = sorted(str(s) for s in data.free_symbols if str(s) not in self.variables)
             if unknown:
                 raise InputError(
-                    f"{self.name} has the unknown name {unknown[0]}; the variables are {', '.join(self.variables)}"
+                    f"{self.name} has the unknown name {unknown[0]}; "
+                    f"the variables are {', '.join(self.variables)}"
                 )
             return data
         if isinstance(data, numbers.Real) and math.isfinite(data):
@@ -162,7 +163,8 @@ class Formula:
                 result = table[type(node).__name__](*map(value, node.args))
             else:
                 raise InputError(
-                    f"{self.name} uses {type(node).__name__}, which nagpde cannot evaluate; pass a function instead"
+                    f"{self.name} uses {type(node).__name__}, which nagpde cannot evaluate; "
+                    "pass a function instead"
                 )
             known[node] = result
             return result

@@ -102,9 +102,7 @@ class Function(Nodes):
     def gradient(self, points: ArrayLike | None = None) -> np.ndarray:
         """Tangent vectors in R^n, at the points or else at the nodes. NaN at and next to a tip."""
         if points is None:
-            return np.concatenate(
-                [level.operator.gradient(v, level.mesh.sites) for level, v in self._parts()]
-            )  # type: ignore[arg-type]
+            return np.concatenate([level.gradient(v, level.mesh.sites) for level, v in self._parts()])
         array = as_points(self.shape, points)
         found, result = locate(self.shape, array), np.zeros(array.shape)
         if (found.singular >= 0).any():
@@ -114,7 +112,7 @@ class Function(Nodes):
         for k, (level, own) in enumerate(self._parts()):
             rows = np.flatnonzero(found.pieces == k)
             if len(rows):
-                result[rows] = level.operator.gradient(own, found.sites[k][rows])
+                result[rows] = level.gradient(own, found.sites[k][rows])
         return result if np.ndim(points) > 1 else result[0]
 
     def _singular_values(self) -> list[dict[str, Any]]:
@@ -140,7 +138,8 @@ class Function(Nodes):
         return solution_figure(self._nodal(), coordinates)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {self.values.min():.12g} <= u <= {self.values.max():.12g}"
+        extent = f"{self.values.min():.12g} <= u <= {self.values.max():.12g}"
+        return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {extent}"
 
 
 class Solution(Function):

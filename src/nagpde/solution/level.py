@@ -56,6 +56,9 @@ class Level:
         parts = np.array_split(np.arange(len(sites)), len(sites) // CHUNK + 1)
         return np.concatenate([self.operator.interpolation(sites[part]) @ values for part in parts])
 
+    def gradient(self, values: np.ndarray, sites: Any) -> np.ndarray:
+        return self.operator.gradient(values, sites)
+
     def release(self) -> None:
         """Free the matrices of a level that is only kept for interpolation."""
         self._system = None

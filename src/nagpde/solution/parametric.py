@@ -51,7 +51,8 @@ class ParametricSolution:
 
     def __repr__(self) -> str:
         known = "" if self.max_error is None else f"\n  largest error at the nodes {self.max_error:.3e}"
-        return f"Solution on {len(self.values):,} points at order {self.order}\n  error estimate {self.error_estimate:.1e}{known}"
+        head = f"Solution on {len(self.values):,} points at order {self.order}"
+        return f"{head}\n  error estimate {self.error_estimate:.1e}{known}"
 
 
 class Parametric:
@@ -80,9 +81,8 @@ class Parametric:
     def _jet(self, k: int, t: np.ndarray) -> np.ndarray:
         values = np.stack([x(np.zeros(1), t[:, None]) for x in self.jets[k]], axis=1)
         if not np.isfinite(values).all():
-            raise InputError(
-                f"the parameterization is not smooth at t = {t[np.isfinite(values).all(axis=1).argmin()]:.10g}"
-            )
+            where = t[np.isfinite(values).all(axis=1).argmin()]
+            raise InputError(f"the parameterization is not smooth at t = {where:.10g}")
         return values
 
     def _data(self, formula: Formula, points: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ class Parametric:
         reverses = (velocity * np.roll(velocity, -1, axis=0)).sum(axis=1) < 0
         if g.min() < STATIONARY**2 * g.max() or (count >= REFERENCE_POINTS and reverses.any()):
             raise InputError(
-                f"X'(t) vanishes near t = {t[g.argmin()]:.6g}; for a curve with a cusp, decompose its equation"
+                f"X'(t) vanishes near t = {t[g.argmin()]:.6g}; at a cusp, decompose the equation"
             )
         f, c = self._data(self.f, points), self._data(self.c, points)
         if c.min() < -1e-12 * np.abs(c).max():

@@ -31,6 +31,7 @@ class Ladder:
     order: int
     uniform: bool = False
     pins: Pins = ()
+    least_points: int = 0
 
     @property
     def dimension(self) -> int:
@@ -39,8 +40,12 @@ class Ladder:
     def first(self) -> int:
         if isinstance(self.piece, CurvePiece):
             cuts = cut_count(self.piece) + len(self.pins)
-            return int(NODES_PER_RADIAN * demand(self.piece)) + 2 * MIN_INTERVALS * cuts
-        return 2 if self.order <= 8 else 3
+            size = int(NODES_PER_RADIAN * demand(self.piece)) + 2 * MIN_INTERVALS * cuts
+        else:
+            size = 2 if self.order <= 8 else 3
+        while self.points(size) < self.least_points:
+            size = self.after(size, 0)
+        return size
 
     def points(self, size: int) -> int:
         return size if isinstance(self.piece, CurvePiece) else node_count(self.piece, size)

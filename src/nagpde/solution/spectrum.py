@@ -1,7 +1,7 @@
 """The lowest eigenvalues of the Laplace-Beltrami operator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,9 +88,7 @@ def _orthonormal(basis: np.ndarray, mass: np.ndarray) -> np.ndarray:
     return basis @ linalg.solve_triangular(upper, np.eye(len(upper)))
 
 
-def modes_to(
-    ladder: Ladder, count: int, tolerance: float, relative: float = 0, most_points: int | None = None
-) -> tuple[Modes, float]:
+def modes_to(ladder: Ladder, count: int, tolerance: float, relative: float = 0) -> tuple[Modes, float]:
     def attempt(level: Level, previous: Modes | None) -> Trial[Modes]:
         scale = previous.magnitude if previous else count / size_of(ladder.piece) ** 2
         if previous:
@@ -99,7 +97,8 @@ def modes_to(
         change = float(np.abs(found.values - previous.values).max()) if previous else np.inf
         return Trial(found, change, found.magnitude, found.residual)
 
-    return refine(ladder, attempt, lambda trial: tolerance + relative * trial.magnitude, most_points)
+    ladder = replace(ladder, least_points=2 * NODES_PER_VECTOR * (2 * count + GUARD))
+    return refine(ladder, attempt, lambda trial: tolerance + relative * trial.magnitude)
 
 
 class Spectrum:

@@ -64,7 +64,7 @@ class Points:
     def landmarks(self) -> list[int]:
         """Points that are vertices even if no edge ends at them: isolated real points."""
         marked = (self.types & (CRITICAL | ISOLATED | SINGULAR) > 0) & (self.types & REMOVED == 0)
-        return [self.merged(index) for index in np.flatnonzero(marked & self.sound)]
+        return [self.merged(int(index)) for index in np.flatnonzero(marked & self.sound)]
 
     def add(self, point: np.ndarray) -> int:
         self.local = np.vstack([self.local, point])

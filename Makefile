@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/nagpde decompose "x^4 - x^2 + y^2" -o demo/lemniscate.nag
+	$(BIN)/nagpde solve demo/lemniscate.nag -f "x^2 + x*y - 1" --tol 1e-10 --at 0,0 -o demo/u.png
+	@echo "The picture is demo/u.png"
+
+test: .venv/installed
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/pip install -q -e ".[bench]"
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.compare
+
+.venv/installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[dev,bertini-real]"
+	touch $@
