@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition import rings as ring
-from nagpde.decomposition.sheet import Sheet
+from nagpde.decomposition.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, NagpdeError, place
 
 TURN = 0.42  # radians of the normal from one point to the next
@@ -298,7 +298,9 @@ class Sampler:
         shrunk = np.unique(parents[~good])
         cloud.sizes[shrunk] *= 0.7
         new = new[~np.isin(parents, shrunk)]
-        return new[~self.in_collars(new)], shrunk
+        new = new[~self.in_collars(new)]
+        # A long stride can clear a small rim and land inside it.
+        return new[~in_charts(self.sheets, new.points)], shrunk
 
     def _spaced(self, new: Cloud) -> np.ndarray:
         """A largest set of candidates that crowd neither the cloud nor each other."""

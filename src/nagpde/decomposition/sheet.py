@@ -1,6 +1,7 @@
 """One real sheet of a surface at a singular point, with its polar chart."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ MAX_MISS = 0.1  # of a predicted ring, relative to its width
 # Nodes must settle along their rings, relative to r: differences across rings would magnify any jitter.
 SETTLED = 1e-12
 MAX_PASSES = 12
+ON_RING = 1e-6  # a point's distance from the ring of its radius, relative to the rim's
 TIP_ORDER = 9  # u - u(tip) vanishes to this order in sigma on a cone
 MAX_POWER = 10
 HORN_POWER = 4  # in a horn u - u(tip) falls like r^2, so this gives order 8
@@ -144,3 +146,17 @@ class Sheet:
             theta = theta + np.clip(step, -2 * np.pi / count, 2 * np.pi / count)[:, None]
         settled = ring.settle(self.variety, point[:, None], radii)[:, 0]
         return np.where(np.isnan(settled), point, settled), theta[:, 0]
+
+
+def in_charts(sheets: Sequence[Sheet], points: np.ndarray) -> np.ndarray:
+    """Which points of the surface lie inside the rim of one of the sheets."""
+    inside = np.zeros(len(points), bool)
+    for sheet in sheets:
+        radii = np.linalg.norm(points - sheet.tip, axis=1)
+        near = np.flatnonzero(radii < sheet.radii[0])
+        if len(near):
+            gaps = np.linalg.norm(
+                sheet.tip + sheet.locate(points[near] - sheet.tip)[0] - points[near], axis=1
+            )
+            inside[near] |= gaps < ON_RING * sheet.radii[0]
+    return inside

@@ -10,7 +10,7 @@ from nagpde.algebra.variety import Variety
 from nagpde.decomposition import rings as ring
 from nagpde.decomposition.delaunay import edges_of, is_connected, triangulate
 from nagpde.decomposition.sampling import SAME_SIDE, Cloud, Sampler, Spacing
-from nagpde.decomposition.sheet import Sheet
+from nagpde.decomposition.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, place
 
 AREA_NODES = 7  # points each way on a triangle: about nine digits
@@ -121,16 +121,3 @@ def on_cloud(variety: Variety, cloud: Cloud, points: np.ndarray) -> np.ndarray:
     return near & (
         np.linalg.norm(reached - points, axis=1) < SAME_POINT * targets.basins + 1e-12 * variety.scale
     )
-
-
-def in_charts(sheets: tuple[Sheet, ...] | list[Sheet], points: np.ndarray) -> np.ndarray:
-    inside = np.zeros(len(points), bool)
-    for sheet in sheets:
-        radii = np.linalg.norm(points - sheet.tip, axis=1)
-        near = np.flatnonzero(radii < sheet.radii[0])
-        if len(near):
-            gaps = np.linalg.norm(
-                sheet.tip + sheet.locate(points[near] - sheet.tip)[0] - points[near], axis=1
-            )
-            inside[near] |= gaps < SAME_POINT * sheet.radii[0]
-    return inside
