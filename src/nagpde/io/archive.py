@@ -22,6 +22,7 @@ from nagpde.io.npz import read_arrays
 
 FORMAT, VERSION = "nagpde decomposition", 1
 WHAT = "a nagpde decomposition (`nagpde decompose` writes one)"
+MAX_RING_GAP = 1e-5  # relative to a radius, which may be far smaller than the piece
 MAX_GAP = 1e-9  # between panels or off the surface, relative to the piece
 
 
@@ -111,6 +112,8 @@ def _decomposition(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Dec
         _require(own["origin"].shape == (len(variables),), "a piece has the wrong number of coordinates")
         pieces.append(_curve(own) if dimension == 1 else _surface(own, entry, singular))
     cells = Cells(*(arrays[f"cells/{f.name}"] for f in fields(Cells)))
+    _require(cells.vertices.shape[1:] == (len(variables),), "the cells have the wrong number of coordinates")
+    _require(0 <= cells.edges.min() <= cells.edges.max() < len(cells.vertices), "edges name missing vertices")
     equations = tuple(map(str, header["equations"]))
     return Decomposition(
         variables, equations, dimension, header["engine"], header["seed"], cells, tuple(pieces), singular
@@ -176,5 +179,9 @@ def _surface(
         np.abs(variety.project(vertices)[0] - vertices).max() < MAX_GAP * variety.scale,
         "vertices are off the surface",
     )
+    for sheet, rim in zip(sheets, rims):
+        stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
+        found = np.append(np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1))
+        _require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
     piece.__dict__["measure"] = float(entry["measure"])  # spares the quadrature
     return piece
