@@ -202,6 +202,13 @@ def test_more_right_hand_sides_reuse_the_factors(monkeypatch):
     assert mesh.solve("3*y", exact="y").max_error < 1e-6
 
 
+def test_error_in_a_starting_guess_is_not_inherited():
+    mesh = nagpde.discretize(shape("sphere"), 2000)
+    level, f, u = mesh._levels[0], mesh.points[:, 0], mesh.solve("x").values
+    again, _ = level.system(np.ones(len(f))).solve(f, accuracy=1e-5, guess=u + 1e-6)
+    assert np.abs(again - u).max() < 1e-8
+
+
 def test_solver_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(
         "nagpde.solution.linear.LinearSystem.improve", lambda self, correction, *_: 0.1 * correction

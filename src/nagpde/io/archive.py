@@ -181,7 +181,9 @@ def _surface(
     )
     for sheet, rim in zip(sheets, rims):
         stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
-        found = np.append(np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1))
+        found = np.append(
+            np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1)
+        )
         _require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
     piece.__dict__["measure"] = float(entry["measure"])  # spares the quadrature
     return piece

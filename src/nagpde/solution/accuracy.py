@@ -13,7 +13,7 @@ from nagpde.solution.refinement import Ladder, Trial, refine
 from nagpde.threads import serial_blas
 
 ROUNDING = 4e-15  # of u, relative to its size
-SOLVER_SHARE = 0.02  # of the tolerance, left to the linear solver
+SOLVER_SHARE = 1e-3  # of the tolerance: near a sharp rim the error can be ten times the last correction
 PROBES = 40_000
 PROBE_SLACK = 2  # times the data's step between nodes, by which a probe may differ from its closest
 PROBE_NOISE = 1e-7  # probes are evaluated in plain double precision

@@ -21,6 +21,8 @@ MULTIGRID_FROM = 8000  # nodes; below, factors are quicker
 ROUNDING = {True: 4e-15, False: 1e-12}
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 INNER_REDUCTION = 1e-9  # of one GMRES run: cancellation in the matrix product allows little more
+# However good a guess looks: or two meshes would share its error, and their difference would hide it.
+LEAST_REDUCTION = 1e-3
 RESTART = 60
 REFINEMENTS = 12
 ENTRIES = 100_000  # of the matrix at a time
@@ -164,10 +166,12 @@ class LinearSystem:
         side = f * self.equations
         side[self.pins] = list(self.operator.mesh.pins.values())
         u, previous = np.zeros(len(f)) if guess is None else guess, np.inf
+        goal = accuracy
         for _ in range(REFINEMENTS):
             correction = self.precondition(side - self.apply(u, self._by_differences) if u.any() else side)
             size, largest = np.abs(correction).max(), np.abs(u + correction).max()
-            wanted = max(accuracy, ROUNDING[self.direct] * largest)
+            goal = min(goal, LEAST_REDUCTION * size) if previous == np.inf else goal
+            wanted = max(goal, ROUNDING[self.direct] * largest)
             if size <= wanted or not size < previous / 2:
                 break
             u, previous = (
