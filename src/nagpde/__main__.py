@@ -1,3 +1,3 @@
-from nagpde.cli import main
+from nagpde.cli import run
 
-main()
+run()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.decomposition.panel import Panel
 
@@ -68,8 +68,8 @@ class CurvePiece:
         return np.concatenate(parts)
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.points(self.samples).reshape(-1, len(self.origin)))
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.points(self.samples).reshape(-1, len(self.origin)))
 
     def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The position closest to each target, and its distance."""
@@ -101,7 +101,7 @@ class CurvePiece:
     def rightmost(self) -> float:
         """The position at which the first coordinate is largest."""
         samples = self.samples
-        k = int(self._tree.data[:, 0].argmax())
+        k = int(self.points(samples)[:, 0].argmax())
         low, high = (
             samples[k - 1] - self.measure * (k == 0),
             np.append(samples, samples[0] + self.measure)[k + 1],

@@ -1,8 +1,7 @@
 """The restricted Delaunay triangulation of a cloud, checked to be a closed surface."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.sampling import Cloud, Sampler
@@ -101,8 +100,8 @@ def _defects(cloud: Cloud, triangles: np.ndarray) -> np.ndarray:
 
 
 def _labels(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return connected_components(graph, directed=False)[1]
+    graph = scipy.sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
 def is_connected(triangles: np.ndarray) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from nagpde.algebra.evaluation import EPS, System, solve_each
 from nagpde.algebra.frame import terms
@@ -56,10 +55,16 @@ def newton(system: System, points: np.ndarray, unknowns: int) -> tuple[np.ndarra
 
 def distinct(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """Which complex points lie outside the uncertainty of all the earlier ones."""
-    flat = np.hstack([points.real, points.imag])
-    keep = np.ones(len(points), bool)
-    for i, near in enumerate(KDTree(flat).query_ball_point(flat, 2 * radii)):
-        keep[[j for j in [i, *near] if j > min(near)]] = False
+    # Close points are close along any line, so only those that sort together are compared.
+    line = (points @ np.exp(1j * np.arange(1, points.shape[1] + 1) ** 2)).real / points.shape[1]
+    order, keep = np.argsort(line), np.ones(len(points), bool)
+    lows, highs = (
+        np.searchsorted(line[order], line + k * radii, side) for k, side in ((-2, "left"), (2, "right"))
+    )
+    for i in np.flatnonzero(highs - lows > 1):
+        near = order[lows[i] : highs[i]]
+        near = near[np.linalg.norm(points[near] - points[i], axis=1) <= 2 * radii[i]]
+        keep[near[near > near.min()]] = False
     return keep
 
 

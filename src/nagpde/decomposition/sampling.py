@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition import rings as ring
@@ -86,7 +86,9 @@ class Cloud:
 
     def nearby(self, other: "Cloud", count: int) -> tuple[np.ndarray, np.ndarray]:
         """For each of `other`, our closest points and their distances, infinite if on another sheet."""
-        distances, index = KDTree(self.points).query(other.points, list(range(1, min(count, len(self)) + 1)))
+        distances, index = scipy.spatial.KDTree(self.points).query(
+            other.points, list(range(1, min(count, len(self)) + 1))
+        )
         chords = self.points[index] - other.points[:, None]
         # Seen from its two ends, a chord of one sheet leaves the surface by opposite amounts.
         here = (chords @ other.tangents) @ other.tangents.mT
@@ -275,7 +277,7 @@ class Sampler:
         guesses = cloud.step(parents, strides[:, None] * np.stack([np.cos(theta), np.sin(theta)], axis=1))
         rough = cloud[parents]
         rough.points = guesses
-        distances, closest = KDTree(cloud.points).query(guesses)
+        distances, closest = scipy.spatial.KDTree(cloud.points).query(guesses)
         crowded = distances < 0.5 * np.minimum(strides, cloud.sizes[closest])
         crowded &= np.linalg.norm(cloud.sides[closest] - rough.sides, axis=1) < SAME_SIDE
         crowded &= distances < 3 * rough.basins

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicHermiteSpline
 
 from nagpde.decomposition.curve import CurvePiece
 from nagpde.errors import InputError
@@ -99,6 +98,22 @@ class CurveMesh:
         ]
 
 
+@dataclass(frozen=True, eq=False)
+class _Spline:
+    """Cubic Hermite interpolation. Importing SciPy's takes longer than a whole solve on a curve."""
+
+    x: np.ndarray
+    y: np.ndarray
+    slopes: np.ndarray
+
+    def __call__(self, at: np.ndarray) -> np.ndarray:
+        k = np.clip(np.searchsorted(self.x, at) - 1, 0, len(self.x) - 2)
+        width, rise = self.x[k + 1] - self.x[k], self.y[k + 1] - self.y[k]
+        t = (at - self.x[k]) / width
+        bulge = (1 - t) * (self.slopes[k] * width - rise) - t * (self.slopes[k + 1] * width - rise)
+        return self.y[k] + t * (rise + (1 - t) * bulge)
+
+
 def curve_mesh(
     piece: CurvePiece, count: int, uniform: bool, pins: Sequence[tuple[float, float]] = ()
 ) -> CurveMesh:
@@ -146,7 +161,7 @@ def _sections(
     return sections, [values.get(cut) for cut in cuts]
 
 
-def _equidistribution(piece: CurvePiece, section: Section, periodic: bool) -> CubicHermiteSpline:
+def _equidistribution(piece: CurvePiece, section: Section, periodic: bool) -> _Spline:
     """xi as a function of the angle through which the curve turns, padded where it is straight."""
     arcs = np.mod(piece.samples - section.start, piece.measure)
     xi = np.concatenate([np.linspace(0, 1, SIZE_SAMPLES + 1), section.parameter(arcs[arcs < section.length])])
@@ -162,4 +177,4 @@ def _equidistribution(piece: CurvePiece, section: Section, periodic: bool) -> Cu
     sizes = np.minimum.accumulate((sizes + GRADING * laps)[::-1])[::-1] - GRADING * laps
     sizes = sizes[len(xi) : 2 * len(xi)] if periodic else sizes
     turned = np.concatenate([[0], np.cumsum(2 * np.diff(xi) / (sizes[1:] + sizes[:-1]))])
-    return CubicHermiteSpline(turned, xi, sizes)
+    return _Spline(turned, xi, sizes)

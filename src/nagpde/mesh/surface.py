@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # loads its subpackages on first use, which a curve may never make
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from nagpde.decomposition import rings as ring
 from nagpde.decomposition.sheet import Sheet
@@ -122,8 +122,8 @@ class SurfaceMesh:
         return sites
 
     @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.points, balanced_tree=False)
+    def tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.points, balanced_tree=False)
 
     def closest_nodes(self, points: np.ndarray) -> np.ndarray:
         """For points of the piece, the closest node on the same sheet."""
