@@ -122,7 +122,7 @@ def draw(ladders):
         axes.set(title=name, xlabel="seconds")
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("root mean square error")
-    figure.axes[0].legend(fontsize=8)
+    figure.axes[0].legend(fontsize=8, loc="lower left")
     RESULTS.mkdir(exist_ok=True)
     figure.savefig(RESULTS / "error-against-time.png", dpi=110)
     print(f"Error against time: {RESULTS / 'error-against-time.png'}")
