@@ -58,9 +58,8 @@ def distinct(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     # Close points are close along any line, so only those that sort together are compared.
     line = (points @ np.exp(1j * np.arange(1, points.shape[1] + 1) ** 2)).real / points.shape[1]
     order, keep = np.argsort(line), np.ones(len(points), bool)
-    lows, highs = (
-        np.searchsorted(line[order], line + k * radii, side) for k, side in ((-2, "left"), (2, "right"))
-    )
+    lows = np.searchsorted(line[order], line - 2 * radii)
+    highs = np.searchsorted(line[order], line + 2 * radii, side="right")
     for i in np.flatnonzero(highs - lows > 1):
         near = order[lows[i] : highs[i]]
         near = near[np.linalg.norm(points[near] - points[i], axis=1) <= 2 * radii[i]]
