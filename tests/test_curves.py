@@ -153,3 +153,9 @@ def test_parametric_scheme_matches_quadrature():
 def test_bad_parameterization(curve, words):
     with pytest.raises(nagpde.InputError, match=words):
         nagpde.solve_parametric(curve, "x")
+
+
+def test_parametric_solver_that_does_not_converge_is_an_error(monkeypatch):
+    monkeypatch.setattr("nagpde.solution.parametric.factorized", lambda *_, **__: lambda r, _: 1e-9 * r)
+    with pytest.raises(nagpde.ComputationError, match="did not converge"):
+        nagpde.solve_parametric(["cos(t)", "sin(t)"], "x", n=50)

@@ -101,7 +101,9 @@ class Tracer:
             # Ending short of what was searched leaves no sliver before the next stop.
             share = KEPT if stop is None else (self.ends[stop] - point) @ tangent / step
             nodes = chebyshev.chebval(2 * share * lobatto(NODES) - 1, fit(nodes - point)).T + point
-            nodes = self.variety.project(nodes, np.tile(tangent[:, None], (NODES, 1, 1)))[0]
+            nodes, converged = self.variety.project(nodes, np.tile(tangent[:, None], (NODES, 1, 1)))
+            if not converged.all():
+                raise self._fail("an edge left the curve", point)
             panels.append(_panel(nodes, vertex.singular if not panels else -1))
             if stop is not None:
                 end, side = self.stops[stop]

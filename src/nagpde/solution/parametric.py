@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nagpde.errors import InputError, place
+from nagpde.errors import InputError, NotConverged, place
 from nagpde.operators.lagrange import lagrange_weights, rows_of
 from nagpde.solution.formula import Data, Formula
-from nagpde.solution.linear import factorized
+from nagpde.solution.linear import ACCEPTED, REFINEMENTS, ROUNDING, factorized
 
 CLOSED = 1e-9  # gap in X and X' between the two ends, relative to their sizes
 STATIONARY = 1e-7  # speed, relative to the largest
-REFINEMENTS = 4
 REFERENCE_POINTS = 4096
 
 
@@ -115,7 +114,12 @@ class Parametric:
         inverse = factorized((sparse.diags_array(c) - rows_of(weights, columns, count)).tocsr(), banded=True)
         u = np.zeros(count)
         for _ in range(REFINEMENTS):
-            u += inverse(f - c * u + (weights * (u[columns] - u[:, None])).sum(axis=1), False)
+            correction = inverse(f - c * u + (weights * (u[columns] - u[:, None])).sum(axis=1), False)
+            u += correction
+            if np.abs(correction).max() <= ROUNDING[True] * np.abs(u).max():
+                break
+        if not np.abs(correction).max() <= ACCEPTED * np.abs(u).max():
+            raise NotConverged("the linear solver did not converge: c is too small for so many points")
         return t, points, u
 
     def solution(self, count: int, order: int, exact: Data | None) -> ParametricSolution:
