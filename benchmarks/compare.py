@@ -15,7 +15,7 @@ import nagpde
 from benchmarks.problems import PROBLEMS
 from nagpde.algebra.frame import terms
 from nagpde.algebra.ring import polynomials
-from nagpde.decomposition.delaunay import areas
+from nagpde.decomposition.surfaces.delaunay import areas
 from nagpde.engines.bertini_real import Options, Session
 from nagpde.mesh.surface import node_count
 from nagpde.text import read_equations

@@ -6,8 +6,8 @@ import sympy
 from reference import CASES, Motion, check_case, group, quietly, shape
 
 import nagpde
-from nagpde.decomposition import morse
-from nagpde.decomposition.delaunay import edges_of
+from nagpde.decomposition.surfaces import morse
+from nagpde.decomposition.surfaces.delaunay import edges_of
 
 
 @pytest.mark.parametrize("name", group("smooth-surfaces") + group("singular-surfaces"))

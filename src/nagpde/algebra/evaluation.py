@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from nagpde.engines.tracker import Terms
+from nagpde.algebra.terms import Terms
 
 EPS = np.finfo(float).eps
 CHUNK = 2**16  # numbers in a work array that stays in cache

@@ -8,7 +8,7 @@ import flint
 import numpy as np
 
 from nagpde.algebra.ring import Poly, Rational, fraction, rational, real
-from nagpde.engines.tracker import Terms
+from nagpde.algebra.terms import Terms
 
 CENTRING_STEPS = 120  # a direction absent from the top degree is found by halving
 # Shifting to a point known to 120 digits leaves this much where a coefficient is zero.

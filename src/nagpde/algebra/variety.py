@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nagpde.algebra.evaluation import EPS, Evaluator, System, derivative
-from nagpde.engines.tracker import Terms
+from nagpde.algebra.terms import Terms
 
 NEWTON_STEPS = 12
 # Double precision serves while a value's terms exceed the gradient by less than this factor.

@@ -9,15 +9,15 @@ import numpy as np
 
 from nagpde.algebra.frame import Frame
 from nagpde.algebra.ring import Poly, Rational, real
-from nagpde.decomposition.components import Component
-from nagpde.decomposition.critical import CriticalPoints, RealCurve, critical_points, real_points
-from nagpde.decomposition.curve import CurvePiece
-from nagpde.decomposition.homotopy import Engine
-from nagpde.decomposition.link import link
-from nagpde.decomposition.monodromy import branches, local_degrees
-from nagpde.decomposition.morse import MorseData, closed_pieces
+from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.critical.homotopy import Engine
+from nagpde.decomposition.critical.points import CriticalPoints, RealCurve, critical_points, real_points
+from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.curves.tracing import Edge, Tracer, Vertex
 from nagpde.decomposition.shape import Piece, SingularPoint
-from nagpde.decomposition.tracing import Edge, Tracer, Vertex
+from nagpde.decomposition.singularities.link import link
+from nagpde.decomposition.singularities.monodromy import branches, local_degrees
+from nagpde.decomposition.surfaces.morse import MorseData, closed_pieces
 from nagpde.errors import InputError, place
 from nagpde.progress import stage
 

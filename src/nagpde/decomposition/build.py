@@ -9,13 +9,14 @@ import numpy as np
 from nagpde.algebra.elimination import dimension_of, real_solutions
 from nagpde.algebra.frame import balanced_frame, terms
 from nagpde.algebra.ring import Poly, Ring, polynomials, real
+from nagpde.algebra.terms import Terms
 from nagpde.decomposition.assemble import Assembly, assemble
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.complexes import lying_on, own_cells, restricted
-from nagpde.decomposition.components import Component, components
-from nagpde.decomposition.homotopy import Engine, check_path_count
+from nagpde.decomposition.critical.components import Component, components
+from nagpde.decomposition.critical.homotopy import Engine, check_path_count
+from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.shape import Decomposition, abridged
-from nagpde.engines.tracker import Terms, Tracker
 from nagpde.errors import ComputationError, InputError, TooLarge, Unresolved, place, warn
 from nagpde.progress import stage
 from nagpde.text import Equations

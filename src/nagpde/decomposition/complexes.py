@@ -6,9 +6,9 @@ import numpy as np
 
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Piece
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.surfaces.piece import SurfacePiece
 
 ON_CURVE = 1e-7  # distance of an imported point, relative to the piece's length
 # Near a point of multiplicity k, a double-precision root is only good to eps^(1/k).

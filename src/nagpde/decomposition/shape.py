@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curve import CurvePiece
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.errors import place
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.engines.tracker import Terms
+from nagpde.algebra.terms import Terms
 
 CAREFUL_SECONDS = 20.0  # adaptive precision can follow a path to a singular end for minutes
 # Only regular endpoints are wanted, and Newton's method finishes those: so track almost to the end,

@@ -10,12 +10,12 @@ import numpy as np
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curve import CurvePiece
-from nagpde.decomposition.delaunay import edges_of
-from nagpde.decomposition.panel import Panel
+from nagpde.decomposition.curves.panel import Panel
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Decomposition, Piece, SingularPoint
-from nagpde.decomposition.sheet import Sheet
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.singularities.sheet import Sheet
+from nagpde.decomposition.surfaces.delaunay import edges_of
+from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.errors import InputError
 from nagpde.io.atomic import replacing
 from nagpde.io.npz import read_arrays

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.errors import InputError
 
 GRADING = 0.6  # the most that the distance for a turn of one radian changes along the curve

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Decomposition, Piece
-from nagpde.decomposition.surface import SurfacePiece, on_cloud
+from nagpde.decomposition.surfaces.piece import SurfacePiece, on_cloud
 from nagpde.errors import InputError, place, warn
 from nagpde.mesh.surface import Sites
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nagpde.decomposition.curve import CurvePiece
-from nagpde.decomposition.sampling import Sampler, Spacing
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Piece
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.decomposition.surfaces.sampling import Sampler, Spacing
 from nagpde.errors import ComputationError, InputError
 from nagpde.mesh.curve import MIN_INTERVALS, CurveMesh, curve_mesh, cut_count
 from nagpde.mesh.surface import SurfaceMesh, node_count, surface_mesh

@@ -8,9 +8,9 @@ import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 from scipy import sparse
 
-from nagpde.decomposition import rings as ring
-from nagpde.decomposition.sheet import Sheet
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.singularities import rings as ring
+from nagpde.decomposition.singularities.sheet import Sheet
+from nagpde.decomposition.surfaces.piece import SurfacePiece
 
 MIN_RINGS = 12  # the widest radial stencil fits
 # On meshes fine enough for high orders, tangent stencils at the rim must not reach far towards the tip.

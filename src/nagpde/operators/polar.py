@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from nagpde.decomposition import rings as ring
+from nagpde.decomposition.singularities import rings as ring
 from nagpde.mesh.surface import Collar
 from nagpde.operators.lagrange import lagrange_weights, rows_of
 

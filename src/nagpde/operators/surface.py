@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from nagpde.decomposition.delaunay import areas
+from nagpde.decomposition.surfaces.delaunay import areas
 from nagpde.mesh.surface import Sites, SurfaceMesh
 from nagpde.operators import least_squares
 from nagpde.operators.lagrange import scattered

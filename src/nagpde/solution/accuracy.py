@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.errors import InputError, place
 from nagpde.mesh.locate import size_of
 from nagpde.solution.data import Problem

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Piece
 from nagpde.errors import NotConverged, TooCoarse
 from nagpde.mesh.curve import MIN_INTERVALS, curve_mesh, cut_count

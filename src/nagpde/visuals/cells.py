@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curve import CurvePiece
+from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.shape import Decomposition
-from nagpde.decomposition.surface import SurfacePiece
+from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.mesh.surface import surface_mesh
 from nagpde.visuals.scene import RED, Box, Marks, Scene, Skin, Strokes, segments
 

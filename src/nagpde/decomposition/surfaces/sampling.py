@@ -7,8 +7,8 @@ import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition import rings as ring
-from nagpde.decomposition.sheet import Sheet, in_charts
+from nagpde.decomposition.singularities import rings as ring
+from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, NagpdeError, place
 
 TURN = 0.42  # radians of the normal from one point to the next

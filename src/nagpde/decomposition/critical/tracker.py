@@ -1,13 +1,11 @@
 """What the decomposition asks of a path tracker."""
 
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-# A real polynomial: exponents -> coefficient. Coefficients are of order one, and good to 40 digits.
-Terms = Mapping[tuple[int, ...], Fraction]
+from nagpde.algebra.terms import Terms
 
 
 class Tracker(Protocol):

@@ -8,8 +8,8 @@ import numpy as np
 from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
 from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
-from nagpde.decomposition.components import Component, purify
-from nagpde.decomposition.homotopy import Engine, path_count, regular_solutions
+from nagpde.decomposition.critical.components import Component, purify
+from nagpde.decomposition.critical.homotopy import Engine, path_count, regular_solutions
 from nagpde.errors import ComputationError, NagpdeError, TooLarge
 
 CENTRE_ATTEMPTS = 8

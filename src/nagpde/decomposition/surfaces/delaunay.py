@@ -4,7 +4,7 @@ import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition.sampling import Cloud, Sampler
+from nagpde.decomposition.surfaces.sampling import Cloud, Sampler
 from nagpde.errors import ComputationError, place
 
 SLACK = 0.25  # a circle in the tangent plane may be this far from empty and still be tested exactly

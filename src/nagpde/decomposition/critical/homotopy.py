@@ -9,8 +9,8 @@ import numpy as np
 from nagpde.algebra.evaluation import EPS, System, solve_each
 from nagpde.algebra.frame import terms
 from nagpde.algebra.ring import Poly, rational
-from nagpde.decomposition.components import square_down
-from nagpde.engines.tracker import Tracker
+from nagpde.decomposition.critical.components import square_down
+from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.errors import InputError
 from nagpde.limits import MAX_PATHS
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition import rings as ring
+from nagpde.decomposition.singularities import rings as ring
 from nagpde.errors import Unresolved, place
 
 MAX_MISS = 0.1  # of a predicted ring, relative to its width

@@ -8,8 +8,7 @@ from numpy.polynomial import chebyshev, polynomial
 
 from nagpde.algebra.evaluation import EPS
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition.monodromy import Branch
-from nagpde.decomposition.panel import Panel, fit, lobatto
+from nagpde.decomposition.curves.panel import Panel, fit, lobatto
 from nagpde.errors import ComputationError, place
 
 NODES = 21
@@ -21,6 +20,14 @@ ON_PANEL = 2e-13  # a vertex's distance from a panel through it, relative to the
 SHORTEST = 1e-11  # panel, relative to the coordinates
 MAX_PANELS = 20_000
 MONOTONE_SLACK = 1e-7  # cosine between the tangent and the direction to the centre
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """x - point = sum of series[k] tau^k for |tau| <= 1. Its local degree is the order of vanishing."""
+
+    degree: int
+    series: np.ndarray  # (terms, n): real if the branch is, else complex
 
 
 @dataclass(frozen=True, eq=False)

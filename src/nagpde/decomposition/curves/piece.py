@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
-from nagpde.decomposition.panel import Panel
+from nagpde.decomposition.curves.panel import Panel
 
 PANEL_SAMPLES = 24
 NEAREST_STEPS = 30

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition import rings as ring
-from nagpde.decomposition.delaunay import edges_of, is_connected, triangulate
-from nagpde.decomposition.sampling import SAME_SIDE, Cloud, Sampler, Spacing
-from nagpde.decomposition.sheet import Sheet, in_charts
+from nagpde.decomposition.singularities import rings as ring
+from nagpde.decomposition.singularities.sheet import Sheet, in_charts
+from nagpde.decomposition.surfaces.delaunay import edges_of, is_connected, triangulate
+from nagpde.decomposition.surfaces.sampling import SAME_SIDE, Cloud, Sampler, Spacing
 from nagpde.errors import ComputationError, place
 
 AREA_NODES = 7  # points each way on a triangle: about nine digits

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition.link import Link
-from nagpde.decomposition.sampling import Sampler, Spacing, Unbounded, climb
-from nagpde.decomposition.sheet import Sheet, in_charts
-from nagpde.decomposition.surface import SurfacePiece, on_cloud
+from nagpde.decomposition.singularities.link import Link
+from nagpde.decomposition.singularities.sheet import Sheet, in_charts
+from nagpde.decomposition.surfaces.piece import SurfacePiece, on_cloud
+from nagpde.decomposition.surfaces.sampling import Sampler, Spacing, Unbounded, climb
 from nagpde.errors import ComputationError, place
 
 FACTORS = (1.0, 0.7, 0.5)  # of the spacing, tried in turn while the topology is in doubt

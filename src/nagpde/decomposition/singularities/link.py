@@ -10,13 +10,13 @@ import numpy as np
 from nagpde.algebra.frame import Frame, power_of_two
 from nagpde.algebra.ring import Rational, rational
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition import rings as ring
-from nagpde.decomposition.components import Component
-from nagpde.decomposition.critical import critical_points
-from nagpde.decomposition.curve import CurvePiece
-from nagpde.decomposition.homotopy import Engine
-from nagpde.decomposition.sheet import Sheet
-from nagpde.decomposition.tracing import Tracer, Vertex
+from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.critical.homotopy import Engine
+from nagpde.decomposition.critical.points import critical_points
+from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.curves.tracing import Tracer, Vertex
+from nagpde.decomposition.singularities import rings as ring
+from nagpde.decomposition.singularities.sheet import Sheet
 
 Circle = Callable[[int], np.ndarray]  # so many points round one circle of the link, from the tip
 

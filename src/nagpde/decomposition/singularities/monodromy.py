@@ -7,7 +7,6 @@ t^(1/m) that a Fourier transform gives. The loop is small enough when no negativ
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 import flint
@@ -17,8 +16,9 @@ from nagpde.algebra.elimination import POINT_BITS, dimension_of, exact_solutions
 from nagpde.algebra.evaluation import System
 from nagpde.algebra.frame import Frame, power_of_two, terms
 from nagpde.algebra.ring import Poly, Rational, rational, real
-from nagpde.decomposition.components import Component
-from nagpde.decomposition.homotopy import Engine, distinct, newton, regular_solutions
+from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.critical.homotopy import Engine, distinct, newton, regular_solutions
+from nagpde.decomposition.curves.tracing import Branch
 from nagpde.errors import Unresolved, place
 
 CORNERS = 16  # of the polygon that the engine follows
@@ -36,14 +36,6 @@ CONFIRMATIONS = 3
 
 class _Lost(Exception):
     """A path was lost, or two merged."""
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """x - point = sum of series[k] tau^k for |tau| <= 1. Its local degree is the order of vanishing."""
-
-    degree: int
-    series: np.ndarray  # (terms, n): real if the branch is, else complex
 
 
 class _Fibre:

@@ -1,0 +1,1 @@
+"""Edges of a real curve, joined into pieces."""

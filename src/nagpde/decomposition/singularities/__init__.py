@@ -1,0 +1,1 @@
+"""Branches and sheets at a singular point."""

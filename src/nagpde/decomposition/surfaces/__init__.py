@@ -1,0 +1,1 @@
+"""Triangulated pieces of a surface."""
