@@ -85,8 +85,8 @@ class Variety:
                     jacobian = jacobian - jacobian @ fixed[active] @ fixed[active].mT
                 step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
                 size = np.linalg.norm(step, axis=1) / self._length(x)
-                # Quadratic convergence tells the size of the step that would come next.
-                following = size * np.minimum((size / previous) ** 2, 1)
+                # Quadratic convergence tells the size of the step that would come next; a leap tells nothing.
+                following = size * np.minimum((size / np.minimum(previous, 1)) ** 2, 1)
             good = size < previous
             points[active[good]] -= step[good]
             settled = (size < 4 * MAX_CANCELLATION * EPS) | (np.isfinite(previous) & (following < EPS / 4))

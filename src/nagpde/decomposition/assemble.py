@@ -113,8 +113,7 @@ class _Local:
         self.frame = Frame.near([(max(c) + min(c)) / 2 for c in columns], extent)
         self.variety = part.variety(self.frame)
         self.centre = self.frame.offset(critical.centre)
-        offsets = np.array([self.frame.offset(p) for p in critical.points]).reshape(-1, part.ring.n)
-        self.critical = self.variety.project(offsets)[0]
+        self.critical = critical.offsets(self.variety, self.frame)
         self.places = {j: self.frame.offset(s.point) for j, s in own.items()}
         self.marks = {j: x for j, x in self.places.items() if j not in singular}
         for j in self.marks:

@@ -8,9 +8,10 @@ import numpy as np
 from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
 from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
+from nagpde.algebra.variety import Variety
 from nagpde.decomposition.critical.components import Component, purify
 from nagpde.decomposition.critical.homotopy import Engine, path_count, regular_solutions
-from nagpde.errors import ComputationError, NagpdeError, TooLarge
+from nagpde.errors import ComputationError, NagpdeError, TooLarge, place
 
 CENTRE_ATTEMPTS = 8
 PROBING_PLANES = 3
@@ -26,6 +27,15 @@ class CriticalPoints:
 
     centre: list[Rational]
     points: list[list[Rational]]
+
+    def offsets(self, variety: Variety, frame: Frame) -> np.ndarray:
+        """The points as offsets in the frame of `variety`, and on it to rounding."""
+        guesses = np.array([frame.offset(p) for p in self.points]).reshape(-1, variety.n)
+        points, converged = variety.project(guesses)
+        if not converged.all():
+            where = place(frame.centre + guesses[converged.argmin()])
+            raise ComputationError(f"Newton's method does not converge at the critical point {where}")
+        return points
 
 
 def critical_points(component: Component, engine: Engine, frame: Frame | None = None) -> CriticalPoints:

@@ -118,7 +118,7 @@ def _circles(component: Component, point: Sequence[Rational], radius: float, eng
     curve = Component(component.ring, [*component.polys, sphere], 1, 2 * component.degree)
     critical = critical_points(curve, engine, frame)
     variety = curve.variety(frame)
-    vertices = [Vertex(variety.project(frame.offset(p)[None])[0][0]) for p in critical.points]
+    vertices = [Vertex(x) for x in critical.offsets(variety, frame)]
     loops, _ = Tracer(variety, frame.centre, frame.offset(critical.centre), vertices).loops()
     pieces = [CurvePiece(-frame.offset(point), tuple(p for _, edge in loop for p in edge)) for loop in loops]
     return [partial(_evenly, piece) for piece in pieces]
