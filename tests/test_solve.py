@@ -198,7 +198,7 @@ def test_exposed_laplacian_gives_the_same_solution(name, n):
 def test_more_right_hand_sides_reuse_the_factors(monkeypatch):
     mesh = nagpde.discretize(shape("sphere"), 2000)
     mesh.solve("x")
-    monkeypatch.setattr("nagpde.solution.level.LinearSystem", None)
+    monkeypatch.setattr("nagpde.differences.level.LinearSystem", None)
     assert mesh.solve("3*y", exact="y").max_error < 1e-6
 
 

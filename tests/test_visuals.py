@@ -17,9 +17,9 @@ from matplotlib.text import Text
 
 import nagpde
 from nagpde import InputError
+from nagpde.api.convergence import Convergence
 from nagpde.io.export import NodalData
-from nagpde.solution.convergence import Convergence
-from nagpde.visuals import convergence_figure, page, save_figure, save_solution_picture, solution_figure
+from nagpde.visuals import page, save_figure, save_solution_picture, solution_figure
 from nagpde.visuals.cells import decomposition_scene
 from nagpde.visuals.raster import Raster
 from nagpde.visuals.solution import solution_scene
@@ -219,7 +219,7 @@ def test_imported_edges_lie_on_their_surface(tmp_path):
 
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_the_guide_has_the_stated_slope(dimension):
-    figure = convergence_figure(Convergence(4, dimension, [100, 400, 1600], [1e-3, 1e-5, 0.0]))
+    figure = Convergence(4, dimension, [100, 400, 1600], [1e-3, 1e-5, 0.0]).plot()
     measured, guide = figure.axes[0].lines
     assert list(measured.get_ydata()) == [1e-3, 1e-5]
     run, rise = np.diff(np.log(guide.get_xydata()), axis=0)[0]

@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any
 from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarning, ToleranceError
 
 if TYPE_CHECKING:
-    from nagpde.api.decomposing import decompose, load
+    from nagpde.api.decomposing import decompose
+    from nagpde.api.function import Solution
+    from nagpde.api.loading import load
+    from nagpde.api.shape import Decomposition
     from nagpde.api.solving import converge, discretize, eigs, solve, solve_parametric
-    from nagpde.decomposition.shape import Decomposition
-    from nagpde.solution.function import Solution
 
 # Imported on first use, so that `nagpde --help` does not wait for NumPy.
 _HOMES = {
-    **dict.fromkeys(("decompose", "load"), "api.decomposing"),
+    "decompose": "api.decomposing",
+    "load": "api.loading",
     **dict.fromkeys(("converge", "discretize", "eigs", "solve", "solve_parametric"), "api.solving"),
-    "Decomposition": "decomposition.shape",
-    "Solution": "solution.function",
+    "Decomposition": "api.shape",
+    "Solution": "api.function",
 }
 
 __all__ = [

@@ -1,1 +1,1 @@
-"""The public functions: they check their arguments and call the stages."""
+"""The public functions, which check their arguments and call the stages, and the objects that users hold."""

@@ -6,8 +6,7 @@ import operator
 from typing import Any
 
 from nagpde.errors import InputError
-
-ORDERS = (2, 4, 6, 8, 10)
+from nagpde.limits import ORDERS
 
 
 def whole(value: Any, name: str, least: int, most: int) -> int:

@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nagpde.api.checks import whole
+from nagpde.api.shape import Decomposition
 from nagpde.decomposition.build import build
-from nagpde.decomposition.shape import Decomposition
 from nagpde.engines.bertini2 import Bertini2
 from nagpde.errors import InputError
-from nagpde.io.archive import load_decomposition
 from nagpde.text import read_equations
 from nagpde.threads import serial_blas
 
@@ -50,11 +49,11 @@ def decompose(
         return _imported(equations, variables, seed)
     system = read_equations(equations, variables)
     if engine == "bertini2":
-        return build(system, engine, Bertini2(), seed)
+        return Decomposition.of(build(system, engine, Bertini2(), seed))
     from nagpde.engines.bertini_real import Options, Session
 
     with Session(Options(**options).with_file_settings(system.settings), seed) as session:
-        return build(system, engine, session, seed, session.cells)
+        return Decomposition.of(build(system, engine, session, seed, session.cells))
 
 
 def _imported(folder: PathLike, variables: str | Sequence[Any] | None, seed: int) -> Decomposition:
@@ -68,9 +67,4 @@ def _imported(folder: PathLike, variables: str | Sequence[Any] | None, seed: int
         raise InputError(
             f"{folder} holds a part of dimension {dimension} of a shape of dimension {shape.dimension}"
         )
-    return shape
-
-
-def load(path: PathLike) -> Decomposition:
-    """Read a decomposition that was saved."""
-    return load_decomposition(path)
+    return Decomposition.of(shape)

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.api.checks import ORDERS, check_order, check_tolerance, is_uniform, whole
-from nagpde.decomposition.shape import Decomposition
-from nagpde.errors import InputError, ToleranceError, TooCoarse, warn
-from nagpde.io.archive import load_decomposition
+from nagpde.api.checks import check_order, check_tolerance, is_uniform, whole
+from nagpde.api.convergence import Convergence
+from nagpde.api.discretization import Discretization, solution_of
+from nagpde.api.function import Solution
+from nagpde.api.methods import Scheme
+from nagpde.api.parametric import ParametricSolution
+from nagpde.api.shape import Decomposition
+from nagpde.api.spectrum import Spectrum
+from nagpde.errors import InputError, ToleranceError, warn
+from nagpde.io.archive import load_shape
 from nagpde.limits import MAX_EIGENVALUES, MAX_POINTS
 from nagpde.mesh.locate import pins_by_piece
-from nagpde.mesh.sizing import meshes_with
-from nagpde.progress import stage
 from nagpde.solution.accuracy import solve_to
-from nagpde.solution.convergence import Convergence
-from nagpde.solution.data import Problem
-from nagpde.solution.discretization import Discretization, solution_of
 from nagpde.solution.formula import Data
-from nagpde.solution.function import Solution
-from nagpde.solution.level import Level
-from nagpde.solution.parametric import Parametric, ParametricSolution
-from nagpde.solution.refinement import Ladder
-from nagpde.solution.spectrum import Spectrum, modes, modes_to
+from nagpde.solution.method import Request
+from nagpde.solution.parametric import Parametric
+from nagpde.solution.problem import Problem
+from nagpde.solution.spectrum import modes_to
 from nagpde.threads import serial_blas
 
 Shape = Decomposition | str | os.PathLike[str]
@@ -33,35 +33,28 @@ Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float
 DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
-LOOSE = 1e-4  # a tolerance for which order 6 is the quickest on a surface
-INTRICATE = 5000  # coarse vertices on a piece: order 10 would start from more points than it needs
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
 
 def _shape(shape: Shape) -> Decomposition:
     if isinstance(shape, str | os.PathLike):
-        return load_decomposition(shape)
+        return Decomposition.of(load_shape(shape))
     if not isinstance(shape, Decomposition):
         raise InputError("the shape must be a result of nagpde.decompose, or the path of a saved one")
     return shape
 
 
-def _pins(shape: Decomposition, pins: Pins | None) -> list[list[tuple[float, float]]]:
-    return pins_by_piece(shape, list(pins.items() if isinstance(pins, Mapping) else pins or ()))
+def _scheme(shape: Decomposition, pins: Pins | None = None) -> Scheme:
+    listed = list(pins.items() if isinstance(pins, Mapping) else pins or ())
+    return Scheme.of(shape, None, pins_by_piece(shape, listed))
 
 
-def _ladders(
-    shape: Decomposition, tol: float | None, order: int | None, spacing: str, pins: Pins | None
-) -> list[Ladder]:
-    order = check_order(order)
-    if order is None:
-        intricate = len(shape.pieces) * INTRICATE < sum(len(getattr(p, "vertices", ())) for p in shape.pieces)
-        order = 6 if shape.dimension == 2 and tol and tol >= LOOSE else 8 if intricate else 10
-    if is_uniform(spacing) and shape.dimension == 2:
-        raise InputError("on a surface, uniform spacing needs a number of points")
-    return [
-        Ladder(piece, order, is_uniform(spacing), own) for piece, own in zip(shape.pieces, _pins(shape, pins))
-    ]
+def _request(order: int | None, spacing: str = "curvature", tol: float | None = None) -> Request:
+    return Request(check_order(order), is_uniform(spacing), tol)
+
+
+def _discretize(scheme: Scheme, n: int, request: Request) -> Discretization:
+    return Discretization(scheme, scheme.levels(whole(n, "the number of points", 3, MAX_POINTS), request))
 
 
 def _conclude(result: Any, tol: float | None, default: float) -> None:
@@ -81,23 +74,7 @@ def discretize(
 
     The order defaults to 8, or the highest below it that so few points allow.
     """
-    shape, order = _shape(shape), check_order(order)
-    stage("meshing")
-    own = _pins(shape, pins)
-    meshes = meshes_with(
-        shape.pieces, whole(n, "the number of points", 3, MAX_POINTS), is_uniform(spacing), own
-    )
-    stage("assembling")
-    orders = [order] if order else [p for p in ORDERS[::-1] if p <= DEFAULT_ORDER]
-    while True:
-        try:
-            levels = [Level(mesh, orders[0]) for mesh in meshes]
-            for level in levels:
-                _ = level.operator.laplacian
-            return Discretization(shape, levels, own)
-        except TooCoarse:
-            if not (orders := orders[1:]):
-                raise
+    return _discretize(_scheme(_shape(shape), pins), n, _request(order, spacing))
 
 
 @serial_blas
@@ -122,14 +99,13 @@ def solve(
     shape = _shape(shape)
     check_tolerance(tol, n)
     problem = Problem.of(shape.variables, f, c, exact)
+    scheme, request = _scheme(shape, pins), _request(order, spacing, tol)
     if n is not None:
-        return discretize(shape, n, order, spacing=spacing, pins=pins).solve(f, c, exact=exact)
+        return _discretize(scheme, n, request).solve(f, c, exact=exact)
     relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    found = [
-        solve_to(ladder, problem, tol or 0, relative) for ladder in _ladders(shape, tol, order, spacing, pins)
-    ]
+    found = [solve_to(ladder, problem, tol or 0, relative) for ladder in scheme.ladders(request)]
     estimate = max(estimate for _, estimate in found)
-    solution = solution_of(shape, [field for field, _ in found], problem, lambda: estimate)
+    solution = solution_of(scheme, [field for field, _ in found], problem, lambda: estimate)
     _conclude(solution, tol, relative * max(field.magnitude for field, _ in found))
     return solution
 
@@ -142,22 +118,20 @@ def eigs(
     shape, k = _shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
     check_tolerance(tol, n)
     count = max(k - len(shape.pieces) + 1, 1)  # every other piece has a zero
+    scheme, request = _scheme(shape), _request(order, tol=tol)
     if n is not None:
-        found = [modes(level, count, 0) for level in discretize(shape, n, order)._levels]
+        found = [level.modes(count, 0) for level in _discretize(scheme, n, request)._levels]
         finer = [
             modes_to(ladder, count, 0, DEFAULT_ACCURACY[shape.dimension])
-            for ladder in _ladders(shape, None, None, "curvature", None)
+            for ladder in scheme.ladders(Request())
         ]
         estimate = max(
             np.abs(own.values - other.values).max() + error for own, (other, error) in zip(found, finer)
         )
-        return Spectrum(shape, found, k, float(estimate))
+        return Spectrum(scheme, found, k, float(estimate))
     relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    results = [
-        modes_to(ladder, count, tol or 0, relative)
-        for ladder in _ladders(shape, tol, order, "curvature", None)
-    ]
-    spectrum = Spectrum(shape, [own for own, _ in results], k, max(error for _, error in results))
+    results = [modes_to(ladder, count, tol or 0, relative) for ladder in scheme.ladders(request)]
+    spectrum = Spectrum(scheme, [own for own, _ in results], k, max(error for _, error in results))
     _conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
     return spectrum
 
@@ -177,17 +151,15 @@ def converge(
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
     shape = _shape(shape)
     problem = Problem.of(shape.variables, f, c, exact)
+    scheme = _scheme(shape, pins)
     meshes = [
-        discretize(shape, n, order, spacing=spacing, pins=pins)
-        for n in sizes or DEFAULT_SIZES[shape.dimension]
+        _discretize(scheme, n, _request(order, spacing)) for n in sizes or DEFAULT_SIZES[shape.dimension]
     ]
     solutions = [mesh.solve(f, c, exact=exact) for mesh in meshes]
     errors = [u.max_error or 0.0 for u in solutions]
     if exact is None:
         wanted = REFERENCE_SHARE * solutions[-1].error_estimate
-        found = [
-            solve_to(ladder, problem, wanted) for ladder in _ladders(shape, None, None, "curvature", pins)
-        ]
+        found = [solve_to(ladder, problem, wanted) for ladder in scheme.ladders(Request())]
         errors = [
             max(
                 float(np.abs(field.on(level) - own).max())
@@ -222,4 +194,4 @@ def solve_parametric(
         raise InputError(f"the curve has {len(curve)} coordinates, and needs as many different variables")
     order = check_order(order) or DEFAULT_ORDER
     count = whole(n, "the number of points", order + 1, MAX_POINTS)
-    return Parametric(curve, interval, names, f, c).solution(count, order, exact)
+    return ParametricSolution(**vars(Parametric(curve, interval, names, f, c).solution(count, order, exact)))

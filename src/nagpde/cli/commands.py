@@ -151,11 +151,10 @@ def solve(
     **options: Any,
 ) -> None:
     """Solve on a saved DECOMPOSITION."""
-    from nagpde.io.archive import load_decomposition
+    from nagpde.api.function import value_line
     from nagpde.mesh.locate import as_points, locate
-    from nagpde.solution.function import value_line
 
-    shape, points = load_decomposition(decomposition), [numbers(text, "--at") for text in at]
+    shape, points = nagpde.load(decomposition), [numbers(text, "--at") for text in at]
     _check_outputs(outputs, shape, coordinates, decomposition)
     for point in points:
         locate(shape, as_points(shape, point))
@@ -194,9 +193,8 @@ def eigs(
     decomposition: str, outputs: tuple[str, ...], coordinates: str | None, as_json: bool, **options: Any
 ) -> None:
     """The lowest Laplace-Beltrami eigenvalues on a saved DECOMPOSITION."""
-    from nagpde.io.archive import load_decomposition
 
-    shape = load_decomposition(decomposition)
+    shape = nagpde.load(decomposition)
     _check_outputs(outputs, shape, coordinates, decomposition)
     try:
         spectrum = nagpde.eigs(shape, **options)
@@ -288,8 +286,8 @@ def parametric(
 @_coordinates
 def plot(file: str, outputs: tuple[str, ...], coordinates: str | None) -> None:
     """Draw a saved decomposition, or a solution saved as .npz."""
-    from nagpde.io.archive import decomposition_from
-    from nagpde.io.export import PICTURES, export, nodal_data_from
+    from nagpde.api.output import save_nodal
+    from nagpde.io.export import PICTURES, nodal_data_from
     from nagpde.io.npz import read_arrays
 
     outputs = outputs or (file + ".png",)
@@ -298,12 +296,12 @@ def plot(file: str, outputs: tuple[str, ...], coordinates: str | None) -> None:
         if Path(path).suffix.lower() not in PICTURES:
             raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(PICTURES)}")
     arrays = read_arrays(file, "a decomposition, or a solution saved as .npz")
-    shape = decomposition_from(arrays, file) if "header" in arrays else None
+    shape = nagpde.load(file) if "header" in arrays else None
     for path in outputs:
         if shape:
             shape.plot(path, coordinates)
         else:
-            export(nodal_data_from(arrays, file), path, coordinates)
+            save_nodal(nodal_data_from(arrays, file), path, coordinates)
         click.echo(f"saved as {path}")
 
 

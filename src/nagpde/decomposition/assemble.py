@@ -14,7 +14,8 @@ from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.critical.points import CriticalPoints, RealCurve, critical_points, real_points
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.curves.tracing import Edge, Tracer, Vertex
-from nagpde.decomposition.shape import Piece, SingularPoint
+from nagpde.decomposition.piece import Piece
+from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.singularities.link import link
 from nagpde.decomposition.singularities.monodromy import branches, local_degrees
 from nagpde.decomposition.surfaces.morse import MorseData, closed_pieces

@@ -16,7 +16,7 @@ from nagpde.decomposition.complexes import lying_on, own_cells, restricted
 from nagpde.decomposition.critical.components import Component, components
 from nagpde.decomposition.critical.homotopy import Engine, check_path_count
 from nagpde.decomposition.critical.tracker import Tracker
-from nagpde.decomposition.shape import Decomposition, abridged
+from nagpde.decomposition.shape import Shape, abridged
 from nagpde.errors import ComputationError, InputError, TooLarge, Unresolved, place, warn
 from nagpde.progress import stage
 from nagpde.text import Equations
@@ -26,7 +26,7 @@ CellFinder = Callable[[Sequence[Terms], int], Cells]
 
 def build(
     equations: Equations, name: str, tracker: Tracker, seed: int, cells: Cells | CellFinder | None = None
-) -> Decomposition:
+) -> Shape:
     """`cells` are another program's, or the means to get them; by default they are cut from the pieces."""
     stage("splitting into components")
     engine = Engine(tracker, np.random.default_rng(seed))
@@ -49,7 +49,7 @@ def build(
     _report_omissions(assembly, dimension, ring, lower, engine.rng)
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
     pieces, singular = tuple(assembly.pieces), tuple(assembly.singular_points)
-    return Decomposition(equations.variables, equations.texts, dimension, name, seed, found, pieces, singular)
+    return Shape(equations.variables, equations.texts, dimension, name, seed, found, pieces, singular)
 
 
 def _dimension(ring: Ring, polys: list[Poly]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Piece
+from nagpde.decomposition.piece import Piece
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 
 ON_CURVE = 1e-7  # distance of an imported point, relative to the piece's length
@@ -37,6 +37,7 @@ def own_cells(assembly: Assembly) -> Cells:
             edges.append(np.stack([ends, np.roll(ends, -1)], axis=1))
             edge_points.append(piece.origin + piece.points((breaks[1:] + breaks[:-1]) / 2))
             continue
+        assert isinstance(piece, SurfacePiece)
         marks = {int(v): int(j) for j, v in piece.marks}
         ends = np.array(
             [vertex((k, i), marks.get(i, -1), x) for i, x in enumerate(piece.origin + piece.vertices)]
@@ -83,7 +84,8 @@ def lying_on(piece: Piece, points: np.ndarray) -> np.ndarray:
         good &= np.linalg.norm(settled - offsets, axis=1) < ON_CURVE * piece.variety.scale
         good[good] = piece.contains(settled[good])
         return good
-    return piece.nearest(offsets)[1] < ON_CURVE * piece.measure
+    hits = piece.locate(offsets)
+    return np.isin(np.arange(len(points)), hits.rows[hits.gaps < ON_CURVE * np.pi * piece.size])
 
 
 def restricted(cells: Cells, pieces: Sequence[Piece], singular: Sequence[np.ndarray]) -> Cells:

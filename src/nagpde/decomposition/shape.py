@@ -1,21 +1,13 @@
 """The result of decomposing."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.decomposition.piece import Piece
 from nagpde.errors import place
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Piece = CurvePiece | SurfacePiece
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +18,7 @@ class SingularPoint:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decomposition:
+class Shape:
     """A real algebraic curve or surface, cut into cells and closed pieces."""
 
     variables: tuple[str, ...]
@@ -77,20 +69,6 @@ class Decomposition:
             ]
         )
         return "\n".join(lines)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the one file that `nagpde.load` and `nagpde solve` read."""
-        from nagpde.io.archive import save_decomposition
-
-        save_decomposition(self, path)
-
-    def plot(
-        self, path: str | os.PathLike[str] | None = None, coordinates: Sequence[str] | None = None
-    ) -> "Figure | None":
-        """Draw the cells and singular points, into a .png, .svg, .pdf or .html file if one is named."""
-        from nagpde.visuals import plot_decomposition
-
-        return plot_decomposition(self, path, coordinates)
 
 
 def abridged(lines: list[str], most: int = 8) -> list[str]:

@@ -3,74 +3,38 @@
 import json
 import os
 from dataclasses import fields
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from nagpde.algebra.variety import Variety
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curves.panel import Panel
-from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Decomposition, Piece, SingularPoint
-from nagpde.decomposition.singularities.sheet import Sheet
-from nagpde.decomposition.surfaces.delaunay import edges_of
-from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.decomposition.piece import Piece
+from nagpde.decomposition.shape import Shape, SingularPoint
 from nagpde.errors import InputError
 from nagpde.io.atomic import replacing
 from nagpde.io.npz import read_arrays
+from nagpde.io.pieces import KINDS, require
 
 FORMAT, VERSION = "nagpde decomposition", 1
 WHAT = "a nagpde decomposition (`nagpde decompose` writes one)"
-MAX_RING_GAP = 1e-5  # relative to a radius, which may be far smaller than the piece
-MAX_GAP = 1e-9  # between panels or off the surface, relative to the piece
 
 
-def save_decomposition(shape: Decomposition, path: str | os.PathLike[str]) -> None:
+def save_shape(shape: Shape, path: str | os.PathLike[str]) -> None:
     arrays = {f"cells/{f.name}": getattr(shape.cells, f.name) for f in fields(Cells)}
     header = {"format": FORMAT, "version": VERSION, **shape.report()}
     for k, (piece, entry) in enumerate(zip(shape.pieces, header["pieces"])):
-        own = _curve_arrays(piece) if isinstance(piece, CurvePiece) else _surface_arrays(piece, entry)
+        own = KINDS[piece.kind][0](piece, entry)
         arrays |= {f"piece{k}/{name}": array for name, array in {"origin": piece.origin, **own}.items()}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 
-def _curve_arrays(piece: CurvePiece) -> dict[str, np.ndarray]:
-    panels = piece.panels
-    return {
-        "panels": np.array([[p.degree, p.backward, p.singular, len(p.coefficients)] for p in panels]),
-        "bases": np.array([p.base for p in panels]),
-        "coefficients": np.concatenate([p.coefficients for p in panels]),
-        "lengths": np.diff(piece.breaks),
-    }
+def load_shape(path: str | os.PathLike[str]) -> Shape:
+    return shape_from(read_arrays(path, WHAT), path)
 
 
-def _surface_arrays(piece: SurfacePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
-    arrays = {"vertices": piece.vertices, "triangles": piece.triangles, "marks": piece.marks}
-    arrays |= _variety_arrays(piece.variety, "")
-    entry["sheets"] = [{"singular_point": sheet.singular, "smooth": sheet.smooth} for sheet in piece.sheets]
-    for k, (sheet, rim) in enumerate(zip(piece.sheets, piece.rims)):
-        arrays |= {f"sheet{k}/{name}": getattr(sheet, name) for name in ("tip", "radii", "guides", "phase")}
-        arrays |= {f"sheet{k}/rim": rim, **_variety_arrays(sheet.variety, f"sheet{k}/")}
-    return arrays
-
-
-def _variety_arrays(variety: Variety, prefix: str) -> dict[str, np.ndarray]:
-    rows = [(k, monomial, c) for k, poly in enumerate(variety.polys) for monomial, c in poly.items()]
-    return {
-        prefix + "scale": np.array(variety.scale),
-        prefix + "monomials": np.array([[k, *monomial] for k, monomial, _ in rows]),
-        prefix + "terms": np.array([[float(c), float(c - Fraction(float(c)))] for _, _, c in rows]),
-    }
-
-
-def load_decomposition(path: str | os.PathLike[str]) -> Decomposition:
-    return decomposition_from(read_arrays(path, WHAT), path)
-
-
-def decomposition_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Decomposition:
+def shape_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Shape:
     if "header" not in arrays:
         raise InputError(f"{path} is not {WHAT}")
     try:
@@ -82,22 +46,17 @@ def decomposition_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[st
                 f"{path} has format version {header['version']}, "
                 f"and this nagpde reads up to {VERSION}: upgrade nagpde"
             )
-        _require(all(np.isfinite(array).all() for array in arrays.values()), "a number is not finite")
-        return _decomposition(header, arrays)
+        require(all(np.isfinite(array).all() for array in arrays.values()), "a number is not finite")
+        return _shape(header, arrays)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"{path} is damaged ({error})") from None
 
 
-def _require(holds: Any, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
-
-
-def _decomposition(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Decomposition:
+def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
     variables, dimension = tuple(map(str, header["variables"])), header["dimension"]
-    _require(dimension in (1, 2) and header["pieces"], "no pieces")
+    require(dimension in (1, 2) and header["pieces"], "no pieces")
     singular = tuple(
         SingularPoint(
             np.array(s["point"], float).reshape(len(variables)), tuple(s["local_degrees"]), s["sheets"]
@@ -109,81 +68,12 @@ def _decomposition(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Dec
         own = {
             name.split("/", 1)[1]: array for name, array in arrays.items() if name.startswith(f"piece{k}/")
         }
-        _require(own["origin"].shape == (len(variables),), "a piece has the wrong number of coordinates")
-        pieces.append(_curve(own) if dimension == 1 else _surface(own, entry, singular))
+        require(own["origin"].shape == (len(variables),), "a piece has the wrong number of coordinates")
+        pieces.append(KINDS["curve" if dimension == 1 else "surface"][1](own, entry, singular))
     cells = Cells(*(arrays[f"cells/{f.name}"] for f in fields(Cells)))
-    _require(cells.vertices.shape[1:] == (len(variables),), "the cells have the wrong number of coordinates")
-    _require(0 <= cells.edges.min() <= cells.edges.max() < len(cells.vertices), "edges name missing vertices")
+    require(cells.vertices.shape[1:] == (len(variables),), "the cells have the wrong number of coordinates")
+    require(0 <= cells.edges.min() <= cells.edges.max() < len(cells.vertices), "edges name missing vertices")
     equations = tuple(map(str, header["equations"]))
-    return Decomposition(
+    return Shape(
         variables, equations, dimension, header["engine"], header["seed"], cells, tuple(pieces), singular
     )
-
-
-def _curve(own: dict[str, np.ndarray]) -> CurvePiece:
-    series = np.split(own["coefficients"], np.cumsum(own["panels"][:-1, 3]))
-    rows = zip(own["panels"].tolist(), own["bases"], series, strict=True)
-    piece = CurvePiece(
-        own["origin"], tuple(Panel(base, m, g, bool(back), j) for (m, back, j, _), base, g in rows)
-    )
-    _require(all(1 <= p.degree <= 1000 for p in piece.panels), "a local degree is out of range")
-    ends = np.array([p.points(np.array([1.0, 0.0] if p.backward else [0.0, 1.0])) for p in piece.panels])
-    gaps = np.abs(np.roll(ends[:, 0], -1, axis=0) - ends[:, 1])
-    _require(gaps.max() < MAX_GAP * np.abs(ends).max(), "the edges do not close up")
-    return piece
-
-
-def _variety(own: dict[str, np.ndarray], prefix: str) -> Variety:
-    table = own[prefix + "monomials"]
-    _require(table.min() >= 0 and table.max() <= 1000, "a degree is out of range")
-    polys: list[dict[tuple[int, ...], Fraction]] = [{} for _ in range(table[:, 0].max() + 1)]
-    for (k, *monomial), (high, low) in zip(table.tolist(), own[prefix + "terms"].tolist(), strict=True):
-        polys[k][tuple(monomial)] = Fraction(high) + Fraction(low)
-    return Variety(polys, float(own[prefix + "scale"]), 2, local=bool(prefix))
-
-
-def _surface(
-    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
-) -> SurfacePiece:
-    sheets, rims = [], []
-    for k, record in enumerate(entry["sheets"]):
-        j, (tip, *chart) = (
-            record["singular_point"],
-            (own[f"sheet{k}/{name}"] for name in ("tip", "radii", "guides", "phase")),
-        )
-        sheets.append(
-            Sheet(
-                j,
-                singular[j].point,
-                tip,
-                _variety(own, f"sheet{k}/"),
-                chart[0],
-                chart[1],
-                chart[2],
-                record["smooth"],
-            )
-        )
-        rims.append(own[f"sheet{k}/rim"])
-    variety, vertices, triangles = _variety(own, ""), own["vertices"], own["triangles"]
-    piece = SurfacePiece(
-        own["origin"], variety, vertices, triangles, tuple(sheets), tuple(rims), own["marks"]
-    )
-    _require(
-        np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices"
-    )
-    closed = (edges_of(triangles)[2] != 2).sum() == sum(map(len, rims))
-    _require(
-        closed and piece.euler_characteristic == entry["euler_characteristic"], "the faces do not close up"
-    )
-    _require(
-        np.abs(variety.project(vertices)[0] - vertices).max() < MAX_GAP * variety.scale,
-        "vertices are off the surface",
-    )
-    for sheet, rim in zip(sheets, rims):
-        stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
-        found = np.append(
-            np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1)
-        )
-        _require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
-    piece.__dict__["measure"] = float(entry["measure"])  # spares the quadrature
-    return piece

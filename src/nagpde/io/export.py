@@ -50,10 +50,6 @@ def check_output(path: str | os.PathLike[str], dimension: int) -> str:
 
 def export(data: NodalData, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
     suffix = check_output(path, data.cells.shape[1] - 1)
-    if suffix in PICTURES:
-        from nagpde.visuals import save_solution_picture
-
-        return save_solution_picture(data, path, coordinates)
     with replacing(path) as scratch:
         if suffix == ".csv":
             _write_csv(data, scratch)

@@ -2,39 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Decomposition, Piece
-from nagpde.decomposition.surfaces.piece import SurfacePiece, on_cloud
+from nagpde.decomposition.piece import Sites
+from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError, place, warn
-from nagpde.mesh.surface import Sites
 
 # Distances, relative to the size of a piece.
 ON_SHAPE = 1e-9  # closer than this is rounding
 NEAR_SHAPE = 2e-3  # a point typed with three digits is moved onto the shape, with a warning
-SNAP = 4  # a point is the singular point if that is at most so many times further than the shape
+SNAP = 4  # a point is at a singular point or curve if that is at most so many times further than the shape
 
 
 @dataclass(frozen=True, eq=False)
 class Located:
-    pieces: np.ndarray  # the closest piece to each point
-    sites: list[Any]  # for each piece, the closest site to each point
+    """Each point has one site, or one for each branch or sheet through it."""
+
+    parts: list[tuple[int, np.ndarray, Sites]]  # a piece's number, and sites on it with their points' numbers
+    counts: np.ndarray  # of each point's sites
     singular: np.ndarray  # the number of the singular point that each one is, or -1
 
 
-def size_of(piece: Piece) -> float:
-    return (
-        piece.measure / np.pi
-        if isinstance(piece, CurvePiece)
-        else float(np.ptp(piece.vertices, axis=0).max())
-    )
-
-
-def as_points(shape: Decomposition, points: ArrayLike) -> np.ndarray:
+def as_points(shape: Shape, points: ArrayLike) -> np.ndarray:
     try:
         array = np.atleast_2d(np.asarray(points, float))
     except (TypeError, ValueError):
@@ -46,20 +37,24 @@ def as_points(shape: Decomposition, points: ArrayLike) -> np.ndarray:
     return array
 
 
-def locate(shape: Decomposition, points: np.ndarray) -> Located:
-    found = [
-        (p.nearest(points - p.origin) if isinstance(p, CurvePiece) else _on_surface(p, points - p.origin))
-        for p in shape.pieces
-    ]
-    gaps = np.array([gap for _, gap in found])
-    pieces, gap = gaps.argmin(axis=0), gaps.min(axis=0)
-    sizes = np.array([size_of(piece) for piece in shape.pieces])[pieces]
+def locate(shape: Shape, points: np.ndarray) -> Located:
+    found = [piece.locate(points - piece.origin) for piece in shape.pieces]
+    owners = np.repeat(np.arange(len(found)), [len(hits.rows) for hits in found])
+    rows, gaps, crossing = (
+        np.concatenate([getattr(hits, name) for hits in found]) for name in ("rows", "gaps", "crossing")
+    )
+    order = np.lexsort((gaps, rows))
+    closest = order[np.unique(rows[order], return_index=True)[1]]
+    gap, sizes = np.full(len(points), np.inf), np.full(len(points), shape.pieces[0].size)
+    gap[rows[closest]] = gaps[closest]
+    sizes[rows[closest]] = np.array([piece.size for piece in shape.pieces])[owners[closest]]
     rounding = 8 * np.finfo(float).eps * np.abs(points).max(axis=1)
+    reach = SNAP * np.minimum(gap, NEAR_SHAPE * sizes) + rounding + 1e-14 * sizes
     singular = np.full(len(points), -1)
     for j, entry in enumerate(shape.singular_points):
         distances = np.linalg.norm(points - entry.point, axis=1)
-        close = distances <= SNAP * np.minimum(gap, NEAR_SHAPE * sizes) + rounding + 1e-14 * sizes
-        if any(passages(piece, j) for piece in shape.pieces):
+        close = distances <= reach
+        if close.any() and any(len(piece.sites_at(j)) for piece in shape.pieces):
             singular[close], gap[close] = j, np.minimum(gap, distances)[close]
     if len(points):
         k = int(((gap - rounding) / sizes).argmax())
@@ -69,49 +64,21 @@ def locate(shape: Decomposition, points: np.ndarray) -> Located:
             warn(
                 f"the point {place(points[k])} is {gap[k]:.1e} off the shape; the closest point on it is used"
             )
-    return Located(pieces, [sites for sites, _ in found], singular)
+    kept = crossing & (gaps <= reach[rows])
+    kept[closest[~np.isin(rows[closest], rows[kept])]] = True
+    kept &= singular[rows] < 0
+    parts = []
+    for k, (piece, hits) in enumerate(zip(shape.pieces, found)):
+        own = np.flatnonzero(kept[owners == k])
+        parts.append((k, hits.rows[own], hits.sites[own]))
+        for j in np.unique(singular[singular >= 0]):
+            sites, there = piece.sites_at(j), np.flatnonzero(singular == j)
+            parts.append((k, np.repeat(there, len(sites)), sites[np.tile(np.arange(len(sites)), len(there))]))
+    counts = np.bincount(np.concatenate([numbers for _, numbers, _ in parts]), minlength=len(points))
+    return Located([part for part in parts if len(part[1])], counts, singular)
 
 
-def passages(piece: Piece, singular: int) -> list[Any]:
-    """A site, as an array of one, for each branch or sheet of the piece at that singular point."""
-    if isinstance(piece, CurvePiece):
-        return [np.array([position]) for position, j, _ in piece.passages if j == singular]
-    tips = [
-        Sites(s.tip[None], np.array([k]), np.zeros(1), np.zeros(1))
-        for k, s in enumerate(piece.sheets)
-        if s.singular == singular
-    ]
-    return tips + [Sites.plain(piece.vertices[[v]]) for j, v in piece.marks if j == singular]
-
-
-def _on_surface(piece: SurfacePiece, targets: np.ndarray) -> tuple[Sites, np.ndarray]:
-    points, good = piece.variety.project(targets)
-    good[good] = on_cloud(piece.variety, piece.cloud, points[good])
-    sites, gaps = Sites.plain(points), np.where(good, np.linalg.norm(points - targets, axis=1), np.inf)
-    for k, sheet in enumerate(piece.sheets):
-        radii = np.linalg.norm(targets - sheet.tip, axis=1)
-        near = np.flatnonzero(radii < sheet.radii[0])
-        if len(near):
-            offsets, theta = sheet.locate(targets[near] - sheet.tip)
-            gap = np.linalg.norm(sheet.tip + offsets - targets[near], axis=1)
-            # The ring's closest point is nearly, but not quite, the surface's.
-            better = gap <= np.where(
-                sites.charts[near] < 0, 2 * gaps[near] + ON_SHAPE * sheet.radii[0], gaps[near]
-            )
-            near = near[better]
-            gaps[near], sites.charts[near], sites.theta[near] = (
-                np.minimum(gap[better], gaps[near]),
-                k,
-                theta[better],
-            )
-            sites.points[near] = sheet.tip + offsets[better]
-            sites.radii[near] = radii[near]
-    return sites, gaps
-
-
-def pins_by_piece(
-    shape: Decomposition, pins: Sequence[tuple[ArrayLike, float]]
-) -> list[list[tuple[float, float]]]:
+def pins_by_piece(shape: Shape, pins: Sequence[tuple[ArrayLike, float]]) -> list[list[tuple[float, float]]]:
     """Positions and values. A pin at a crossing holds every branch through it."""
     result: list[list[tuple[float, float]]] = [[] for _ in shape.pieces]
     if pins and shape.dimension != 1:
@@ -119,12 +86,6 @@ def pins_by_piece(
     for point, value in pins:
         if not np.isfinite(value):
             raise InputError("a pinned value must be finite")
-        found = locate(shape, as_points(shape, point))
-        for k, piece in enumerate(shape.pieces):
-            own = (
-                [found.sites[k]] * int(found.pieces[0] == k)
-                if found.singular[0] < 0
-                else passages(piece, found.singular[0])
-            )
-            result[k] += [(float(site[0]), float(value)) for site in own]
+        for k, _, sites in locate(shape, as_points(shape, point)).parts:
+            result[k] += [(float(site), float(value)) for site in sites]
     return result

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Piece
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import Sampler, Spacing
 from nagpde.errors import ComputationError, InputError
@@ -22,28 +21,27 @@ COARSEST = 1.9  # times the spacing that curvature asks for; past it triangles c
 NODES_PER_AREA = 1.25  # in units of the spacing
 
 
-def meshes_with(pieces: Sequence[Piece], count: int, uniform: bool, pins: Sequence[Pins]) -> list[Mesh]:
-    least = np.array(
-        [
-            MIN_INTERVALS * max(cut_count(p) + len(own), 1) if isinstance(p, CurvePiece) else 0
-            for p, own in zip(pieces, pins)
-        ]
-    )
+def curve_meshes(
+    pieces: Sequence[CurvePiece], count: int, uniform: bool, pins: Sequence[Pins]
+) -> list[CurveMesh]:
+    least = np.array([MIN_INTERVALS * max(cut_count(p) + len(own), 1) for p, own in zip(pieces, pins)])
     least *= len(pieces) > 1 and least.sum() <= count
-    shares = np.cumsum([0, *(p.measure if uniform else demand(p) for p in pieces)])
-    counts = least + np.diff(np.round(shares / shares[-1] * (count - least.sum()))).astype(int)
-    return [
-        curve_mesh(piece, int(n), uniform, own)
-        if isinstance(piece, CurvePiece)
-        else surface_with(piece, int(n), uniform)
-        for piece, n, own in zip(pieces, counts, pins)
-    ]
+    counts = least + _shared(count - least.sum(), [p.measure if uniform else turning(p) for p in pieces])
+    return [curve_mesh(piece, int(n), uniform, own) for piece, n, own in zip(pieces, counts, pins)]
 
 
-def demand(piece: Piece) -> float:
-    """What a piece needs, in proportion: its triangles' nodes, or the angle through which it turns."""
-    if isinstance(piece, SurfacePiece):
-        return node_count(piece, 4)
+def surface_meshes(pieces: Sequence[SurfacePiece], count: int, uniform: bool) -> list[SurfaceMesh]:
+    counts = _shared(count, [p.measure if uniform else node_count(p, 4) for p in pieces])
+    return [surface_with(piece, int(n), uniform) for piece, n in zip(pieces, counts)]
+
+
+def _shared(count: int, demands: Sequence[float]) -> np.ndarray:
+    shares = np.cumsum([0, *demands])
+    return np.diff(np.round(shares / shares[-1] * count)).astype(int)
+
+
+def turning(piece: CurvePiece) -> float:
+    """The angle through which a curve turns, and one lap more."""
     return 2 * np.pi + float(np.linalg.norm(np.diff(piece.tangents(piece.samples), axis=0), axis=1).sum())
 
 

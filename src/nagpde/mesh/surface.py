@@ -11,6 +11,8 @@ from scipy import sparse
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.decomposition.surfaces.sites import Sites
+from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, subdivided
 
 MIN_RINGS = 12  # the widest radial stencil fits
 # On meshes fine enough for high orders, tangent stencils at the rim must not reach far towards the tip.
@@ -46,26 +48,6 @@ class Collar:
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
-    """Points of a piece. Those in a chart also have its number and coordinates."""
-
-    points: np.ndarray
-    charts: np.ndarray  # -1 outside every chart
-    radii: np.ndarray
-    theta: np.ndarray
-
-    @classmethod
-    def plain(cls, points: np.ndarray) -> "Sites":
-        return cls(points, np.full(len(points), -1), np.zeros(len(points)), np.zeros(len(points)))
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: np.ndarray) -> "Sites":
-        return Sites(self.points[index], self.charts[index], self.radii[index], self.theta[index])
-
-
-@dataclass(frozen=True, eq=False)
 class SurfaceMesh:
     """The first `outer` nodes lie outside the collars or on their rims."""
 
@@ -74,6 +56,7 @@ class SurfaceMesh:
     cells: np.ndarray
     outer: int
     collars: tuple[Collar, ...]
+    parts: int  # of each side of a coarse triangle
 
     @property
     def pins(self) -> dict[int, float]:
@@ -159,61 +142,15 @@ def node_count(piece: SurfacePiece, parts: int) -> int:
 
 def surface_mesh(piece: SurfacePiece, parts: int) -> SurfaceMesh:
     """Cut each side of each triangle into so many parts."""
-    i, j = np.nonzero(np.add.outer(np.arange(parts + 1), np.arange(parts + 1)) <= parts)
-    lattice = np.stack([parts - i - j, i, j], axis=1)
-    nodes = _number_nodes(piece, lattice, parts)
-    owner = np.empty(nodes.max() + 1, int)
-    owner[nodes.ravel()] = np.arange(nodes.size)
-    triangle, slot = np.divmod(owner, len(lattice))
-    chunks = [slice(k, k + CHUNK) for k in range(0, len(owner), CHUNK)]
-    points = np.concatenate([piece.points(triangle[c], lattice[slot[c]] / parts) for c in chunks])
-    table = np.zeros((parts + 2, parts + 2), int)
-    table[i, j] = np.arange(len(i))
-    up = np.stack([table[i, j], table[i + 1, j], table[i, j + 1]], axis=1)[i + j < parts]
-    down = np.stack([table[i + 1, j], table[i + 1, j + 1], table[i, j + 1]], axis=1)[i + j < parts - 1]
-    cells, outer, collars = [nodes[:, np.concatenate([up, down])].reshape(-1, 3)], len(points), []
+    points, triangles = subdivided(piece, parts)
+    cells, outer, collars = [triangles], len(points), []
     for k, sheet in enumerate(piece.sheets):
-        rim = _rim_nodes(piece, piece.rims[k], parts)
+        rim = rim_nodes(piece, piece.rims[k], parts)
         count, slope = _rings(piece, k, parts)
         offsets = sheet.rings(sheet.radius(ring_levels(count), slope)[0], len(rim))
         grid = np.vstack([len(points) + np.arange((count - 1) * len(rim)).reshape(count - 1, -1), rim])
         points[rim] = sheet.tip + offsets[-1]
         points = np.vstack([points, sheet.tip + offsets[:-1].reshape(-1, points.shape[1]), sheet.tip])
         collars.append(Collar(sheet, grid, offsets, len(points) - 1, slope))
-        cells.append(_collar_cells(collars[-1], piece.triangles, piece.rims[k]))
-    return SurfaceMesh(piece, points, np.concatenate(cells), outer, tuple(collars))
-
-
-def _number_nodes(piece: SurfacePiece, lattice: np.ndarray, parts: int) -> np.ndarray:
-    """Vertices first, then the nodes of each edge from its lower end, then those of each triangle."""
-    (edges, sides), triangles = piece.edges, piece.triangles
-    nodes = np.empty((len(triangles), len(lattice)), np.int32)
-    inside = (lattice > 0).all(axis=1)
-    first = len(piece.vertices) + len(edges) * (parts - 1)
-    nodes[:, inside] = first + np.arange(len(triangles) * inside.sum()).reshape(len(triangles), -1)
-    for a in range(3):
-        b = (a + 1) % 3
-        nodes[:, lattice[:, a] == parts] = triangles[:, a, None]
-        on = (lattice[:, a] > 0) & (lattice[:, b] > 0) & ~inside
-        steps = np.where((triangles[:, a] < triangles[:, b])[:, None], lattice[on, b], lattice[on, a])
-        nodes[:, on] = len(piece.vertices) + sides[:, a, None] * (parts - 1) + steps - 1
-    return nodes
-
-
-def _rim_nodes(piece: SurfacePiece, rim: np.ndarray, parts: int) -> np.ndarray:
-    following, size = np.roll(rim, -1), len(piece.vertices)
-    edges = np.searchsorted(
-        piece.edges[0] @ [size, 1], np.minimum(rim, following) * size + np.maximum(rim, following)
-    )
-    steps = np.where((rim < following)[:, None], np.arange(parts - 1), np.arange(parts - 1)[::-1])
-    return np.hstack([rim[:, None], size + edges[:, None] * (parts - 1) + steps]).ravel()
-
-
-def _collar_cells(collar: Collar, triangles: np.ndarray, rim: np.ndarray) -> np.ndarray:
-    here, ahead = collar.nodes, np.roll(collar.nodes, -1, axis=1)
-    fan = np.full_like(here[:1], collar.tip), here[:1], ahead[:1]
-    strips = [(here[:-1], here[1:], ahead[1:]), (here[:-1], ahead[1:], ahead[:-1]), fan]
-    cells = np.concatenate([np.stack(strip, axis=2).reshape(-1, 3) for strip in strips])
-    # Neighbours run along a shared edge in opposite directions.
-    same_way = ((triangles == rim[0]) & (np.roll(triangles, -1, axis=1) == rim[1])).any()
-    return cells[:, ::-1] if same_way else cells
+        cells.append(collar_cells(grid, len(points) - 1, piece.triangles, piece.rims[k]))
+    return SurfaceMesh(piece, points, np.concatenate(cells), outer, tuple(collars), parts)

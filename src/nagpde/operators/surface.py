@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from nagpde.decomposition.surfaces.delaunay import areas
-from nagpde.mesh.surface import Sites, SurfaceMesh
+from nagpde.decomposition.surfaces.sites import Sites
+from nagpde.mesh.surface import SurfaceMesh
 from nagpde.operators import least_squares
 from nagpde.operators.lagrange import scattered
 from nagpde.operators.polar import PolarChart

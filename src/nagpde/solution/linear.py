@@ -1,19 +1,14 @@
 """Solve the discrete system: GMRES, preconditioned by a factored or multigrid low-order operator."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Union
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from nagpde.errors import NotConverged
-from nagpde.operators.curve import CurveOperator
 
-if TYPE_CHECKING:
-    from nagpde.operators.surface import SurfaceOperator
-
-Operator = Union[CurveOperator, "SurfaceOperator"]
 Map = Callable[[np.ndarray], np.ndarray]
 
 MULTIGRID_FROM = 8000  # nodes; below, factors are quicker
@@ -26,6 +21,27 @@ LEAST_REDUCTION = 1e-3
 RESTART = 60
 REFINEMENTS = 12
 ENTRIES = 100_000  # of the matrix at a time
+
+
+class Operator(Protocol):
+    """A Laplacian on the nodes of a mesh."""
+
+    @property
+    def mesh(self) -> Any: ...
+
+    @property
+    def laplacian(self) -> sparse.csr_array: ...
+
+    @property
+    def approximation(self) -> sparse.csr_array | None:
+        """One of low order, for preconditioning. None if the Laplacian itself is banded."""
+
+    @property
+    def lumped(self) -> np.ndarray: ...
+
+    def interpolation(self, sites: Any, /) -> sparse.csr_array: ...
+
+    def gradient(self, values: np.ndarray, sites: Any, /) -> np.ndarray: ...
 
 
 def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, bool], np.ndarray]:
@@ -115,7 +131,7 @@ class LinearSystem:
         else:
             extra[self.ground] = diagonal[self.ground]
         matrix = (matrix + sparse.diags_array(extra)).tocsr()
-        if isinstance(operator, CurveOperator) or len(c) < MULTIGRID_FROM:
+        if self.direct or len(c) < MULTIGRID_FROM:
             self._inverse = factorized(matrix, self.direct)
         else:
             self._inverse = _multigrid(matrix, operator.lumped)

@@ -1,10 +1,8 @@
 """The paper's scheme for a closed curve with a known parameterization."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +18,7 @@ REFERENCE_POINTS = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ParametricSolution:
+class Steps:
     """Values at equal steps of the parameter."""
 
     variables: tuple[str, ...]
@@ -30,28 +28,6 @@ class ParametricSolution:
     order: int
     error_estimate: float  # at the nodes
     max_error: float | None
-
-    def report(self) -> dict[str, Any]:
-        """What `nagpde parametric --json` prints."""
-        known = {} if self.max_error is None else {"max_error": self.max_error}
-        return {
-            "points": len(self.values),
-            "order": self.order,
-            "error_estimate": self.error_estimate,
-            **known,
-        }
-
-    def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
-        from nagpde.io.export import NodalData, export
-
-        nodes = np.arange(len(self.values))
-        cells = np.stack([nodes, np.roll(nodes, -1)], axis=1)
-        export(NodalData(self.variables, self.points, cells, 0 * nodes, self.values), path, coordinates)
-
-    def __repr__(self) -> str:
-        known = "" if self.max_error is None else f"\n  largest error at the nodes {self.max_error:.3e}"
-        head = f"Solution on {len(self.values):,} points at order {self.order}"
-        return f"{head}\n  error estimate {self.error_estimate:.1e}{known}"
 
 
 class Parametric:
@@ -122,7 +98,7 @@ class Parametric:
             raise NotConverged("the linear solver did not converge: c is too small for so many points")
         return t, points, u
 
-    def solution(self, count: int, order: int, exact: Data | None) -> ParametricSolution:
+    def solution(self, count: int, order: int, exact: Data | None) -> Steps:
         t, points, u = self._solve(count, order)
         # Two finer solutions of order 10: the distance to one, and its distance to the other.
         ratio = max(2, math.ceil(REFERENCE_POINTS / count))
@@ -135,4 +111,4 @@ class Parametric:
             if exact is None
             else float(np.abs(u - self._data(Formula(exact, self.variables, "exact"), points)).max())
         )
-        return ParametricSolution(self.variables, t, points, u, order, float(estimate), error)
+        return Steps(self.variables, t, points, u, order, float(estimate), error)

@@ -5,60 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Piece
 from nagpde.errors import NotConverged, TooCoarse
-from nagpde.mesh.curve import MIN_INTERVALS, curve_mesh, cut_count
-from nagpde.mesh.sizing import Pins, demand
-from nagpde.mesh.surface import node_count, surface_mesh
 from nagpde.progress import stage
-from nagpde.solution.level import Level
+from nagpde.solution.method import Ladder, Level
 
 Result = TypeVar("Result")
 
-MOST_POINTS = {1: 300_000, 2: 1_200_000}  # on one piece, by dimension, when nagpde chooses
-NODES_PER_RADIAN = 8
 ROUNDING_ZONE = 1e-10  # relative; a difference this small that stops falling is rounding
 SLOWEST_ORDER = 0.5
 MAX_FAILURES = 4  # meshes that turn out too coarse
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """The meshes of one piece. A size counts nodes on a curve, and parts of an edge on a surface."""
-
-    piece: Piece
-    order: int
-    uniform: bool = False
-    pins: Pins = ()
-    least_points: int = 0
-
-    @property
-    def dimension(self) -> int:
-        return 1 if isinstance(self.piece, CurvePiece) else 2
-
-    def first(self) -> int:
-        if isinstance(self.piece, CurvePiece):
-            cuts = cut_count(self.piece) + len(self.pins)
-            size = int(NODES_PER_RADIAN * demand(self.piece)) + 2 * MIN_INTERVALS * cuts
-        else:
-            size = 2 if self.order <= 8 else 3
-        while self.points(size) < self.least_points:
-            size = self.after(size, 0)
-        return size
-
-    def points(self, size: int) -> int:
-        return size if isinstance(self.piece, CurvePiece) else node_count(self.piece, size)
-
-    def level(self, size: int) -> Level:
-        if isinstance(self.piece, CurvePiece):
-            return Level(curve_mesh(self.piece, size, self.uniform, self.pins), self.order)
-        return Level(surface_mesh(self.piece, size), self.order)
-
-    def after(self, size: int, excess: float) -> int:
-        """The next size, when the error at this one is expected to be `excess` times too large."""
-        least, most = (2, 8) if self.dimension == 1 else (1.2, 2)
-        return math.ceil(size * min(max((2 * excess) ** (1 / self.order), least), most) - 1e-9)
 
 
 @dataclass(frozen=True)
@@ -74,14 +29,17 @@ def refine(
     attempt: Callable[[Level, Result | None], Trial[Result]],
     wanted: Callable[[Trial[Result]], float],
     most_points: int | None = None,
+    least_points: int = 0,
 ) -> tuple[Result, float]:
     """The best result and its error estimate, which exceeds `wanted` if that could not be reached.
 
     The estimate is the change from the previous mesh, that is, the coarser one's error. Where
     the observed order is so low that the finer error may exceed it, it is raised to match.
     """
-    most_points = most_points or MOST_POINTS[ladder.dimension]
+    most_points = most_points or ladder.most_points
     size, sizes, changes, failures = ladder.first(), [], [math.inf], 0
+    while ladder.points(size) < least_points:
+        size = ladder.after(size, 0)
     previous: Result | None = None
     best: tuple[Result, float] | None = None
     while True:

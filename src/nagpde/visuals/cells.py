@@ -9,10 +9,8 @@ from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
 from nagpde.decomposition.cells import Cells
-from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.shape import Decomposition
-from nagpde.decomposition.surfaces.piece import SurfacePiece
-from nagpde.mesh.surface import surface_mesh
+from nagpde.decomposition.piece import Display
+from nagpde.decomposition.shape import Shape
 from nagpde.visuals.scene import RED, Box, Marks, Scene, Skin, Strokes, segments
 
 # No red, which is kept for singular points.
@@ -25,17 +23,15 @@ LEAP = 3  # a step that grows more than this on the way to the surface has chang
 LONGEST_TITLE = 150
 
 
-def decomposition_scene(shape: Decomposition, coordinates: Sequence[str] | None) -> Scene:
-    curves = [piece for piece in shape.pieces if isinstance(piece, CurvePiece)]
-    surfaces = [piece for piece in shape.pieces if isinstance(piece, SurfacePiece)]
-    parts = math.ceil(math.sqrt(TRIANGLES / max(1, sum(len(piece.triangles) for piece in surfaces))))
-    meshes = [surface_mesh(piece, parts) for piece in surfaces]
-    clouds = [_loop(piece) for piece in curves] + [mesh.piece.origin + mesh.points for mesh in meshes]
+def decomposition_scene(shape: Shape, coordinates: Sequence[str] | None) -> Scene:
+    total = sum(piece.measure for piece in shape.pieces)
+    meshes = [piece.display(math.ceil(TRIANGLES * piece.measure / total)) for piece in shape.pieces]
+    clouds = [piece.origin + mesh.points for piece, mesh in zip(shape.pieces, meshes)]
     everything = np.vstack([*clouds, *(singular.point for singular in shape.singular_points)])
     box = Box.around(everything, shape.variables, coordinates)
     title = textwrap.shorten(",  ".join(f"{e} = 0" for e in shape.equations), LONGEST_TITLE, placeholder=" …")
     marks = _marks(shape, box)
-    if curves:
+    if shape.dimension == 1:
         strokes = [
             Strokes.plain(segments([box.place(loop)]), PIECES[k % len(PIECES)], 2)
             for k, loop in enumerate(clouds)
@@ -47,20 +43,14 @@ def decomposition_scene(shape: Decomposition, coordinates: Sequence[str] | None)
     skin = Skin(box.place(points), triangles, owners % len(PIECES) / (len(PIECES) - 1), 0.5 + 0.5 * PIECES)
     paths = _arcs(shape.cells)
     edge_owners = owners[KDTree(points).query(shape.cells.edge_points)[1]]
-    for k, piece in enumerate(surfaces):
-        paths[edge_owners == k] = _settled(paths[edge_owners == k], piece)
+    for k, (piece, mesh) in enumerate(zip(shape.pieces, meshes)):
+        paths[edge_owners == k] = _settled(paths[edge_owners == k], piece.origin, mesh)
     placed = box.place(paths.reshape(-1, paths.shape[2])).reshape(*paths.shape[:2], 4)
     edges = Strokes.plain(segments(list(placed)), to_rgb(INK), 1.0 if len(paths) <= FEW_CELLS else 0.3)
     return Scene(box, title, skin, (edges,), marks)
 
 
-def _loop(piece: CurvePiece) -> np.ndarray:
-    # Cusps lie at the breaks, between the samples.
-    positions = np.union1d(piece.samples, piece.breaks)
-    return piece.origin + piece.points(positions)
-
-
-def _marks(shape: Decomposition, box: Box) -> tuple[Marks, ...]:
+def _marks(shape: Shape, box: Box) -> tuple[Marks, ...]:
     cells, marks = shape.cells, []
     if shape.dimension == 1 or len(cells.vertices) <= FEW_CELLS:
         marks.append(Marks("vertex", box.place(cells.vertices), "o", 5.5, INK, INK))
@@ -90,12 +80,12 @@ def _arcs(cells: Cells) -> np.ndarray:
     return np.concatenate([halves[0], halves[1][:, -2::-1]], axis=1)
 
 
-def _settled(paths: np.ndarray, piece: SurfacePiece) -> np.ndarray:
+def _settled(paths: np.ndarray, origin: np.ndarray, mesh: Display) -> np.ndarray:
     """The paths moved onto the surface, except where that fails or leaps, as it can near a tip."""
-    if not len(paths):
+    if not len(paths) or mesh.project is None:
         return paths
-    offsets = paths - piece.origin
-    points, good = _projected(offsets, piece)
+    offsets = paths - origin
+    points, good = _projected(offsets, mesh)
     points = np.where(good[:, :, None], points, offsets)
     if offsets.shape[2] == 3 and len(paths) <= FEW_CELLS:
         # Most long edges are slices. Kept in the plane of their three points, those come out exact.
@@ -103,18 +93,19 @@ def _settled(paths: np.ndarray, piece: SurfacePiece) -> np.ndarray:
         along = np.gradient(offsets, axis=1)
         across = np.broadcast_to(np.cross(middle - first, last - first)[:, None], along.shape)
         held = np.linalg.qr(np.stack([along, across], axis=3))[0]
-        planar, good = _projected(offsets, piece, held.reshape(-1, 3, 2))
+        planar, good = _projected(offsets, mesh, held.reshape(-1, 3, 2))
         smooth = good.all(axis=1) & (_steps(planar) <= LEAP * _steps(offsets)).all(axis=1)
         points[smooth] = planar[smooth]
-    return piece.origin + points
+    return origin + points
 
 
 def _projected(
-    paths: np.ndarray, piece: SurfacePiece, held: np.ndarray | None = None
+    paths: np.ndarray, mesh: Display, held: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points of the surface, reached without moving in the `held` directions, and which of them are near."""
+    assert mesh.project
     with np.errstate(all="ignore"):
-        points, good = piece.variety.project(paths.reshape(-1, paths.shape[2]), held)
+        points, good = mesh.project(paths.reshape(-1, paths.shape[2]), held)
     points = points.reshape(paths.shape)
     near = np.linalg.norm(points - paths, axis=2) < _steps(paths).sum(axis=1, keepdims=True) / 4
     return points, good.reshape(near.shape) & near

@@ -2,18 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
+from nagpde.decomposition.shape import Shape
 from nagpde.io.export import PICTURES, NodalData
+from nagpde.visuals.cells import decomposition_scene
 from nagpde.visuals.drawing import scene_figure
 from nagpde.visuals.figure import checked_suffix, save_figure
 from nagpde.visuals.page import save_page
 from nagpde.visuals.solution import solution_scene
-
-if TYPE_CHECKING:
-    from nagpde.decomposition.shape import Decomposition
 
 
 def solution_figure(data: NodalData, coordinates: Sequence[str] | None = None) -> Figure:
@@ -30,14 +28,11 @@ def save_solution_picture(
 
 
 def plot_decomposition(
-    shape: "Decomposition",
+    shape: Shape,
     path: str | os.PathLike[str] | None = None,
     coordinates: Sequence[str] | None = None,
 ) -> Figure | None:
     """The figure of the cells and singular points, or None once they are saved to `path`."""
-    # Late, because drawing a saved solution needs none of the meshing that this imports.
-    from nagpde.visuals.cells import decomposition_scene
-
     if path is None:
         return scene_figure(decomposition_scene(shape, coordinates))
     if checked_suffix(path, PICTURES) == ".html":

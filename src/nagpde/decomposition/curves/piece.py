@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.decomposition.curves.panel import Panel
+from nagpde.decomposition.piece import Display, Hits
 
 PANEL_SAMPLES = 24
 NEAREST_STEPS = 30
@@ -20,6 +22,7 @@ class CurvePiece:
     origin: np.ndarray
     panels: tuple[Panel, ...]
 
+    kind: ClassVar[str] = "curve"
     euler_characteristic = 0
 
     @cached_property
@@ -35,6 +38,21 @@ class CurvePiece:
         """Position, singular point and local degree, each time the piece runs through such a point."""
         starts = [(s, p) for s, p in zip(self.breaks, self.panels) if p.singular >= 0 and not p.backward]
         return [(float(s), panel.singular, panel.degree) for s, panel in starts]
+
+    @property
+    def size(self) -> float:
+        return self.measure / np.pi
+
+    def locate(self, targets: np.ndarray) -> Hits:
+        return Hits.closest(*self.nearest(targets))
+
+    def sites_at(self, singular: int) -> np.ndarray:
+        return np.array([position for position, j, _ in self.passages if j == singular])
+
+    def display(self, cells: int) -> Display:
+        positions = np.union1d(self.samples, self.breaks)  # cusps lie at the breaks, between the samples
+        nodes = np.arange(len(positions))
+        return Display(self.points(positions), np.stack([nodes[:-1], nodes[1:]], axis=1))
 
     def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
         positions = np.mod(positions, self.measure)

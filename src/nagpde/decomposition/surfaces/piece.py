@@ -1,20 +1,27 @@
 """A closed piece of a surface: curved triangles, and a polar chart for each sheet at a singular point."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from nagpde.algebra.variety import Variety
+from nagpde.decomposition.piece import Display, Hits
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.decomposition.surfaces.delaunay import edges_of, is_connected, triangulate
 from nagpde.decomposition.surfaces.sampling import SAME_SIDE, Cloud, Sampler, Spacing
+from nagpde.decomposition.surfaces.sites import Sites
+from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, subdivided
 from nagpde.errors import ComputationError, place
 
 AREA_NODES = 7  # points each way on a triangle: about nine digits
 AREA_CHUNK = 4000
+ROUNDING = 1e-9  # of a distance, relative to a rim
+DISPLAY_RINGS = 24
 SAME_POINT = 1e-6  # relative to the distance at which another sheet could lie
 
 
@@ -29,6 +36,8 @@ class SurfacePiece:
     sheets: tuple[Sheet, ...]
     rims: tuple[np.ndarray, ...]  # for each sheet, its vertices at equal steps of the angle
     marks: np.ndarray  # rows (singular point, vertex), where the piece is smooth and another touches it
+
+    kind: ClassVar[str] = "surface"
 
     @classmethod
     def sampled(cls, sampler: Sampler, numbers: list[int], marks: np.ndarray) -> "SurfacePiece":
@@ -102,6 +111,52 @@ class SurfacePiece:
             density = np.sqrt(np.abs((a * a).sum(axis=3) * (b * b).sum(axis=3) - (a * b).sum(axis=3) ** 2))
             total += float(weights @ density.sum(axis=0) @ weights)
         return float(total)
+
+    @property
+    def size(self) -> float:
+        return float(np.ptp(self.vertices, axis=0).max())
+
+    def locate(self, targets: np.ndarray) -> Hits:
+        points, good = self.variety.project(targets)
+        good[good] = on_cloud(self.variety, self.cloud, points[good])
+        sites, gaps = Sites.plain(points), np.where(good, np.linalg.norm(points - targets, axis=1), np.inf)
+        for k, sheet in enumerate(self.sheets):
+            radii = np.linalg.norm(targets - sheet.tip, axis=1)
+            near = np.flatnonzero(radii < sheet.radii[0])
+            if len(near):
+                offsets, theta = sheet.locate(targets[near] - sheet.tip)
+                gap = np.linalg.norm(sheet.tip + offsets - targets[near], axis=1)
+                # The ring's closest point is nearly, but not quite, the surface's.
+                better = gap <= np.where(
+                    sites.charts[near] < 0, 2 * gaps[near] + ROUNDING * sheet.radii[0], gaps[near]
+                )
+                near = near[better]
+                gaps[near], sites.charts[near], sites.theta[near] = (
+                    np.minimum(gap[better], gaps[near]),
+                    k,
+                    theta[better],
+                )
+                sites.points[near] = sheet.tip + offsets[better]
+                sites.radii[near] = radii[near]
+        return Hits.closest(sites, gaps)
+
+    def sites_at(self, singular: int) -> Sites:
+        charts = [k for k, sheet in enumerate(self.sheets) if sheet.singular == singular]
+        marked = self.vertices[self.marks[self.marks[:, 0] == singular, 1]]
+        sites = Sites.plain(np.vstack([*(self.sheets[k].tip for k in charts), marked]))
+        sites.charts[: len(charts)] = charts
+        return sites
+
+    def display(self, cells: int) -> Display:
+        parts = math.ceil(math.sqrt(cells / len(self.triangles)))
+        points, triangles = subdivided(self, parts)
+        for sheet, corners in zip(self.sheets, self.rims):
+            rim = rim_nodes(self, corners, parts)
+            rings = sheet.rings(sheet.radii[0] * np.arange(1, DISPLAY_RINGS) / DISPLAY_RINGS, len(rim))
+            grid = np.vstack([len(points) + np.arange(len(rings) * len(rim)).reshape(len(rings), -1), rim])
+            points = np.vstack([points, *(sheet.tip + rings), sheet.tip])
+            triangles = np.vstack([triangles, collar_cells(grid, len(points) - 1, self.triangles, corners)])
+        return Display(points, triangles, self.variety.project)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         return on_cloud(self.variety, self.cloud, points) | in_charts(self.sheets, points)

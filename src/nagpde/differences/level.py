@@ -1,34 +1,48 @@
-"""One mesh of one piece, with its operator, and the problems solved on it."""
+"""One mesh of one piece, with its stencils, and the problems solved on it."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from nagpde.mesh.curve import CurveMesh
-from nagpde.mesh.sizing import Mesh
-from nagpde.operators.curve import CurveOperator
-from nagpde.solution.data import Problem
+from nagpde.differences.modes import modes
+from nagpde.solution.formula import Formula
 from nagpde.solution.linear import LinearSystem, Operator
-from nagpde.threads import serial_blas
+from nagpde.solution.method import Field, Modes
+from nagpde.solution.problem import Problem, nonnegative
 
 CHUNK = 100_000
 STIFFNESS = 1e4  # of a junction's row, over its neighbours'
 
 
-class Level:
-    def __init__(self, mesh: Mesh, order: int) -> None:
-        self.mesh, self.order = mesh, order
-        self.operator: Operator
-        if isinstance(mesh, CurveMesh):
-            self.operator = CurveOperator(mesh, order)
-        else:
-            from nagpde.operators.surface import SurfaceOperator  # curves do without Numba
-
-            self.operator = SurfaceOperator(mesh, order)
+class StencilLevel(ABC):
+    def __init__(self, operator: Operator, order: int) -> None:
+        self.operator, self.order, self.mesh = operator, order, operator.mesh
+        self.piece, self.points = self.mesh.piece, self.mesh.points
         self._system: tuple[np.ndarray, LinearSystem] | None = None
+
+    @property
+    def sites(self) -> Any:
+        return self.mesh.sites
+
+    @property
+    def cells(self) -> np.ndarray:
+        return self.mesh.cells
+
+    @property
+    @abstractmethod
+    def weights(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def sample(self, formula: Formula) -> np.ndarray: ...
+
+    @abstractmethod
+    def mended(self, values: np.ndarray, name: str) -> np.ndarray:
+        """With finite values at and next to the singular points."""
+
+    @abstractmethod
+    def stored(self) -> dict[str, np.ndarray]: ...
 
     def system(self, c: np.ndarray) -> LinearSystem:
         """The last one is kept, with its factors."""
@@ -64,45 +78,22 @@ class Level:
         self._system = None
         self.operator.__dict__.pop("laplacian", None)
 
-    @cached_property
-    @serial_blas
-    def weights(self) -> np.ndarray:
-        """Quadrature weights at full order.
+    def modes(self, count: int, accuracy: float, previous: Modes | None = None) -> Modes:
+        shift = 1 / self.piece.size**2
+        return modes(self, self.system(np.full(len(self.points), shift)), shift, count, accuracy, previous)
 
-        On a surface they are those under which every discrete Laplacian integrates to zero.
-        """
-        if isinstance(self.operator, CurveOperator):
-            return self.operator.weights
-        floating = self._system[1] if self._system and self._system[1].floating else None
-        system = floating or LinearSystem(self.operator, np.zeros(len(self.mesh.points)))
-        weights = system.left_null_vector(self.operator.lumped)
-        return weights * (self.mesh.piece.measure / weights.sum())
-
-    def solve(self, problem: Problem, accuracy: float = 0, guess: np.ndarray | None = None) -> "Field":
-        f, c = problem.at_nodes(self.mesh)
+    def solve(self, problem: Problem, accuracy: float = 0, guess: np.ndarray | None = None) -> Field:
+        where = self.piece.origin, self.points
+        c = nonnegative(self.sample(problem.c), *where)
+        if problem.f:
+            f = self.sample(problem.f)
+        else:
+            tangents, curvatures = self.mesh.geometry()
+            f = problem.derived(*where, tangents, curvatures, c)
+            f = self.mended(f, "f, as derived from the exact solution,")
         system = self.system(c)
         values, residual = system.solve(f, accuracy, None if system.floating else guess)
         if not system.floating:
             return Field(self, values, residual, f, c)
         mean = system.weight * values[system.ground]
         return Field(self, values - self.weights @ values / self.weights.sum(), residual, f, c, mean)
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """A discrete solution on a level."""
-
-    level: Level
-    values: np.ndarray
-    residual: float  # what the linear solver left
-    f: np.ndarray
-    c: np.ndarray
-    mean: float | None = None  # of f, where c = 0 and it had to be taken out
-
-    @property
-    def magnitude(self) -> float:
-        return float(np.abs(self.values).max())
-
-    def on(self, level: Level) -> np.ndarray:
-        """Interpolated to the nodes of another level of the same piece."""
-        return self.level.interpolate(self.values, level.mesh.sites)

@@ -37,7 +37,7 @@ class Convergence:
     def plot(self) -> "Figure":
         from nagpde.visuals import convergence_figure
 
-        return convergence_figure(self)
+        return convergence_figure(self.order, self.dimension, self.points, self.errors)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """The plot, as .png, .svg or .pdf."""

@@ -7,26 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nagpde.decomposition.shape import Decomposition
+from nagpde.api.function import Function, Nodes, Solution
+from nagpde.api.methods import Scheme
 from nagpde.errors import InputError
 from nagpde.solution.accuracy import estimate_error
-from nagpde.solution.data import Problem, sample
 from nagpde.solution.formula import Data
-from nagpde.solution.function import Function, Nodes, Solution
-from nagpde.solution.level import Field, Level
-from nagpde.solution.refinement import Ladder
+from nagpde.solution.method import Field, Request
+from nagpde.solution.problem import Problem
 from nagpde.threads import serial_blas
 
-REFERENCE_ORDER = 10
+REFERENCE = Request(order=10)
 
 
 class Discretization(Nodes):
-    def __init__(
-        self, shape: Decomposition, levels: Sequence[Level], pins: Sequence[Sequence[tuple[float, float]]]
-    ) -> None:
-        super().__init__(shape, levels)
-        self._pins = pins
-
     @cached_property
     def laplacian(self) -> sparse.csr_array:
         """The Laplace-Beltrami operator on nodal values. It is very stiff next to a cusp or a tip."""
@@ -39,18 +32,16 @@ class Discretization(Nodes):
             raise InputError(
                 f"a function on this mesh has {len(self.points)} values, not an array of shape {array.shape}"
             )
-        return Function(self.shape, self._levels, array)
+        return Function(self._scheme, self._levels, array)
 
     @serial_blas
     def solve(self, f: Data | None = None, c: Data = 1, *, exact: Data | None = None) -> Solution:
         """Calls with the same c reuse the operator and its factors."""
         problem = Problem.of(self.shape.variables, f, c, exact)
         fields = [level.solve(problem) for level in self._levels]
-        ladders = [
-            Ladder(piece, REFERENCE_ORDER, pins=pins) for piece, pins in zip(self.shape.pieces, self._pins)
-        ]
+        ladders = self._scheme.ladders(REFERENCE)
         solution = solution_of(
-            self.shape,
+            self._scheme,
             fields,
             problem,
             lambda: max(estimate_error(u, steps, problem) for u, steps in zip(fields, ladders)),
@@ -64,8 +55,8 @@ class Discretization(Nodes):
 
 
 def solution_of(
-    shape: Decomposition, fields: Sequence[Field], problem: Problem, estimate: Callable[[], float]
+    scheme: Scheme, fields: Sequence[Field], problem: Problem, estimate: Callable[[], float]
 ) -> Solution:
     levels = [field.level for field in fields]
-    exact = np.concatenate([sample(problem.exact, level.mesh) for level in levels]) if problem.exact else None
-    return Solution(shape, levels, np.concatenate([field.values for field in fields]), estimate, exact)
+    exact = np.concatenate([level.sample(problem.exact) for level in levels]) if problem.exact else None
+    return Solution(scheme, levels, np.concatenate([field.values for field in fields]), estimate, exact)

@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nagpde.decomposition.shape import Decomposition, abridged
+from nagpde.api.methods import Scheme
+from nagpde.api.output import save_nodal
+from nagpde.decomposition.shape import abridged
 from nagpde.errors import InputError, place
-from nagpde.mesh.locate import as_points, locate, passages
-from nagpde.solution.level import Level
+from nagpde.io.export import NodalData
+from nagpde.mesh.locate import Located, as_points, locate
+from nagpde.solution.method import Level
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from nagpde.io.export import NodalData
 
 
 class Nodes:
     """The meshes of all the pieces of a shape, numbered as one."""
 
-    def __init__(self, shape: Decomposition, levels: Sequence[Level]) -> None:
-        self.shape, self._levels = shape, levels
-        self._starts = np.cumsum([0, *(len(level.mesh.points) for level in levels)])
+    def __init__(self, scheme: Scheme, levels: Sequence[Level]) -> None:
+        self.shape, self._scheme, self._levels = scheme.shape, scheme, levels
+        self._starts = np.cumsum([0, *(len(level.points) for level in levels)])
 
     @property
     def order(self) -> int:
@@ -33,12 +34,12 @@ class Nodes:
     @cached_property
     def points(self) -> np.ndarray:
         """(N, n). Branches and sheets have nodes of their own at a singular point."""
-        return np.concatenate([level.mesh.piece.origin + level.mesh.points for level in self._levels])
+        return np.concatenate([level.piece.origin + level.points for level in self._levels])
 
     @cached_property
     def cells(self) -> np.ndarray:
         """Node numbers of the segments of a curve, or of the triangles of a surface."""
-        return np.concatenate([level.mesh.cells + start for level, start in zip(self._levels, self._starts)])
+        return np.concatenate([level.cells + start for level, start in zip(self._levels, self._starts)])
 
     @cached_property
     def piece(self) -> np.ndarray:
@@ -54,47 +55,42 @@ class Nodes:
 class Function(Nodes):
     """Values at the nodes, interpolated at full order between them."""
 
-    def __init__(self, shape: Decomposition, levels: Sequence[Level], values: np.ndarray) -> None:
-        super().__init__(shape, levels)
+    def __init__(self, scheme: Scheme, levels: Sequence[Level], values: np.ndarray) -> None:
+        super().__init__(scheme, levels)
         self.values = values
 
     def _parts(self) -> list[tuple[Level, np.ndarray]]:
         return list(zip(self._levels, np.split(self.values, self._starts[1:-1])))
 
     def _at_singular(self, number: int) -> list[float]:
-        found = [
-            level.interpolate(v, site)[0]
-            for level, v in self._parts()
-            for site in passages(level.mesh.piece, number)
-        ]
-        return sorted(map(float, found))
+        found = [(level, own, level.piece.sites_at(number)) for level, own in self._parts()]
+        return sorted(
+            float(v) for level, own, sites in found if len(sites) for v in level.interpolate(own, sites)
+        )
 
-    def _evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found, values = locate(self.shape, points), np.zeros(len(points))
-        for k, (level, own) in enumerate(self._parts()):
-            rows = np.flatnonzero((found.pieces == k) & (found.singular < 0))
-            if len(rows):
-                values[rows] = level.interpolate(own, found.sites[k][rows])
-        return values, found.singular
+    def _evaluate(self, found: Located) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The numbers of points, and values there."""
+        parts = self._parts()
+        return [(rows, parts[k][0].interpolate(parts[k][1], sites)) for k, rows, sites in found.parts]
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
         """The value at each point. Where there are several, use `values_at`."""
         array = as_points(self.shape, points)
-        values, singular = self._evaluate(array)
-        for number in set(singular[singular >= 0]):
-            own = self._at_singular(number)
-            if len(own) > 1:
-                where = place(self.shape.singular_points[number].point)
-                raise InputError(
-                    f"u has {len(own)} values at the singular point {where}; values_at(point) lists them"
-                )
-            values[singular == number] = own[0]
+        found, values = locate(self.shape, array), np.zeros(len(array))
+        if (found.counts > 1).any():
+            k = found.counts.argmax()
+            raise InputError(
+                f"u has {found.counts[k]} values at the singular point {place(array[k])}; "
+                "values_at(point) lists them"
+            )
+        for rows, own in self._evaluate(found):
+            values[rows] = own
         return values if np.ndim(points) > 1 else values[0]
 
     def values_at(self, point: ArrayLike) -> list[float]:
         """The values at one point, ascending: one for each branch or sheet through it."""
-        values, singular = self._evaluate(as_points(self.shape, point)[:1])
-        return self._at_singular(singular[0]) if singular[0] >= 0 else [float(values[0])]
+        found = locate(self.shape, as_points(self.shape, point)[:1])
+        return sorted(float(value) for _, own in self._evaluate(found) for value in own)
 
     def integral(self) -> float:
         return float(self.weights @ self.values)
@@ -102,17 +98,16 @@ class Function(Nodes):
     def gradient(self, points: ArrayLike | None = None) -> np.ndarray:
         """Tangent vectors in R^n, at the points or else at the nodes. NaN at and next to a tip."""
         if points is None:
-            return np.concatenate([level.gradient(v, level.mesh.sites) for level, v in self._parts()])
+            return np.concatenate([level.gradient(v, level.sites) for level, v in self._parts()])
         array = as_points(self.shape, points)
         found, result = locate(self.shape, array), np.zeros(array.shape)
-        if (found.singular >= 0).any():
+        if (singular := (found.singular >= 0) | (found.counts > 1)).any():
             raise InputError(
-                f"u has no single gradient at the singular point {place(array[found.singular.argmax()])}"
+                f"u has no single gradient at the singular point {place(array[singular.argmax()])}"
             )
-        for k, (level, own) in enumerate(self._parts()):
-            rows = np.flatnonzero(found.pieces == k)
-            if len(rows):
-                result[rows] = level.gradient(own, found.sites[k][rows])
+        parts = self._parts()
+        for k, rows, sites in found.parts:
+            result[rows] = parts[k][0].gradient(parts[k][1], sites)
         return result if np.ndim(points) > 1 else result[0]
 
     def _singular_values(self) -> list[dict[str, Any]]:
@@ -121,16 +116,12 @@ class Function(Nodes):
             for j, s in enumerate(self.shape.singular_points)
         ]
 
-    def _nodal(self) -> "NodalData":
-        from nagpde.io.export import NodalData
-
+    def _nodal(self) -> NodalData:
         return NodalData(self.shape.variables, self.points, self.cells, self.piece, self.values)
 
     def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
         """The suffix picks the format. Above three dimensions, `coordinates` picks those to show."""
-        from nagpde.io.export import export
-
-        export(self._nodal(), path, coordinates)
+        save_nodal(self._nodal(), path, coordinates)
 
     def plot(self, coordinates: Sequence[str] | None = None) -> "Figure":
         from nagpde.visuals import solution_figure
@@ -147,13 +138,13 @@ class Solution(Function):
 
     def __init__(
         self,
-        shape: Decomposition,
+        scheme: Scheme,
         levels: Sequence[Level],
         values: np.ndarray,
         estimate: Callable[[], float],
         exact: np.ndarray | None,
     ) -> None:
-        super().__init__(shape, levels, values)
+        super().__init__(scheme, levels, values)
         self._estimate = estimate
         self.max_error = None if exact is None else float(np.abs(values - exact).max())
 

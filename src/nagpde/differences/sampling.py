@@ -1,9 +1,5 @@
 """The values of f and c at the nodes, with their limits at singular points."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
 from nagpde.algebra.evaluation import EPS
@@ -12,7 +8,7 @@ from nagpde.mesh.curve import CurveMesh
 from nagpde.mesh.sizing import Mesh
 from nagpde.mesh.surface import SurfaceMesh
 from nagpde.operators.lagrange import lagrange_weights
-from nagpde.solution.formula import Data, Formula
+from nagpde.solution.formula import Formula
 
 # Shares of the shape's size. Closer than the first to a singular point, rounding spoils 0/0.
 AT_SINGULAR, BESIDE_SINGULAR = 1e-8, 1e-6
@@ -21,66 +17,22 @@ FROZEN_WIDTH = 1e-12  # of the coordinates: a narrower ring collapses in them
 GROWTH = 20  # over two decades of distance: data that grows faster has no limit
 SPIKE, NUDGE = 1e4, 1e-5  # a value over its neighbours', and a share of the way to them
 NOISE = 1e-14  # that rounding of the points may add to the integral of the data, relative to it
-NEGATIVE = 1e-12  # rounding in c, relative to its largest value
 
 
-@dataclass(frozen=True)
-class Problem:
-    """-Laplacian(u) + c u = f. Without f, it is derived from `exact`."""
-
-    f: Formula | None
-    c: Formula
-    exact: Formula | None
-
-    @classmethod
-    def of(cls, variables: Sequence[str], f: Data | None, c: Data, exact: Data | None) -> "Problem":
-        if f is None and exact is None:
-            raise InputError("give f, or an exact solution from which to derive it")
-        known = [
-            None if data is None else Formula(data, variables, name)
-            for data, name in ((f, "f"), (exact, "exact"))
-        ]
-        return cls(known[0], Formula(c, variables, "c"), known[1])
-
-    def at_nodes(self, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-        c = sample(self.c, mesh)
-        k = int(c.argmin())
-        if c[k] < -NEGATIVE * np.abs(c).max():
-            where = place(mesh.piece.origin + mesh.points[k])
-            raise InputError(
-                f"c is negative at {where}, where it is {c[k]:.3g}; the problem is well-posed for c >= 0"
-            )
-        return sample(self.f, mesh) if self.f else self._derived(mesh, c), np.maximum(c, 0)
-
-    def _derived(self, mesh: Mesh, c: np.ndarray) -> np.ndarray:
-        assert self.exact
-        tangents, curvatures = mesh.geometry()
-        where = mesh.piece.origin, mesh.points
-        f = c * self.exact(*where)
-        with np.errstate(all="ignore"):
-            for i, j in itertools.combinations_with_replacement(range(mesh.points.shape[1]), 2):
-                f -= (
-                    (1 + (i != j))
-                    * (tangents[:, i] * tangents[:, j]).sum(axis=1)
-                    * self.exact.derivative(i, j)(*where)
-                )
-                if i == j:
-                    f -= curvatures[:, i] * self.exact.derivative(i)(*where)
-        return _checked(f, mesh, "f, as derived from the exact solution,")
+def sample_curve(formula: Formula, mesh: CurveMesh) -> np.ndarray:
+    values = formula(mesh.piece.origin, mesh.points)
+    _limits_on_curve(formula, mesh, values)
+    _check_for_pole(formula, mesh, mended_on_curve(values, mesh, formula.name))
+    return values
 
 
-def sample(formula: Formula, mesh: Mesh) -> np.ndarray:
-    values = np.full(len(mesh.points), np.nan)
-    wanted = np.ones(len(values), bool)
-    if isinstance(mesh, SurfaceMesh):
-        for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
-            wanted[collar.nodes[:frozen]] = False
+def sample_surface(formula: Formula, mesh: SurfaceMesh) -> np.ndarray:
+    values, wanted = np.full(len(mesh.points), np.nan), np.ones(len(mesh.points), bool)
+    for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
+        wanted[collar.nodes[:frozen]] = False
     values[wanted] = formula(mesh.piece.origin, mesh.points[wanted])
-    if isinstance(mesh, CurveMesh):
-        _limits_on_curve(formula, mesh, values)
-    else:
-        _limits_at_marks(formula, mesh, values)
-    _check_for_pole(formula, mesh, _checked(values, mesh, formula.name))
+    _limits_at_marks(formula, mesh, values)
+    _check_for_pole(formula, mesh, mended_on_surface(values, mesh, formula.name))
     return values
 
 
@@ -153,22 +105,29 @@ def _frozen_rings(mesh: SurfaceMesh) -> list[int]:
     return counts
 
 
-def _checked(values: np.ndarray, mesh: Mesh, name: str) -> np.ndarray:
-    if isinstance(mesh, SurfaceMesh):
-        for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
-            radii = collar.radii / collar.sheet.radii[0]
-            for j in reversed(range(len(radii) - 1)):
-                # A function in double precision may give out well before the frozen rings.
-                if j < frozen or (
-                    radii[j] < 1e3 * FROZEN_RADIUS and not np.isfinite(values[collar.nodes[j]]).all()
-                ):
-                    values[collar.nodes[j]] = values[collar.nodes[j + 1]]
-            values[collar.tip] = values[collar.nodes[0]].mean()
-            outer = np.concatenate([values[: mesh.outer], values[collar.nodes[radii > 1e-2]].ravel()])
-            if np.abs(values[collar.nodes[0]]).max() > GROWTH * np.abs(outer).max():
-                raise _unbounded(name, collar.sheet.location)
-    elif not np.isfinite(values[mesh.junctions]).all():
+def mended_on_surface(values: np.ndarray, mesh: SurfaceMesh, name: str) -> np.ndarray:
+    for collar, frozen in zip(mesh.collars, _frozen_rings(mesh)):
+        radii = collar.radii / collar.sheet.radii[0]
+        for j in reversed(range(len(radii) - 1)):
+            # A function in double precision may give out well before the frozen rings.
+            if j < frozen or (
+                radii[j] < 1e3 * FROZEN_RADIUS and not np.isfinite(values[collar.nodes[j]]).all()
+            ):
+                values[collar.nodes[j]] = values[collar.nodes[j + 1]]
+        values[collar.tip] = values[collar.nodes[0]].mean()
+        outer = np.concatenate([values[: mesh.outer], values[collar.nodes[radii > 1e-2]].ravel()])
+        if np.abs(values[collar.nodes[0]]).max() > GROWTH * np.abs(outer).max():
+            raise _unbounded(name, collar.sheet.location)
+    return _finite(values, mesh, name)
+
+
+def mended_on_curve(values: np.ndarray, mesh: CurveMesh, name: str) -> np.ndarray:
+    if not np.isfinite(values[mesh.junctions]).all():
         values[mesh.junctions] = values[mesh.junctions + 1]
+    return _finite(values, mesh, name)
+
+
+def _finite(values: np.ndarray, mesh: Mesh, name: str) -> np.ndarray:
     if not np.isfinite(values).all():
         raise _not_finite(name, mesh, int(np.isfinite(values).argmin()))
     return values

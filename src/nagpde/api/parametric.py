@@ -1,0 +1,33 @@
+"""The solution on a parameterized curve."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nagpde.api.output import save_nodal
+from nagpde.io.export import NodalData
+from nagpde.solution.parametric import Steps
+
+
+class ParametricSolution(Steps):
+    def report(self) -> dict[str, Any]:
+        """What `nagpde parametric --json` prints."""
+        known = {} if self.max_error is None else {"max_error": self.max_error}
+        return {
+            "points": len(self.values),
+            "order": self.order,
+            "error_estimate": self.error_estimate,
+            **known,
+        }
+
+    def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
+        nodes = np.arange(len(self.values))
+        cells = np.stack([nodes, np.roll(nodes, -1)], axis=1)
+        save_nodal(NodalData(self.variables, self.points, cells, 0 * nodes, self.values), path, coordinates)
+
+    def __repr__(self) -> str:
+        known = "" if self.max_error is None else f"\n  largest error at the nodes {self.max_error:.3e}"
+        head = f"Solution on {len(self.values):,} points at order {self.order}"
+        return f"{head}\n  error estimate {self.error_estimate:.1e}{known}"

@@ -1,0 +1,57 @@
+"""Eigenvalues with their eigenfunctions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from nagpde.api.function import Function
+from nagpde.api.methods import Scheme
+from nagpde.solution.method import Modes
+
+
+class Spectrum:
+    """`eigenvalues` ascend and repeat by multiplicity; `eigenfunctions` are orthonormal in L2."""
+
+    def __init__(self, scheme: Scheme, found: Sequence[Modes], count: int, error_estimate: float) -> None:
+        self._scheme, self._found, self.error_estimate = scheme, found, error_estimate
+        self._members = sorted(
+            (value, k, j) for k, own in enumerate(found) for j, value in enumerate(own.values)
+        )[:count]
+        self.eigenvalues = np.array([value for value, _, _ in self._members])
+        self._functions: list[Function] = []
+
+    @property
+    def eigenfunctions(self) -> list[Function]:
+        if not self._functions:
+            levels, vectors = [own.level for own in self._found], []
+            for own in self._found:
+                gram = own.vectors.T @ (own.level.weights[:, None] * own.vectors)
+                vectors.append(linalg.solve_triangular(np.linalg.cholesky(gram), own.vectors.T, lower=True))
+            for _, k, j in self._members:
+                values = np.concatenate([block[j] * (i == k) for i, block in enumerate(vectors)])
+                self._functions.append(
+                    Function(self._scheme, levels, values * np.sign(values[np.abs(values).argmax()]))
+                )
+        return self._functions
+
+    def report(self) -> dict[str, Any]:
+        """What `nagpde eigs --json` prints."""
+        return {
+            "eigenvalues": self.eigenvalues.tolist(),
+            "error_estimate": self.error_estimate,
+            "points": sum(len(own.vectors) for own in self._found),
+            "order": min(own.level.order for own in self._found),
+        }
+
+    def __repr__(self) -> str:
+        report = self.report()
+        head = (
+            f"{len(self.eigenvalues)} eigenvalues on {report['points']:,} points at order {report['order']}"
+        )
+        rows = [
+            f"  {k:3d}  {value:.12f}" if 1e-3 < self.eigenvalues[-1] < 1e4 else f"  {k:3d}  {value:.12g}"
+            for k, value in enumerate(self.eigenvalues)
+        ]
+        return "\n".join([f"{head}, error estimate {self.error_estimate:.1e}", *rows])

@@ -1,0 +1,65 @@
+"""What the later stages ask of a piece, whatever its kind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+# Places on one piece, in a form of its own choice. They have a length, and take an array of indices.
+Sites = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Sites near some targets. A target may have none, or several.
+
+    Each target has its closest site. Near a curve where sheets meet, it also has the closest point of
+    that curve once on each sheet, and those are marked as `crossing`.
+    """
+
+    rows: np.ndarray  # the number of each site's target
+    sites: Sites
+    gaps: np.ndarray  # from the target
+    crossing: np.ndarray
+
+    @classmethod
+    def closest(cls, sites: Sites, gaps: np.ndarray) -> "Hits":
+        return cls(np.arange(len(gaps)), sites, gaps, np.zeros(len(gaps), bool))
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    """A mesh that is only fit to be drawn."""
+
+    points: np.ndarray
+    cells: np.ndarray  # segments in order along a curve, or triangles
+    # As `Variety.project`. Without it, edges are drawn as arcs through their three known points.
+    project: Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray]] | None = None
+
+
+class Piece(Protocol):
+    """A connected part of a shape with its branches and sheets pulled apart. Points are offsets."""
+
+    kind: ClassVar[str]  # its name in files, and in the tables of methods
+
+    @property
+    def origin(self) -> np.ndarray: ...
+
+    @property
+    def measure(self) -> float: ...
+
+    @property
+    def euler_characteristic(self) -> int: ...
+
+    @property
+    def size(self) -> float:
+        """About its diameter: the unit of tolerances."""
+
+    def locate(self, targets: np.ndarray) -> Hits: ...
+
+    def sites_at(self, singular: int) -> Sites:
+        """One for each branch or sheet of this piece at the singular point of that number."""
+
+    def display(self, cells: int) -> Display:
+        """With at least about so many triangles. A curve takes the segments that its bends need."""

@@ -1,0 +1,25 @@
+"""Places on a triangulated piece."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Points of a piece. Those in a chart also have its number and coordinates."""
+
+    points: np.ndarray
+    charts: np.ndarray  # -1 outside every chart
+    radii: np.ndarray
+    theta: np.ndarray
+
+    @classmethod
+    def plain(cls, points: np.ndarray) -> "Sites":
+        return cls(points, np.full(len(points), -1), np.zeros(len(points)), np.zeros(len(points)))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: np.ndarray) -> "Sites":
+        return Sites(self.points[index], self.charts[index], self.radii[index], self.theta[index])

@@ -1,0 +1,132 @@
+"""The stored form of each kind of piece."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from nagpde.algebra.variety import Variety
+from nagpde.decomposition.curves.panel import Panel
+from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.piece import Piece
+from nagpde.decomposition.shape import SingularPoint
+from nagpde.decomposition.singularities.sheet import Sheet
+from nagpde.decomposition.surfaces.delaunay import edges_of
+from nagpde.decomposition.surfaces.piece import SurfacePiece
+
+MAX_RING_GAP = 1e-5  # relative to a radius, which may be far smaller than the piece
+MAX_GAP = 1e-9  # between panels or off the surface, relative to the piece
+
+
+def require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _curve_arrays(piece: CurvePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    panels = piece.panels
+    return {
+        "panels": np.array([[p.degree, p.backward, p.singular, len(p.coefficients)] for p in panels]),
+        "bases": np.array([p.base for p in panels]),
+        "coefficients": np.concatenate([p.coefficients for p in panels]),
+        "lengths": np.diff(piece.breaks),
+    }
+
+
+def _surface_arrays(piece: SurfacePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    arrays = {"vertices": piece.vertices, "triangles": piece.triangles, "marks": piece.marks}
+    arrays |= _variety_arrays(piece.variety, "")
+    entry["sheets"] = [{"singular_point": sheet.singular, "smooth": sheet.smooth} for sheet in piece.sheets]
+    for k, (sheet, rim) in enumerate(zip(piece.sheets, piece.rims)):
+        arrays |= {f"sheet{k}/{name}": getattr(sheet, name) for name in ("tip", "radii", "guides", "phase")}
+        arrays |= {f"sheet{k}/rim": rim, **_variety_arrays(sheet.variety, f"sheet{k}/")}
+    return arrays
+
+
+def _variety_arrays(variety: Variety, prefix: str) -> dict[str, np.ndarray]:
+    rows = [(k, monomial, c) for k, poly in enumerate(variety.polys) for monomial, c in poly.items()]
+    return {
+        prefix + "scale": np.array(variety.scale),
+        prefix + "monomials": np.array([[k, *monomial] for k, monomial, _ in rows]),
+        prefix + "terms": np.array([[float(c), float(c - Fraction(float(c)))] for _, _, c in rows]),
+    }
+
+
+def _curve(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> CurvePiece:
+    series = np.split(own["coefficients"], np.cumsum(own["panels"][:-1, 3]))
+    rows = zip(own["panels"].tolist(), own["bases"], series, strict=True)
+    piece = CurvePiece(
+        own["origin"], tuple(Panel(base, m, g, bool(back), j) for (m, back, j, _), base, g in rows)
+    )
+    require(all(1 <= p.degree <= 1000 for p in piece.panels), "a local degree is out of range")
+    ends = np.array([p.points(np.array([1.0, 0.0] if p.backward else [0.0, 1.0])) for p in piece.panels])
+    gaps = np.abs(np.roll(ends[:, 0], -1, axis=0) - ends[:, 1])
+    require(gaps.max() < MAX_GAP * np.abs(ends).max(), "the edges do not close up")
+    return piece
+
+
+def _variety(own: dict[str, np.ndarray], prefix: str) -> Variety:
+    table = own[prefix + "monomials"]
+    require(table.min() >= 0 and table.max() <= 1000, "a degree is out of range")
+    polys: list[dict[tuple[int, ...], Fraction]] = [{} for _ in range(table[:, 0].max() + 1)]
+    for (k, *monomial), (high, low) in zip(table.tolist(), own[prefix + "terms"].tolist(), strict=True):
+        polys[k][tuple(monomial)] = Fraction(high) + Fraction(low)
+    return Variety(polys, float(own[prefix + "scale"]), 2, local=bool(prefix))
+
+
+def _surface(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> SurfacePiece:
+    sheets, rims = [], []
+    for k, record in enumerate(entry["sheets"]):
+        j, (tip, *chart) = (
+            record["singular_point"],
+            (own[f"sheet{k}/{name}"] for name in ("tip", "radii", "guides", "phase")),
+        )
+        sheets.append(
+            Sheet(
+                j,
+                singular[j].point,
+                tip,
+                _variety(own, f"sheet{k}/"),
+                chart[0],
+                chart[1],
+                chart[2],
+                record["smooth"],
+            )
+        )
+        rims.append(own[f"sheet{k}/rim"])
+    variety, vertices, triangles = _variety(own, ""), own["vertices"], own["triangles"]
+    piece = SurfacePiece(
+        own["origin"], variety, vertices, triangles, tuple(sheets), tuple(rims), own["marks"]
+    )
+    require(np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices")
+    closed = (edges_of(triangles)[2] != 2).sum() == sum(map(len, rims))
+    require(
+        closed and piece.euler_characteristic == entry["euler_characteristic"], "the faces do not close up"
+    )
+    require(
+        np.abs(variety.project(vertices)[0] - vertices).max() < MAX_GAP * variety.scale,
+        "vertices are off the surface",
+    )
+    for sheet, rim in zip(sheets, rims):
+        stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
+        found = np.append(
+            np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1)
+        )
+        require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
+    piece.__dict__["measure"] = float(entry["measure"])  # spares the quadrature
+    return piece
+
+
+# A writer gives a piece's arrays, less its origin, and may add to its entry in the header.
+Writer = Callable[[Any, dict[str, Any]], dict[str, np.ndarray]]
+Reader = Callable[[dict[str, np.ndarray], dict[str, Any], tuple[SingularPoint, ...]], Piece]
+
+KINDS: dict[str, tuple[Writer, Reader]] = {
+    "curve": (_curve_arrays, _curve),
+    "surface": (_surface_arrays, _surface),
+}
