@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...algebra.terms import Terms
 from ...decomposition.cells import Cells
 from ...errors import InputError
-from ..tracker import Terms
 from . import formats
 from .assembly import assemble
 from .points import NEAR, Points

@@ -7,7 +7,7 @@ from string import Template
 
 import numpy as np
 
-from ..tracker import Terms
+from ...algebra.terms import Terms
 
 # Past this common denominator, coefficients are rounded: they are good to 40 digits only.
 MAX_DENOMINATOR = 10**45

@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 from ...algebra.evaluation import EPS, System
 from ...algebra.frame import Frame, terms
 from ...algebra.ring import rational
+from ...algebra.terms import Terms
 from ...errors import InputError
-from ..tracker import Terms
 from .formats import CRITICAL, ISOLATED, REMOVED, SINGULAR, Edge, Header, Vertices
 
 # Lengths are in units of the component's size.

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ...algebra.evaluation import System
+from ...algebra.terms import Terms
 from ...decomposition.cells import Cells
 from ...errors import InputError
-from ..tracker import Terms
 from . import formats, inputs, programs, tracking
 from .assembly import union
 from .component import read_component

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...algebra.frame import power_of_two
+from ...algebra.terms import Terms
 from ...errors import InputError
-from ..tracker import Terms
 from . import formats, inputs
 from .process import last_words
 from .workspace import Workspace
