@@ -96,11 +96,10 @@ def test_sympy_input():
     [
         ("sin(x) + y^2", "polynomial"),
         ("gamma(x) + y^2", "polynomial"),
-        ("1/x + y", "polynomial"),
-        ("x^0.5 + y", "polynomial"),
+        ("x^pi + y", "polynomial"),
+        ("x^0.333 + y", "denominator"),
         ("2^x + y", "polynomial"),
         (sympy.gamma(x) + y, "polynomial"),
-        (1 / x + y, "polynomial"),
         ("x^2 + I*y^2", "complex"),
         ("sqrt(-2) x + y", "complex"),
         (sympy.I * x + y, "complex"),
@@ -120,7 +119,6 @@ def test_sympy_input():
         ("x/(log(6) - log(2) - log(3))", "division by zero"),
         ("x + log(0)", "finite"),
         ("x^2 + 0,5", "decimals take a point"),
-        ("x^2 + y^2 <= 1", "inequalities"),
         ("f = x^2 + y^2 - 1", "label"),
         ("x^2\n+ y^2 - 1", "end of the line above"),
         ("x_1^2 + x1", "two ways"),
@@ -247,6 +245,7 @@ def test_random_polynomials_keep_their_value_and_read_back():
         assert read_back(equations) == equations.expressions, text
 
 
+@pytest.mark.filterwarnings("ignore::nagpde.errors.NagpdeWarning")
 def test_random_text_is_read_or_refused():
     generator = random.Random(2)
     pieces = [*"xxyy0129+-*/^()[],;=. \n_%#eIπ√²₁\\\0", "**", "sin(", "sqrt(", "max(", "1e300"]
@@ -257,6 +256,6 @@ def test_random_text_is_read_or_refused():
             assert parse_formula(text, ["x", "y"]).free_symbols <= {x, y}
         with contextlib.suppress(InputError):
             equations = read_equations(text)
-            assert all(expression.is_polynomial() for expression in equations.expressions), text
+            assert read_back(equations) == equations.expressions, text
             accepted += 1
     assert accepted > 100

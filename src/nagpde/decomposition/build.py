@@ -28,6 +28,8 @@ def build(
     equations: Equations, name: str, tracker: Tracker, seed: int, cells: Cells | CellFinder | None = None
 ) -> Shape:
     """`cells` are another program's, or the means to get them; by default they are cut from the pieces."""
+    if equations.inequalities or not equations.is_polynomial:
+        raise InputError("only polynomial equations are solved: no inequalities, roots, abs or quotients")
     stage("splitting into components")
     engine = Engine(tracker, np.random.default_rng(seed))
     ring, polys = polynomials(equations.expressions, equations.variables)

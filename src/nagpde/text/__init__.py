@@ -2,5 +2,6 @@
 
 from .equations import Equations
 from .reading import parse_formula, read_equations
+from .tokens import split_list
 
-__all__ = ["Equations", "parse_formula", "read_equations"]
+__all__ = ["Equations", "parse_formula", "read_equations", "split_list"]

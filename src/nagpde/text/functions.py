@@ -1,5 +1,6 @@
 """The functions and constants that text may name."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -26,10 +27,47 @@ _ALIASES = {"ln": "log", "cuberoot": "cbrt", "sgn": "sign"} | {
 }
 PI_NAMES = ("pi", "Pi", "PI", "π")
 EULER_NAMES = ("e", "E")
-IMAGINARY_NAMES = ("I", "i")
+EULER_SIGN = "ℯ"  # what np.e, %e and \mathrm{e} become: unlike e, it is never a variable
+IMAGINARY_NAMES = ("I", "i", "im")
+
+# These are written out in terms of FUNCTIONS. They are not reserved: a variable may have such a name.
+_DERIVED = {
+    alias: name
+    for name, aliases in {
+        "abs": "fabs absolute realabs",
+        "min": "minimum fmin",
+        "max": "maximum fmax",
+        "sign": "signum",
+        "pow": "pow power",
+        "square": "square abs2",
+        "root": "root surd nthroot real_root",
+        "hypot": "hypot",
+        "rational": "rational",
+        "heaviside": "heaviside heavisidetheta unitstep",
+        "boole": "boole",
+        "where": "where if ifelse",
+        "piecewise": "piecewise",
+        "and": "and logical_and",
+        "or": "or logical_or",
+        "not": "not logical_not",
+    }.items()
+    for alias in aliases.split()
+}
+LOG_TO_BASE = re.compile(r"log_?([0-9]+)", re.I)
 
 
 def function_named(word: str) -> str | None:
     """The key in FUNCTIONS for any accepted spelling."""
     name = _ALIASES.get(word.lower(), word.lower())
     return name if name in FUNCTIONS else None
+
+
+def callable_named(word: str) -> str | None:
+    """What the word does when brackets follow it."""
+    return (
+        function_named(word) or _DERIVED.get(word.lower()) or (word if LOG_TO_BASE.fullmatch(word) else None)
+    )
+
+
+def is_reserved(name: str) -> bool:
+    return name in PI_NAMES or name == EULER_SIGN or function_named(name) is not None

@@ -31,6 +31,14 @@ def to_text(expression: sympy.Basic) -> str:
         if expression.exp == sympy.S.Half:
             return f"sqrt({to_text(expression.base)})"
         return f"{_operand(expression.base)}^{_operand(expression.exp)}"
+    if expression.is_Relational:
+        return f"{to_text(expression.lhs)} {expression.rel_op} {to_text(expression.rhs)}"
+    if isinstance(expression, sympy.And | sympy.Or | sympy.Not):
+        return f"{type(expression).__name__}({', '.join(map(to_text, expression.args))})"
+    if isinstance(expression, sympy.Piecewise):
+        return f"Piecewise({', '.join(f'({to_text(v)}, {to_text(c)})' for v, c in expression.args)})"
+    if expression is sympy.true:
+        return "True"
     if expression == sympy.pi:
         return "pi"
     if expression == sympy.E:

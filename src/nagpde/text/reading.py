@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,18 @@ from . import names, plain, values
 from .classic import is_classic, read_classic
 from .equations import Equations
 from .files import read_text
+from .parameters import read_parameters
 from .parser import Parser
 from .printing import to_text
 from .source import Source
+from .system import read_system
 from .tokens import tokenize
+from .values import Arithmetic, Value
 
 # A prefix that only paths have, a suffix such as .txt, or words with slashes between them.
 _PATH = re.compile(
     r"(?:/|\.{1,2}[/\\]|~|[A-Za-z]:[/\\])[^\n]*"
-    r"|[\w\-./\\ ]*\.(?![eE]\d)[A-Za-z]\w+"
+    r"|[\w\-./\\ ]*\.(?![eE]\d|pi$)[A-Za-z]\w+"
     r"|(?:[\w\-.]+[/\\])*(?:input[\w\-]*)?"
     r"|[A-Za-z_]{3,}[\w\-.]*(?:[/\\][A-Za-z_][\w\-.]*)+"
 )
@@ -30,46 +33,77 @@ _WORD = re.compile(r"[A-Za-z]{3}\w*")  # as the only equation, it would describe
 _LONGEST_PATH = 4096
 
 
-def read_equations(source: Any, variables: str | Iterable[str | sympy.Symbol] | None = None) -> Equations:
-    """Read text, SymPy expressions, a list of either, or a plain or Bertini classic file."""
+def read_equations(
+    source: Any,
+    variables: str | Iterable[str | sympy.Symbol] | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+) -> Equations:
+    """Read text, SymPy expressions and relations, a list of either, or a plain or Bertini classic file."""
     declared = None if variables is None else names.declared(variables)
-    items = list(source) if isinstance(source, list | tuple | sympy.MatrixBase | sympy.Tuple) else [source]
+    given = read_parameters(parameters)
     symbols: set[str] = set()
-    sources = [_source(item, symbols) for item in items]
+    sources = [_source(item, symbols) for item in _items(source)]
+    for name in declared or ():
+        if name in given:
+            raise InputError(f"'{name}' cannot be both a variable and a parameter")
     if any(map(is_classic, sources)):
-        if len(sources) > 1:
-            raise InputError("a Bertini input file cannot be combined with other equations")
-        equations = read_classic(sources[0])
-        if declared is not None and sorted(declared) != sorted(equations.variables):
-            raise InputError(f"the file's variables are {', '.join(equations.variables)}: list just these")
-        return replace(equations, variables=declared or equations.variables)
-
-    statements = [(text, tokens) for text in sources for tokens in plain.statements(text)]
+        return _with_classic(sources, declared, given)
+    known = {*(declared or ()), *given, *symbols}
+    statements = [statement for text in sources for statement in plain.statements(text, known)]
     if not statements:
         raise InputError("there is no equation" + "".join(f" in {s.name}" for s in sources[:1] if s.name))
     if len(statements) == 1 and not symbols and not sources[0].name and _WORD.fullmatch(sources[0].text):
         raise InputError(f"no such file: {sources[0].text}")
-    if declared is None:
-        declared = names.occurring(statements, symbols)
-    elif not symbols <= set(declared):
-        raise InputError(f"the list of variables lacks {', '.join(sorted(symbols - set(declared)))}")
-    scope = {name: values.variable(name) for name in declared}
-    expressions = [
-        Parser(*statement, scope, polynomial=True).equation().expression for statement in statements
-    ]
-    if not declared:
-        raise InputError("the equations have no variables")
-    return Equations(declared, tuple(expressions))
+    return read_system(statements, declared, symbols, given)
 
 
-def parse_formula(text: str, variables: Sequence[str]) -> sympy.Expr:
-    """Read a real function of the variables; with none, a constant."""
+def parse_formula(
+    text: str, variables: Sequence[str], parameters: Mapping[Any, Any] | None = None
+) -> sympy.Expr:
+    """Read a real function of the variables; with none, a constant. Parameters give way to their values."""
     source = Source(text)
-    scope = {name: values.variable(name) for name in variables}
-    expression = Parser(source, tokenize(source, "formula"), scope, polynomial=False).expression().expression
+    given = read_parameters(parameters)
+    scope = given | {name: values.variable(name) for name in variables}
+    _, tokens, _, arguments = plain.headed(source, tokenize(source, "formula", scope))
+    if not set(arguments) <= set(variables):
+        raise source.error(0, f"the arguments must be among the variables: {', '.join(variables)}")
+    for token in tokens:
+        if token.text in given and token.text in variables:
+            raise source.error(token.start, f"'{token.text}' is both a variable and a parameter")
+    plain.check_numbering(source, tokens, alone=False)
+    expression = Parser(source, tokens, scope, Arithmetic(algebraic=False)).expression().expression
     if expression.has(sympy.I, sympy.nan, sympy.zoo, sympy.oo):
         raise source.error(0, "this formula is complex or infinite, and only real values are accepted")
     return expression
+
+
+def _with_classic(
+    sources: Sequence[Source], declared: tuple[str, ...] | None, given: Mapping[str, Value]
+) -> Equations:
+    """A classic file holds all the equations. Inequalities, which it cannot hold, may stand beside it."""
+    file = next(filter(is_classic, sources))
+    equations = read_classic(file, given=given)
+    if declared is not None and sorted(declared) != sorted(equations.variables):
+        raise InputError(f"the file's variables are {', '.join(equations.variables)}: list just these")
+    equations = replace(equations, variables=declared or equations.variables)
+    others = [text for text in sources if text is not file]
+    if not others:
+        return equations
+    if not any(map(is_classic, others)):
+        given = read_parameters(equations.parameters)
+        statements = [s for text in others for s in plain.statements(text, {*equations.variables, *given})]
+        cuts = read_system(statements, equations.variables, (), given)
+        if not cuts.expressions:
+            return replace(equations, inequalities=equations.inequalities + cuts.inequalities)
+    raise InputError("a Bertini input file can be combined with inequalities, but not with other equations")
+
+
+def _items(source: Any) -> list[Any]:
+    if isinstance(source, sympy.And):
+        return list(source.args)
+    if isinstance(source, list | tuple | sympy.MatrixBase | sympy.Tuple):
+        return [part for item in source for part in (item.args if isinstance(item, sympy.And) else [item])]
+    return [source]
 
 
 def _source(item: Any, symbols: set[str]) -> Source:
@@ -81,11 +115,15 @@ def _source(item: Any, symbols: set[str]) -> Source:
         return Source(item)
     if isinstance(item, sympy.Poly):
         item = item.as_expr()
-    if not isinstance(item, sympy.Expr | sympy.Equality):
+    if item is sympy.true:  # what SymPy makes of x**2 >= 0 for a real x; it keeps its number
+        return Source("1 >= 0")
+    if item is sympy.false:
+        raise InputError("SymPy has found that one of the equations or inequalities never holds")
+    if not isinstance(item, sympy.Expr | sympy.Rel):
         raise InputError(f"an equation must be text, a SymPy expression or a path, not {type(item).__name__}")
     try:
         symbols.update(names.declared(sorted({str(getattr(s, "name", s)) for s in item.free_symbols})))
-        return Source(" = ".join(map(to_text, item.args if isinstance(item, sympy.Equality) else [item])))
+        return Source(to_text(item).replace(" == ", " = "))
     except RecursionError:
         raise InputError("the expression is nested too deeply") from None
 

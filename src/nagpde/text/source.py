@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..limits import MAX_TEXT_BYTES
 
 _CONTEXT = 40  # characters shown on either side of a fault
@@ -17,6 +17,12 @@ class Source:
         self.name = name
 
     def error(self, position: int, message: str) -> InputError:
+        return InputError(self._located(position, message))
+
+    def warn(self, position: int, message: str) -> None:
+        warn(self._located(position, message))
+
+    def _located(self, position: int, message: str) -> str:
         start = self.text.rfind("\n", 0, position) + 1
         line = self.text[start:].partition("\n")[0]
         column = position - start
@@ -28,4 +34,4 @@ class Source:
         if self.name or "\n" in self.text:
             where.append("line " + str(self.text.count("\n", 0, position) + 1))
         prefix = ", ".join(where) + ": " if where else ""
-        return InputError(f"{prefix}{message}\n  {shown}\n  {' ' * len(before)}^")
+        return f"{prefix}{message}\n  {shown}\n  {' ' * len(before)}^"

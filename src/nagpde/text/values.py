@@ -70,19 +70,24 @@ def literal(text: str) -> Value:
     return rational(sympy.Rational(number.numerator, number.denominator))
 
 
+ZERO = rational(sympy.Integer(0))
+ONE = rational(sympy.Integer(1))
+TWO = rational(sympy.Integer(2))
 MINUS_ONE = rational(sympy.Integer(-1))
 HALF = rational(sympy.Rational(1, 2))
 PI = Value(sympy.pi, +NUMERIC.pi, digits=0.5)
 EULER = Value(sympy.E, +NUMERIC.e, digits=0.5)
+GOLDEN_RATIO = Value((1 + sympy.sqrt(5)) / 2, +NUMERIC.phi, digits=1.0)
 
 
 class Arithmetic:
-    """With `polynomial`, whatever leaves the polynomials or their limits is refused."""
+    """With `algebraic`, the variables may meet only sums, products, quotients, roots and abs."""
 
-    def __init__(self, polynomial: bool) -> None:
-        self.polynomial = polynomial
+    def __init__(self, algebraic: bool) -> None:
+        self.algebraic = algebraic
+        self.radicands: list[sympy.Expr] = []  # of every even root, as SymPy cancels some: sqrt(x)^2 is x
         # Written out as a fraction, a coefficient must still fit in a formula.
-        self.max_digits = MAX_DIGITS // 2 - 100 if polynomial else MAX_DIGITS
+        self.max_digits = MAX_DIGITS // 2 - 100 if algebraic else MAX_DIGITS
 
     def add(self, parts: Sequence[Value]) -> Value:
         if len(parts) == 1:
@@ -108,9 +113,13 @@ class Arithmetic:
         number = None if bounds.variables else NUMERIC.fprod(p.number for p in parts)
         return _finish(bounds, sympy.Mul(*(p.expression for p in parts)), number)
 
+    def subtract(self, left: Value, right: Value) -> Value:
+        return self.add([left, self.multiply([MINUS_ONE, right])])
+
+    def divide(self, above: Value, below: Value) -> Value:
+        return self.multiply([above, self.reciprocal(below)])
+
     def reciprocal(self, value: Value) -> Value:
-        if self.polynomial and value.variables:
-            raise Refusal("not a polynomial: this divides by a variable")
         if value.expression.is_Rational and value.expression.p:
             return rational(sympy.Rational(value.expression.q, value.expression.p))
         return self.power(value, MINUS_ONE)
@@ -119,10 +128,13 @@ class Arithmetic:
         n = exponent.expression
         if base.expression.is_Symbol and n.is_Integer and 0 < n.p <= MAX_DEGREE:  # most of a long polynomial
             return base._replace(expression=sympy.Pow(base.expression, n), degree=n.p, leaves=2, depth=1)
-        if self.polynomial and exponent.variables:
+        if self.algebraic and exponent.variables:
             raise Refusal("not a polynomial: a variable is in an exponent")
-        if self.polynomial and base.variables and not (n.is_Integer and n >= 0):
-            raise Refusal("not a polynomial: a power of a variable must be 0, 1, 2, ...")
+        if self.algebraic and base.variables and not (n.is_Rational and n.q <= MAX_DEGREE):
+            raise Refusal(
+                "not a polynomial or a root of one: a power of a variable must be a whole number, "
+                f"or a fraction such as (2/3) with a denominator up to {MAX_DEGREE}"
+            )
         if base.expression == sympy.E:
             return self.call("exp", [exponent])
         if base.number == 0 and not exponent.variables and exponent.number < 0:
@@ -132,10 +144,11 @@ class Arithmetic:
         if exponent.variables and exponent.digits > MAX_RADICAND_DIGITS:
             raise Refusal(TOO_LARGE)
         degree, terms = 0, 1
-        if self.polynomial and base.variables:
-            degree = base.degree * int(n)
+        if self.algebraic and base.variables:
+            whole = int(sympy.ceiling(abs(n)))
+            degree = base.degree * whole
             _check_degree(degree)
-            terms = math.comb(base.terms + int(n) - 1, int(n))
+            terms = math.comb(base.terms + whole - 1, whole)
         if exponent.variables:
             digits = base.digits + exponent.digits
         elif abs(exponent.number) > MAX_EXPONENT:
@@ -145,19 +158,18 @@ class Arithmetic:
         bounds = self._bounds([base, exponent], degree, terms, digits)
         number = None if bounds.variables else _real(NUMERIC.power(base.number, exponent.number))
         if n.is_Rational and n.q > 1:
-            return _finish(bounds, _root(base, n), number)
+            root = _real_root(base, n) if self.algebraic and base.variables else _root(base, n)
+            self.radicands += even_radicands(root)
+            return _finish(bounds, root, number)
         return _finish(bounds, sympy.Pow(base.expression, n), number)
 
     def call(self, name: str, arguments: Sequence[Value]) -> Value:
         first = arguments[0]
-        bounds = self._bounds(arguments, 0, 1, max(a.digits for a in arguments))
-        if self.polynomial and bounds.variables:
+        if name in ("sqrt", "cbrt"):
+            return self.root(first, rational(sympy.Integer(2 if name == "sqrt" else 3)))
+        bounds = self._bounds(arguments, first.degree, 1, max(a.digits for a in arguments))
+        if self.algebraic and bounds.variables and name != "abs":
             raise Refusal(f"not a polynomial: {name} is applied to a variable")
-        if name == "sqrt":
-            return self.power(first, HALF)
-        if name == "cbrt":  # the real root, of a negative number too
-            root = self.power(self.call("abs", arguments), rational(sympy.Rational(1, 3)))
-            return self.multiply([self.call("sign", arguments), root])
         if not bounds.variables:
             return _finish(bounds._replace(digits=bounds.digits + 1), *_constant_call(name, arguments))
         # SymPy turns exp(n log b) into b^n.
@@ -169,9 +181,25 @@ class Arithmetic:
             bounds, FUNCTIONS[name][0](*(a.expression for a in arguments), evaluate=evaluate), None
         )
 
+    def root(self, radicand: Value, order: Value) -> Value:
+        """The real root: if its order is odd, that of a negative number too."""
+        exponent = self.reciprocal(order)
+        if not order.expression.is_odd or (self.algebraic and radicand.variables):
+            return self.power(radicand, exponent)
+        size = self.power(self.call("abs", [radicand]), exponent)
+        return self.multiply([self.call("sign", [radicand]), size])
+
+    def compound(self, expression: sympy.Expr, parts: Sequence[Value]) -> Value:
+        """A piecewise expression, made of `parts`."""
+        if self.algebraic:
+            raise Refusal(
+                "not a polynomial: this depends on a comparison. List inequalities as equations are"
+            )
+        return _finish(self._bounds(parts, 0, 1, max(p.digits for p in parts)), expression, None)
+
     def _bounds(self, parts: Sequence[Value], degree: int, terms: int, digits: float) -> Value:
         variables = frozenset().union(*(p.variables for p in parts))
-        if self.polynomial:
+        if self.algebraic:
             _check_degree(degree)
             terms = min(terms, math.comb(len(variables) + degree, degree))
             if terms > MAX_TERMS:
@@ -246,6 +274,28 @@ def _root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
     size = NUMERIC.mpmathify(constant.evalf(NUMERIC.dps))
     rounded = _rounded(abs(size) ** rational(exponent).number)
     return rounded * sympy.Pow(rest if size >= 0 else -rest, exponent)
+
+
+def _real_root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
+    """SymPy takes odd roots for complex, and would make x of (x^(2/3))^(3/2), which is |x|."""
+    factors = [
+        sympy.Abs(f.base, evaluate=False) ** f.exp
+        if f.is_Pow and f.exp.q > 1 and f.exp.p % 2 == 0 and not f.base.is_nonnegative
+        else f
+        for f in sympy.Mul.make_args(base.expression)
+    ]
+    radicand = sympy.Mul(*factors)
+    if radicand.is_nonpositive and exponent.q % 2:
+        return (-1) ** abs(exponent.p) * _root(base._replace(expression=-radicand), exponent)
+    root = _root(base._replace(expression=radicand), exponent)
+    if any(f.is_number and not f.is_real for f in sympy.Mul.make_args(root)):
+        raise Refusal(COMPLEX)
+    return root
+
+
+def even_radicands(expression: sympy.Expr) -> list[sympy.Expr]:
+    powers = sympy.ordered(expression.atoms(sympy.Pow))
+    return [p.base for p in powers if p.exp.is_Rational and p.exp.q % 2 == 0 and not p.base.is_number]
 
 
 def _check_degree(degree: int) -> None:

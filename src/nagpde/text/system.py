@@ -1,0 +1,169 @@
+"""From plain statements to equations, inequalities and parameters."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+import sympy
+
+from ..errors import InputError, warn
+from . import names, values
+from .equations import Equations
+from .functions import callable_named, is_reserved
+from .parameters import parameter_texts
+from .parser import Parser
+from .plain import Statement
+from .tokens import BRACKETS, RELATIONS, Token
+from .values import Arithmetic, Value
+
+_COORDINATE = re.compile(r"[u-zX-Z]_?\d*")  # z = 0 is a plane, and earns no warning
+
+
+def read_system(
+    statements: Sequence[Statement],
+    declared: tuple[str, ...] | None,
+    symbols: Collection[str],
+    given: Mapping[str, Value],
+) -> Equations:
+    """`symbols` are names that came as SymPy's, and `given` the parameters, which override definitions."""
+    statements = _labelled(statements, declared, given)
+    used = {token.text for s in statements for token in s.tokens if token.kind == "name"}
+    defined = {*given, *(s.label.text for s in statements if s.label)}
+    if declared is None:
+        certain = {*symbols, *(name for s in statements for name in s.arguments)} - defined
+        variables = names.occurring([(s.source, s.tokens) for s in statements], certain, defined)
+    elif missing := sorted(set(symbols) - defined - set(declared)):
+        raise InputError(f"the list of variables lacks {', '.join(missing)}")
+    else:
+        variables = declared
+    scope = {name: values.variable(name) for name in variables} | dict(given)
+    arithmetic = Arithmetic(algebraic=True)
+    # Definitions come first, as a paper's "where R = 2" follows its equation.
+    rest = [s for s in statements if not _defines(s, scope, arithmetic, given, used)]
+    found = [pair for s in rest for pair in Parser(s.source, s.tokens, scope, arithmetic).relations()]
+    if not found:
+        raise InputError("there is no equation, only definitions")
+    if not variables:
+        raise InputError("the equations have no variables")
+    if declared is None:
+        _warn_of_constants(rest, variables)
+    equations = tuple(value.expression for kind, value in found if kind == "=")
+    inequalities = tuple(value.expression for kind, value in found if kind != "=")
+    inequalities += lost_domains(arithmetic, (*equations, *inequalities))
+    return Equations(variables, equations, {}, inequalities, parameter_texts(scope))
+
+
+def lost_domains(arithmetic: Arithmetic, expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+    """Radicands whose root cancelled: sqrt(x)^2 is x, but only where x >= 0."""
+    if not arithmetic.radicands:
+        return ()
+    kept = {*expressions, *(radicand for e in expressions for radicand in values.even_radicands(e))}
+    return tuple(
+        radicand
+        for radicand in dict.fromkeys(arithmetic.radicands)
+        if radicand not in kept
+        and not radicand.xreplace({s: sympy.Dummy(real=True) for s in radicand.free_symbols}).is_nonnegative
+    )
+
+
+def _labelled(
+    statements: Sequence[Statement], declared: Collection[str] | None, given: Collection[str]
+) -> list[Statement]:
+    """Makes a label of the R in `R = 2` where it is no variable, and a bare f of each later f(x, y)."""
+    found: list[Statement] = []
+    labels: dict[str, Statement] = {}
+    for statement in statements:
+        source, tokens, label, arguments = statement
+        if label and label.text in labels and arguments == labels[label.text].arguments != ():
+            equals = Token("=", "=", tokens[0].start, tokens[0].start)  # f(x, y) = 1, after f's definition
+            statement = Statement(source, [label, equals, *tokens])
+        elif label is None and tokens[0].kind == "name" and tokens[1].text == "=":
+            name = tokens[0].text
+            known = declared is None or names.spelling(name) in map(names.spelling, declared)
+            constant = name not in labels and not is_reserved(name) and (not known or name in given)
+            if constant and (name not in given or _only(tokens[2:], {*given, *labels})):
+                statement = Statement(source, tokens[2:], tokens[0])
+        if label := statement.label:
+            if label.text in labels:
+                raise source.error(label.start, f"'{label.text}' is defined twice")
+            if is_reserved(label.text) or label.text in (declared or ()):
+                raise source.error(
+                    label.start, f"'{label.text}' is a variable or a constant: it cannot be defined"
+                )
+            labels[label.text] = statement
+        found.append(statement)
+    return [s._replace(tokens=_without_arguments(s, labels)) for s in found]
+
+
+def _without_arguments(statement: Statement, labels: Mapping[str, Statement]) -> list[Token]:
+    tokens = list(statement.tokens)
+    for index in reversed(range(len(tokens) - 1)):
+        name = tokens[index].text
+        arguments = labels[name].arguments if name in labels else ()
+        if arguments and tokens[index + 1].kind in BRACKETS:
+            stop = index + 2 * len(arguments) + 2
+            written = "".join(token.text for token in tokens[index + 1 : stop])
+            if written not in (f"({','.join(arguments)})", f"[{','.join(arguments)}]"):
+                raise statement.source.error(
+                    tokens[index].start, f"{name} can be used only as {name}({', '.join(arguments)})"
+                )
+            del tokens[index + 1 : stop]
+    return tokens
+
+
+def _defines(
+    statement: Statement,
+    scope: dict[str, Value],
+    arithmetic: Arithmetic,
+    given: Collection[str],
+    used: Collection[str],
+) -> bool:
+    """Enters a definition in the scope. A label that nothing refers to only names an equation."""
+    source, tokens, label, arguments = statement
+    if label is None or any(token.kind in RELATIONS for token in tokens):
+        if label and tokens[0].start > label.stop and _by_equals(statement) and not _is_label(statement):
+            raise source.error(label.start, f"unknown name '{label.text}'")
+        return False
+    if label.text in given:
+        return True
+    value = Parser(source, tokens, scope, arithmetic).expression()
+    if arguments and not value.variables:
+        raise source.error(label.start, f"the function '{label.text}' is never written out")
+    if value.variables and label.text not in used:
+        if _by_equals(statement) and not _is_label(statement):
+            raise source.error(
+                label.start,
+                f"'{label.text}' is not among the variables. If it is a label, write '{label.text} :='",
+            )
+        return False
+    scope[label.text] = value
+    return True
+
+
+def _by_equals(statement: Statement) -> bool:
+    assert statement.label
+    return statement.source.text[statement.label.stop : statement.tokens[0].start].strip() == "="
+
+
+def _is_label(statement: Statement) -> bool:
+    return bool(statement.label and names.LABEL.fullmatch(statement.label.text))
+
+
+def _only(tokens: Sequence[Token], known: Collection[str]) -> bool:
+    """Whether the tokens name nothing but functions, constants and what is `known`."""
+    words = [token.text for token in tokens if token.kind == "name"]
+    return all(word in known or is_reserved(word) or callable_named(word) for word in words)
+
+
+def _warn_of_constants(statements: Sequence[Statement], variables: Collection[str]) -> None:
+    fixed: dict[str, str] = {}
+    for source, tokens, _, _ in statements:
+        name = tokens[0].text
+        others = {token.text for token in tokens[2:]} & set(variables) - set(fixed)
+        if name in variables and tokens[1].kind == "=" and not others and not _COORDINATE.fullmatch(name):
+            fixed[name] = "".join(source.text[tokens[2].start : tokens[-2].stop].split())
+    if fixed:
+        options = " ".join(f"--param {name}={value}" for name, value in fixed.items())
+        subject = "is taken for a coordinate" if len(fixed) == 1 else "are taken for coordinates"
+        warn(
+            f"{', '.join(fixed)} {subject}. For constants, give {options}, or list the variables with --vars"
+        )
