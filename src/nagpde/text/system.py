@@ -71,6 +71,7 @@ def _labelled(
     """Makes a label of the R in `R = 2` where it is no variable, and a bare f of each later f(x, y)."""
     found: list[Statement] = []
     labels: dict[str, Statement] = {}
+    constants = {*given}
     for statement in statements:
         source, tokens, label, arguments = statement
         if label and label.text in labels and arguments == labels[label.text].arguments != ():
@@ -79,8 +80,11 @@ def _labelled(
         elif label is None and tokens[0].kind == "name" and tokens[1].text == "=":
             name = tokens[0].text
             known = declared is None or names.spelling(name) in map(names.spelling, declared)
-            constant = name not in labels and not is_reserved(name) and (not known or name in given)
-            if constant and (name not in given or _only(tokens[2:], {*given, *labels})):
+            if name in constants:
+                defines = _only(tokens[2:], constants)
+            else:
+                defines = not known and name not in labels and not is_reserved(name)
+            if defines:
                 statement = Statement(source, tokens[2:], tokens[0])
         if label := statement.label:
             if label.text in labels:
@@ -90,6 +94,8 @@ def _labelled(
                     label.start, f"'{label.text}' is a variable or a constant: it cannot be defined"
                 )
             labels[label.text] = statement
+            if _only(statement.tokens, constants):
+                constants.add(label.text)
         found.append(statement)
     return [s._replace(tokens=_without_arguments(s, labels)) for s in found]
 
