@@ -1,9 +1,10 @@
-"""Sizes past which nagpde refuses at once. docs/limits.md lists them."""
+"""Sizes past which nagpde refuses. docs/limits.md lists them."""
 
 MAX_DEGREE = 60
 MAX_VARIABLES = 24
 MAX_TERMS = 200_000
 MAX_PATHS = 20_000
+MAX_ALGEBRA_SECONDS = 45  # of processor time, in one decomposition
 MAX_NESTING = 100
 MAX_TEXT_BYTES = 2_000_000
 MAX_FILE_BYTES = 1_000_000_000

@@ -2,15 +2,15 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Sequence
 
 import flint
 import numpy as np
 
-from nagpde.algebra.groebner import MAX_SECONDS, Quotient, dimension, groebner, normal_form, squarefree
+from nagpde.algebra.budget import charged, checkpoint
+from nagpde.algebra.groebner import Quotient, dimension, groebner, normal_form, squarefree, standard_monomials
 from nagpde.algebra.ring import Poly, Rational, Ring
-from nagpde.errors import ComputationError, TooLarge
+from nagpde.errors import ComputationError
 
 ATTEMPTS = 12  # at a generic projection with small coefficients
 POINT_BITS = 400  # local expansions at a singular point cancel many digits
@@ -20,19 +20,33 @@ class _NotGeneric(Exception):
     pass
 
 
+def basis_of(ring: Ring, polys: Sequence[Poly]) -> list[Poly]:
+    """The Gröbner basis modulo the first prime. The stages ask for the same ones, so the ring keeps them."""
+    key = tuple(map(str, polys))
+    if key not in ring.bases:
+        ring.bases[key] = groebner(ring.modular(polys))
+    return ring.bases[key]
+
+
 def dimension_of(ring: Ring, polys: Sequence[Poly]) -> int:
     variables = ring.n + any(p.degrees()[ring.n] > 0 for p in polys)
-    return dimension(groebner(ring.modular(polys)), variables)
+    return dimension(basis_of(ring, polys), variables)
 
 
+def count_weighted(ring: Ring, polys: Sequence[Poly]) -> int | None:
+    """The number of complex solutions with multiplicity; None if it is infinite."""
+    size = dimension_of(ring, polys)
+    return None if size > 0 else 0 if size < 0 else len(standard_monomials(basis_of(ring, polys)))
+
+
+@charged()
 def count_points(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) -> tuple[int, int]:
     """The number of complex solutions of a finite system: with multiplicity, and distinct."""
-    *images, form = ring.modular([*polys, random_form(ring, rng)])
-    basis = groebner(images)
-    size = dimension(basis, ring.n + any(p.degrees()[0] > 0 for p in images))
+    (form,) = ring.modular([random_form(ring, rng)])
+    size = dimension_of(ring, polys)
     if size:
         return (0, 0) if size < 0 else (1, -1)
-    quotient = Quotient(basis)
+    quotient = Quotient(basis_of(ring, polys))
     return len(quotient.index), squarefree(quotient.minimal_polynomial(quotient.powers(form))).degree()
 
 
@@ -54,8 +68,8 @@ def _lift(ring: Ring, image: Callable[[int, int], list[int]]) -> list[list[Ratio
     """The numbers of Q(a), as coefficients of powers of a, whose residues `image(prime, root)` gives."""
     residues: list[int] = []
     modulus, next_try = 1, 0
-    deadline = time.monotonic() + MAX_SECONDS
     for count, (prime, roots) in enumerate(ring.primes()):
+        checkpoint(f"an exact solution with numbers of over {modulus.bit_length() // 7:,} digits")
         size = len(roots)
         vandermonde = flint.nmod_mat([[pow(r, k, prime) for k in range(size)] for r in roots], prime)
         values = vandermonde.solve(flint.nmod_mat([image(prime, r) for r in roots], prime))
@@ -77,11 +91,10 @@ def _lift(ring: Ring, image: Callable[[int, int], list[int]]) -> list[list[Ratio
                 denominator *= int(number.q)
             else:
                 return [numbers[k : k + size] for k in range(0, len(numbers), size)]
-        if time.monotonic() > deadline:
-            break
-    raise TooLarge(f"the system is too large: its exact solution took over {MAX_SECONDS} s")
+    raise AssertionError("the primes do not end")
 
 
+@charged()
 def exact_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) -> list[list[flint.acb]]:
     """The distinct complex solutions of a finite system. Real ones have an imaginary part of exactly 0."""
     for attempt in range(ATTEMPTS):
@@ -156,6 +169,7 @@ def real_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) 
         ]
 
 
+@charged()
 def eliminant(ring: Ring, polys: Sequence[Poly], size: int, rng: np.random.Generator) -> Poly:
     """The reduced equation of a generic projection of the components of the top dimension, `size`."""
     for attempt in range(ATTEMPTS):

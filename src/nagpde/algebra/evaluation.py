@@ -1,7 +1,7 @@
 """Polynomials and their derivatives at many points, in double or double-double precision."""
 
-from collections.abc import Sequence
-from fractions import Fraction
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -48,29 +48,44 @@ class Evaluator:
         index = {m: k for k, m in enumerate(ordered)}
         # Each monomial is an earlier one times a variable: one array operation for each degree.
         self._layers = []
-        for degree in range(1, sum(ordered[-1]) + 1):
-            layer = [m for m in ordered if sum(m) == degree]
+        for _, group in itertools.groupby(ordered[1:], sum):
+            layer = list(group)
             parents, variables = zip(*map(_parent, layer))
             span = slice(index[layer[0]], index[layer[-1]] + 1)
             self._layers.append((span, np.array([index[m] for m in parents]), np.array(variables)))
         self._high, self._low = np.zeros((2, len(polys), len(ordered)))
         for row, poly in enumerate(polys):
             for monomial, c in poly.items():
-                self._high[row, index[monomial]] = float(c)
-                self._low[row, index[monomial]] = float(c - Fraction(float(c)))
+                top, bottom = c.as_integer_ratio()
+                near, unit = (top / bottom).as_integer_ratio()
+                self._high[row, index[monomial]] = top / bottom
+                self._low[row, index[monomial]] = (top * unit - near * bottom) / (bottom * unit)
 
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Values (points, polynomials), and the sums of the terms' sizes, which bound their rounding."""
-        values = np.empty((len(points), len(self._high)), points.dtype)
-        sizes = np.empty(values.shape)
+    def _tables(self, points: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """The monomials (monomials, points) at a few points at a time."""
         step = max(1, CHUNK // self._high.shape[1])
         for k in range(0, len(points), step):
-            x = points[k : k + step].T
-            table = np.ones((self._high.shape[1], x.shape[1]), points.dtype)
+            x = points[k : k + step].T.copy()
+            table = np.empty((self._high.shape[1], x.shape[1]), points.dtype)
+            table[0] = 1
             for span, parents, variables in self._layers:
-                np.multiply(table[parents], x[variables], out=table[span])
-            values[k : k + step] = (self._high @ table).T
-            sizes[k : k + step] = (np.abs(self._high) @ np.abs(table)).T
+                np.multiply(table.take(parents, 0), x.take(variables, 0), out=table[span])
+            yield slice(k, k + step), table
+
+    def quickly(self, points: np.ndarray) -> np.ndarray:
+        """Values (points, polynomials) in double precision."""
+        values = np.empty((len(points), len(self._high)), points.dtype)
+        for rows, table in self._tables(points):
+            values[rows] = (self._high @ table.view(float)).view(points.dtype).T
+        return values
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same values, and the sums of the terms' sizes, which bound their rounding."""
+        values = np.empty((len(points), len(self._high)), points.dtype)
+        sizes = np.empty(values.shape)
+        for rows, table in self._tables(points):
+            values[rows] = (self._high @ table.view(float)).view(points.dtype).T
+            sizes[rows] = (np.abs(self._high) @ np.abs(table)).T
         return values, sizes
 
     def precisely(self, points: np.ndarray) -> np.ndarray:

@@ -1,16 +1,15 @@
 """Gröbner bases modulo a prime, and the dimension and degree that they show."""
 
-import time
+import math
 from collections.abc import Sequence
 from operator import le
 
 import flint
 
+from nagpde.algebra.budget import charged, checkpoint
 from nagpde.algebra.ring import Poly
-from nagpde.errors import TooLarge
 
 Monomial = tuple[int, ...]
-MAX_SECONDS = 90  # for one basis; those of real use take well under one
 
 
 def _leading(poly: Poly) -> Monomial:
@@ -34,25 +33,27 @@ def normal_form(poly: Poly, basis: Sequence[Poly]) -> Poly:
             return poly
 
 
-def groebner(polys: Sequence[Poly], useful: list[tuple[int, int]] | None = None) -> list[Poly]:
+@charged()
+def groebner(
+    polys: Sequence[Poly], useful: list[tuple[int, int]] | None = None, degree: float = math.inf
+) -> list[Poly]:
     """A reduced basis, by Buchberger's algorithm with Gebauer and Möller's criteria.
 
     `useful` records the pairs that did not reduce to zero; if already filled, only those are tried.
+    Pairs above `degree` are left out: a remainder of zero still proves membership.
     """
     replay = set(useful or ())
-    deadline = time.monotonic() + MAX_SECONDS
     found: list[Poly] = []
     leads: list[Monomial] = []
     alive: list[int] = []
     # (-1, i) stands for the i-th input.
     pairs = {(-1, i): _leading(p) for i, p in enumerate(polys) if p != 0}
     while pairs:
-        if time.monotonic() > deadline:
-            raise TooLarge(f"the system is too large: its exact analysis took over {MAX_SECONDS} s")
         i, j = pair = min(pairs, key=lambda key: (sum(pairs[key]), [-e for e in pairs[key][::-1]]))
         lcm = pairs.pop(pair)
-        if replay and pair not in replay:
+        if (replay and pair not in replay) or sum(lcm) > degree:
             continue
+        checkpoint(f"a Gröbner basis of {len(alive)} polynomials, in degree {sum(lcm)}")
         if i < 0:
             poly = polys[j]
         else:
@@ -133,6 +134,7 @@ class Quotient:
     def powers(self, element: Poly) -> list[Poly]:
         powers = [element.context().constant(1)]
         for _ in self.index:
+            checkpoint(f"the minimal polynomial of {len(self.index):,} complex points")
             powers.append(normal_form(powers[-1] * element, self.basis))
         return powers
 

@@ -1,5 +1,6 @@
 """Polynomials with exact coefficients in a real number field Q(a)."""
 
+import random
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import flint
 import sympy
 
+from nagpde.algebra.budget import charged, checkpoint
 from nagpde.errors import InputError
 
 Poly = Any  # a python-flint multivariate polynomial
@@ -16,6 +18,7 @@ Rational = Any  # flint.fmpq
 TRANSCENDENTAL_DIGITS = 40
 GENERATOR_DIGITS = 200
 MAX_FIELD_DEGREE = 16
+MAX_SHIFTED_VARIABLES = 3  # in more, a shift makes too many terms
 LARGEST_PRIME = 2**62
 
 
@@ -49,6 +52,7 @@ class Ring:
         self.minimal = [int(c) for c in reversed(minimal)]
         self._value = self.generator_value(GENERATOR_DIGITS)
         self._primes: list[tuple[int, list[int]]] = []
+        self.bases: dict[tuple[str, ...], list[Poly]] = {}
 
     def generator_value(self, digits: int) -> Rational:
         return rational(self.generator.evalf(digits))
@@ -156,12 +160,32 @@ def _number_field(n: int, numbers: list[sympy.Expr]) -> tuple[Ring, dict[sympy.E
     }
 
 
+def irreducible_factors(poly: Poly) -> list[Poly]:
+    """The distinct factors over Q.
+
+    FLINT restricts to the coordinate axes, where x^40 + y^40 + ... - 1 splits into so many factors that
+    recombining them takes minutes. A generic line has no more factors than the polynomial.
+    """
+    context, choice = poly.context(), random.Random(0)
+    gens, used = context.gens(), [d > 0 for d in poly.degrees()]
+    shift = [choice.randint(2, 99) * u for u in used]
+    line = poly.compose(*(choice.randint(2, 99) * gens[0] + s for s in shift))
+    if [(f.total_degree(), power) for f, power in line.factor()[1]] == [(poly.total_degree(), 1)]:
+        return [poly]
+    if sum(used) > MAX_SHIFTED_VARIABLES:
+        return [f for f, _ in poly.factor()[1]]
+    moved = poly.compose(*(x + s for x, s in zip(gens, shift)))
+    return [f.compose(*(x - s for x, s in zip(gens, shift))) for f, _ in moved.factor()[1]]
+
+
+@charged()
 def maximal_minors(rows: Sequence[Sequence[Poly]]) -> dict[tuple[int, ...], Poly]:
     """Columns -> determinant, for a matrix with no more rows than columns."""
     minors: dict[tuple[int, ...], Poly] = {(): 1}
     for row in rows:
         larger: dict[tuple[int, ...], Poly] = {}
         for columns, minor in minors.items():
+            checkpoint(f"the minors of a Jacobian matrix with {len(rows)} rows")
             for j, entry in enumerate(row):
                 if j not in columns and entry != 0:
                     key = tuple(sorted((*columns, j)))

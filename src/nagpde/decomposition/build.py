@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nagpde.algebra.budget import budget, charged
 from nagpde.algebra.elimination import dimension_of, real_solutions
 from nagpde.algebra.frame import balanced_frame, terms
 from nagpde.algebra.ring import Poly, Ring, polynomials, real
@@ -18,12 +19,16 @@ from nagpde.decomposition.critical.homotopy import Engine, check_path_count
 from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.shape import Shape, abridged
 from nagpde.errors import ComputationError, InputError, TooLarge, Unresolved, place, warn
+from nagpde.limits import MAX_PATHS
 from nagpde.progress import stage
 from nagpde.text import Equations
+
+FIRST_LOOK = 0.05  # of the time for algebra
 
 CellFinder = Callable[[Sequence[Terms], int], Cells]
 
 
+@budget()
 def build(
     equations: Equations, name: str, tracker: Tracker, seed: int, cells: Cells | CellFinder | None = None
 ) -> Shape:
@@ -34,12 +39,18 @@ def build(
     engine = Engine(tracker, np.random.default_rng(seed))
     ring, polys = polynomials(equations.expressions, equations.variables)
     polys = [p for p in polys if ring.reduce(p) != 0]
-    check_path_count(math.prod(sorted(map(ring.degree, polys))[: max(ring.n - 2, 0)]))
-    dimension = _dimension(ring, polys)
+    # Equations whose degrees multiply to so much show their structure quickly, or not at all.
+    paths = math.prod(sorted(map(ring.degree, polys))[: max(ring.n - 2, 0)])
+    try:
+        with charged(FIRST_LOOK if paths > MAX_PATHS else 1):
+            dimension = _dimension(ring, polys)
+    except TooLarge:
+        check_path_count(paths)
+        raise
     parts, lower = components(ring, polys, dimension, engine.rng)
     for part in parts:
         degrees = sorted(map(ring.degree, part.polys))[-part.codimension :]
-        check_path_count(math.prod(degrees) * (sum(degrees) - len(degrees) + 1) ** dimension)
+        check_path_count(part.degree * (sum(degrees) - len(degrees) + 1) ** dimension)
     found = _find_cells(parts, cells) if callable(cells) else cells
     seeds = np.zeros((0, ring.n)) if found is None else found.face_points
     try:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.algebra.budget import checkpoint
 from nagpde.algebra.evaluation import EPS, System, solve_each
 from nagpde.algebra.frame import terms
 from nagpde.algebra.ring import Poly, rational
@@ -18,6 +19,9 @@ NEWTON_STEPS = 8
 # A root is regular if the Jacobian changes by less than this over many times the root's uncertainty.
 MAX_JACOBIAN_DRIFT = 0.01
 UNCERTAINTY_FACTOR = 30
+WELL_POSED = 1e-8  # the relative uncertainty up to which double precision settles a root that is not real
+# Paths that an engine follows in about a second. Beyond, methods that need no total degree come first.
+FEW_PATHS = 200
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ def newton(system: System, points: np.ndarray, unknowns: int) -> tuple[np.ndarra
     points = points.copy()
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_STEPS):
+            checkpoint(f"Newton's method on {len(points):,} points")
             values, jacobian = system.split(system.evaluator.precisely(points))
             step = solve_each(jacobian[:, :, :unknowns], values[:, :, None])[:, :, 0]
             points[:, :unknowns] -= step
@@ -47,10 +52,34 @@ def newton(system: System, points: np.ndarray, unknowns: int) -> tuple[np.ndarra
             if not (radius > 2 * rounding).any():
                 break
         jacobian = system.split(system.evaluator.precisely(points))[1][:, :, :unknowns]
-        nudge = np.exp(1j * np.arange(points.shape[1]) ** 2) * UNCERTAINTY_FACTOR * radius[:, None]
+        nudge = _nudge(points, UNCERTAINTY_FACTOR * radius)
         nudged = system.split(system.evaluator.precisely(points + nudge))[1][:, :, :unknowns]
         drift = np.abs(solve_each(jacobian, nudged - jacobian)).max(axis=(1, 2), initial=0)
     return points, np.where(drift < MAX_JACOBIAN_DRIFT, UNCERTAINTY_FACTOR * radius, np.inf)
+
+
+def _newton_in_doubles(system: System, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `newton`, far quicker, and with an uncertainty that includes the rounding of the values."""
+    points, radii, active = points.copy(), np.zeros(len(points)), np.arange(len(points))
+    identity = np.eye(system.n)[None]
+    with np.errstate(all="ignore"):
+        for _ in range(NEWTON_STEPS):
+            values, jacobian, rounding = system(points[active])
+            inverse = solve_each(jacobian, identity.repeat(len(active), 0))
+            step = (inverse @ values[:, :, None])[:, :, 0]
+            noise = np.linalg.norm(np.abs(inverse) @ rounding[:, :, None], axis=(1, 2))
+            noise += 4 * EPS * np.linalg.norm(points[active], axis=1)
+            size = np.linalg.norm(step, axis=1)
+            radii[active] = UNCERTAINTY_FACTOR * (size + noise)
+            points[active[size > noise]] -= step[size > noise]
+            active = active[size > noise]
+        jacobian, nudged = system(points)[1], system(points + _nudge(points, radii))[1]
+        drift = np.abs(solve_each(jacobian, nudged - jacobian)).max(axis=(1, 2), initial=0)
+    return points, np.where(drift < MAX_JACOBIAN_DRIFT, radii, np.inf)
+
+
+def _nudge(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    return np.exp(1j * np.arange(points.shape[1]) ** 2) * radii[:, None]
 
 
 def distinct(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -78,30 +107,45 @@ def check_path_count(paths: int) -> None:
         )
 
 
-def regular_solutions(
-    engine: Engine, square: Sequence[Poly], others: Sequence[Poly], expected: int, effort: Sequence[bool]
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The `expected` regular solutions of `square` at which `others` vanish, and their uncertainties.
+class Roots:
+    """A growing set of distinct regular solutions of `square` at which `others` vanish too."""
 
-    One homotopy runs for each entry of `effort` (careful or not) until all are found; else None.
-    The count is exact, so the other paths are known to end at infinity or at singular points.
-    """
-    check_path_count(path_count(square))
-    system, check = System([terms(p) for p in square]), System([terms(p) for p in others])
-    found, radii = np.zeros((0, system.n), complex), np.zeros(0)
-    for careful in effort:
-        if len(found) >= expected:
-            break
-        ends = engine.tracker.solve(system.polys, int(engine.rng.integers(1, 2**30)), careful)
-        if not len(ends):
-            continue
-        points, spread = newton(system, ends, system.n)
-        points, spread = points[np.isfinite(spread)], spread[np.isfinite(spread)]
-        values, jacobian, rounding = check(points)
-        wanted = (np.abs(values) <= 10 * rounding + np.linalg.norm(jacobian, axis=2) * spread[:, None]).all(
-            axis=1
+    def __init__(self, square: Sequence[Poly], others: Sequence[Poly]) -> None:
+        self.system, self.check = System([terms(p) for p in square]), System([terms(p) for p in others])
+        self.points, self.radii = np.zeros((0, self.system.n), complex), np.zeros(0)
+
+    def add(self, guesses: np.ndarray) -> None:
+        if not len(guesses):
+            return
+        points, radii = _newton_in_doubles(self.system, guesses)
+        with np.errstate(all="ignore"):
+            settled = radii < WELL_POSED * np.linalg.norm(points, axis=1)
+            redo = ~settled | (np.linalg.norm(points.imag, axis=1) < 2 * radii)
+        if redo.any():
+            starts = np.where(settled[:, None], points, guesses)[redo]
+            points[redo], radii[redo] = newton(self.system, starts, self.system.n)
+        points, radii = points[np.isfinite(radii)], radii[np.isfinite(radii)]
+        values, jacobian, rounding = self.check(points)
+        slack = 10 * rounding + np.linalg.norm(jacobian, axis=2) * radii[:, None]
+        wanted = (np.abs(values) <= slack).all(axis=1)
+        points, radii = points[wanted], radii[wanted]  # the system is real, so their conjugates solve it too
+        points, radii = (
+            np.vstack([self.points, points, points.conj()]),
+            np.concatenate([self.radii, radii, radii]),
         )
-        found, radii = np.vstack([found, points[wanted]]), np.append(radii, spread[wanted])
-        keep = distinct(found, radii)
-        found, radii = found[keep], radii[keep]
-    return (found, radii) if len(found) == expected else None
+        keep = distinct(points, radii)
+        self.points, self.radii = points[keep], radii[keep]
+
+    def real(self) -> np.ndarray:
+        return self.points[np.linalg.norm(self.points.imag, axis=1) < self.radii].real
+
+    def track(self, engine: Engine, expected: int, effort: Sequence[bool]) -> bool:
+        """Run a total-degree homotopy for each entry of `effort` (careful or not) until all are found.
+
+        The count is exact, so the other paths are known to end at infinity or at singular points.
+        """
+        for careful in effort:
+            if len(self.points) < expected:
+                checkpoint(f"{len(self.points):,} of {expected:,} complex solutions")
+                self.add(engine.tracker.solve(self.system.polys, int(engine.rng.integers(1, 2**30)), careful))
+        return len(self.points) == expected

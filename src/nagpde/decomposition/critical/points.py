@@ -1,24 +1,40 @@
 """Critical points of the distance from a generic point: every real component has one."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+import flint
 import numpy as np
 
-from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
+from nagpde.algebra.budget import charged
+from nagpde.algebra.elimination import (
+    POINT_BITS,
+    count_points,
+    count_weighted,
+    dimension_of,
+    exact_solutions,
+    random_form,
+    real_solutions,
+)
 from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.critical.components import Component, purify
-from nagpde.decomposition.critical.homotopy import Engine, path_count, regular_solutions
+from nagpde.decomposition.critical.homotopy import FEW_PATHS, Engine, Roots, path_count
+from nagpde.decomposition.critical.lagrange import permute
+from nagpde.decomposition.critical.paths import total_degree
+from nagpde.decomposition.critical.subdivision import subdivide
 from nagpde.errors import ComputationError, NagpdeError, TooLarge, place
+from nagpde.limits import MAX_PATHS
 
 CENTRE_ATTEMPTS = 8
 PROBING_PLANES = 3
 CENTRE_GRID = 64  # short numbers keep exact algebra quick
-# With this many paths for each solution, elimination is much quicker than the homotopy.
-WASTEFUL = 8
-CHEAP = 200  # paths, which take under a second
+TOTAL_DEGREE_RUNS = 3
+WASTEFUL = 4  # paths for each solution, past which moving the centre is the quicker homotopy
+FEW_POINTS = 30  # elimination finds so many at once, however ill-conditioned they are
+SHARE = 0.5  # of the time left, for a method that is not the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +54,7 @@ class CriticalPoints:
         return points
 
 
+@charged()
 def critical_points(component: Component, engine: Engine, frame: Frame | None = None) -> CriticalPoints:
     ring, rng = component.ring, engine.rng
     frame = frame or component.frame
@@ -47,49 +64,83 @@ def critical_points(component: Component, engine: Engine, frame: Frame | None = 
             [-1, 1], ring.n
         )
         centre = frame.point(frame.scale * steps / grid)
-        exact = _critical_system(component, centre, rng)
-        weighted, count = count_points(ring, exact, rng)
-        if weighted == count and any(
-            ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys
-        ):
-            return CriticalPoints(centre, _solve(component, frame, centre, exact, count, engine))
+        if any(ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys):
+            points = _Search(component, frame, centre, engine).run()
+            if points is not None:
+                return CriticalPoints(centre, points)
     raise ComputationError("no centre was found whose distance has only simple critical points")
 
 
-def _critical_system(
-    component: Component, centre: Sequence[Rational], rng: np.random.Generator
-) -> list[Poly]:
-    ring = component.ring
-    jacobian = component.jacobian(rng)
-    normal = maximal_minors([*jacobian, [x - q for x, q in zip(ring.x, centre)]]).values()
-    regular = sum(int(rng.integers(1, 2**30)) * minor for minor in maximal_minors(jacobian).values())
-    return [*component.polys, *normal, ring.w * regular - 1]
+class _Search:
+    """The critical points for one centre. Each method either accounts for all of them or yields."""
 
+    def __init__(
+        self, component: Component, frame: Frame, centre: Sequence[Rational], engine: Engine
+    ) -> None:
+        self.component, self.frame, self.centre, self.engine = component, frame, centre, engine
+        self.smooth = component.singular_dimension(engine.rng) < 0
+        self.square, self.polys = _square_system(component, frame, centre, engine)
+        self.roots = Roots(self.square, self.polys)
 
-def _solve(
-    component: Component,
-    frame: Frame,
-    centre: Sequence[Rational],
-    exact: list[Poly],
-    count: int,
-    engine: Engine,
-) -> list[list[Rational]]:
-    """All `count` of them: by homotopy, failing that by elimination, and last in higher precision."""
-    if not count:
-        return []
-    square, others = _square_system(component, frame, centre, engine)
-    found = None
-    if path_count(square) <= WASTEFUL * count + CHEAP:
-        found = regular_solutions(engine, square, others, count, effort=(False, False))
-    if found is None:
-        try:
-            return real_solutions(component.ring, exact, engine.rng)
-        except TooLarge:
-            found = regular_solutions(engine, square, others, count, effort=(False, True))
-    if found is None:
-        raise TooLarge(f"homotopy paths were lost: not all of the {count} complex critical points were found")
-    points, radii = found
-    return [frame.point(frame.scale * p.real) for p in points[np.linalg.norm(points.imag, axis=1) < radii]]
+    def run(self) -> list[list[Rational]] | None:
+        """None if the centre is not generic."""
+        ring, engine, roots, paths = self.component.ring, self.engine, self.roots, path_count(self.square)
+        complete = len(self.component.polys) == self.component.codimension
+        if paths > FEW_PATHS and ring.n <= 3 and self.smooth and complete and subdivide(self.polys, roots):
+            return self._found()
+        exact = self._exact_system()
+        count = count_weighted(ring, exact)
+        if count is None:
+            return None
+        if not count or (paths <= FEW_PATHS and roots.track(engine, count, (False, False))):
+            return self._found()
+        if count > FEW_POINTS:
+            with suppress(TooLarge), charged(SHARE):
+                for _ in range(TOTAL_DEGREE_RUNS * (paths <= min(WASTEFUL * count, MAX_PATHS))):
+                    if len(roots.points) < count:
+                        roots.add(total_degree(roots.system, engine.rng))
+                if len(roots.points) < count:
+                    self._permute(count)
+            if len(roots.points) == count:
+                return self._found()
+        if count_points(ring, exact, engine.rng)[1] != count:
+            return None
+        with suppress(TooLarge), charged(SHARE if paths <= MAX_PATHS else 1):
+            return real_solutions(ring, exact, engine.rng)
+        if paths <= MAX_PATHS and roots.track(engine, count, (True,)):
+            return self._found()
+        raise TooLarge(
+            f"homotopy paths were lost: {len(roots.points):,} of the {count:,} complex critical points were "
+            "found, and they are too many to solve for exactly"
+        )
+
+    def _found(self) -> list[list[Rational]]:
+        return [self.frame.point(self.frame.scale * p) for p in self.roots.real()]
+
+    def _exact_system(self) -> list[Poly]:
+        component, ring, rng = self.component, self.component.ring, self.engine.rng
+        radial = [x - q for x, q in zip(ring.x, self.centre)]
+        jacobians = component.jacobians(rng) if self.smooth else [component.jacobian(rng)]
+        system = [*component.polys, *(m for j in jacobians for m in maximal_minors([*j, radial]).values())]
+        if self.smooth:
+            return system
+        regular = sum(int(rng.integers(1, 2**30)) * minor for minor in maximal_minors(jacobians[0]).values())
+        return [*system, ring.w * regular - 1]
+
+    def _permute(self, count: int) -> None:
+        component, frame, rng = self.component, self.frame, self.engine.rng
+        ring = component.ring
+        through = frame.point(frame.scale * rng.integers(-15, 16, ring.n) / 16)
+        forms = [random_form(ring, rng, 32) for _ in range(component.dimension)]
+        planes = [form - form.subs(dict(enumerate(through))) for form in forms]
+        points = exact_solutions(ring, [*component.polys, *planes], rng)
+        with flint.ctx.workprec(POINT_BITS):
+            witness = np.array([[complex(x - o) for x, o in zip(point, frame.origin)] for point in points])
+        if len(witness):
+            polys = self.roots.system.polys[: component.codimension]
+            permute(
+                polys, frame.offset(self.centre) / frame.scale, witness / frame.scale, self.roots, count, rng
+            )
 
 
 def _square_system(
@@ -112,6 +163,7 @@ class RealCurve(NagpdeError):
         self.point = point
 
 
+@charged()
 def real_points(ring: Ring, polys: Sequence[Poly], engine: Engine) -> list[list[Rational]]:
     """The real solutions of a system with finitely many, though the complex ones may be a curve."""
     size = dimension_of(ring, polys)

@@ -12,12 +12,12 @@ from fractions import Fraction
 import flint
 import numpy as np
 
-from nagpde.algebra.elimination import POINT_BITS, dimension_of, exact_solutions
+from nagpde.algebra.elimination import POINT_BITS, exact_solutions
 from nagpde.algebra.evaluation import System
 from nagpde.algebra.frame import Frame, power_of_two, terms
 from nagpde.algebra.ring import Poly, Rational, rational, real
 from nagpde.decomposition.critical.components import Component
-from nagpde.decomposition.critical.homotopy import Engine, distinct, newton, regular_solutions
+from nagpde.decomposition.critical.homotopy import FEW_PATHS, Engine, Roots, distinct, newton, path_count
 from nagpde.decomposition.curves.tracing import Branch
 from nagpde.errors import Unresolved, place
 
@@ -53,8 +53,9 @@ class _Fibre:
         polys = [Frame(point, self.radius).pull(p) for p in component.numeric]
         self.square = engine.combinations(polys, component.codimension)
         planes = [self._form(k) - (k == 0) for k in range(component.dimension)]
-        found = regular_solutions(engine, self.square + planes, polys, component.degree, (False,))
-        self.points = found[0] if found else self._by_elimination()
+        roots = Roots(self.square + planes, polys)
+        found = path_count(self.square) <= FEW_PATHS and roots.track(engine, component.degree, (False,))
+        self.points = roots.points if found else self._by_elimination()
 
     def _by_elimination(self) -> np.ndarray:
         ring, grid = self.component.ring, rational(self.radius) / 2**ROUNDED_BITS
@@ -184,13 +185,17 @@ def _branch(series: np.ndarray, radius: float, reach: float) -> Branch:
     return Branch(degree, radius * series * shrink**powers)
 
 
-def _attempts(component: Component, point: Sequence[Rational], engine: Engine, reach: float) -> list:
+def _attempts(
+    component: Component, point: Sequence[Rational], engine: Engine, reach: float, join: bool = True
+) -> list:
     for attempt in range(PROJECTIONS):
         try:
             fibre = _Fibre(component, point, engine, careful=attempt >= PROJECTIONS // 2)
             local = fibre.local_series(reach)
             found = [_branch(series, fibre.radius, reach) for series in local]
-            return found if component.dimension == 1 else _join(fibre, local)
+            if component.dimension == 1:
+                return found
+            return _join(fibre, local) if join else [branch.degree for branch in found]
         except _Lost:
             continue
     raise Unresolved(f"monodromy cannot resolve the singular point {place(map(real, point))}")
@@ -204,22 +209,20 @@ def branches(component: Component, point: Sequence[Rational], reach: float, engi
 def local_degrees(component: Component, point: Sequence[Rational], reach: float, engine: Engine) -> list[int]:
     """The local degree of each complex local irreducible component of a surface at a point.
 
-    A link between branches is certain once seen, but an unlucky slice can hide it. So a split
-    must show on several slices, and is impossible where the surface is normal.
+    A normal surface has one, whose degree is the multiplicity. On others, a link between branches is
+    certain once seen, but an unlucky slice can hide it. So a split must show on several slices.
     """
+    # Serre's criterion: a complete intersection with finitely many complex singular points is normal.
+    if len(component.polys) == component.codimension and component.singular_dimension(engine.rng) <= 0:
+        if component.codimension == 1:
+            moved = Frame(point, power_of_two(reach)).pull(component.numeric[0])
+            return [min(int(sum(monomial)) for monomial in moved.monoms())]
+        return [sum(_attempts(component, point, engine, reach, join=False))]
     degrees = _attempts(component, point, engine, reach)
-    if len(degrees) > 1 and _is_normal(component, engine):
-        return [sum(degrees)]
     for _ in range(CONFIRMATIONS):
         if len(degrees) > 1:
             degrees = min(degrees, _attempts(component, point, engine, reach), key=len)
     return degrees
-
-
-def _is_normal(component: Component, engine: Engine) -> bool:
-    """Serre's criterion: a complete intersection with finitely many complex singular points."""
-    complete = len(component.polys) == component.codimension
-    return complete and dimension_of(component.ring, component.singular_system(engine.rng)) <= 0
 
 
 def _join(fibre: _Fibre, local: list[np.ndarray]) -> list[int]:
