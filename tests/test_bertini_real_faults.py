@@ -111,6 +111,16 @@ def test_launcher_is_split_without_a_shell(stand_in, tmp_path):
     assert (tmp_path / "kept/run-1/log.txt").read_text().count("['--name=a $b', '-n', '3']") == 2
 
 
+def test_version_160_gets_our_python(stand_in, tmp_path):
+    (tmp_path / "script.py").write_text("import sympy\nopen('derivative_polynomials', 'wb').write('text')\n")
+    stand_in(
+        "bertini_real",
+        "assert '-P' not in sys.argv and os.system(f'python {HOME}/script.py') == 0\n"
+        "shutil.copytree(HOME + '/recorded', 'output_dim_1_comp_0')",
+    )
+    assert len(decompose().edges) == 2
+
+
 def test_option_then_environment_then_path(stand_in, monkeypatch):
     first, second = stand_in("first", ""), stand_in("second", "")
     assert Path(programs.binary("bertini", Options())).name == "bertini"

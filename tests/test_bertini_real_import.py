@@ -107,6 +107,61 @@ def test_points_of_another_shape_are_refused(unpack):
         read_run(copy.parent)
 
 
+def as_version(folder, version, systems, paths):
+    """Rewrite V.vertex with the lists that later releases add to each vertex."""
+    generator = random.Random(5)
+
+    def listed(wanted):
+        numbers = [str(generator.randrange(3)) for _ in range(generator.randrange(4))]
+        return f"{len(numbers)}\n{' '.join(numbers)}\n" if wanted else ""
+
+    path = folder / "V.vertex"
+    text, count = re.subn(
+        r"(?m)^(-?\d+)\n\n(\d+)\n\n",
+        lambda m: f"{m[1]}\n{listed(systems)}{m[2]}\n{listed(paths)}\n",
+        path.read_text(),
+    )
+    assert count == int(text.split()[0])
+    path.write_text(text)
+    (folder / "run_metadata").write_text(f"{version}\n/home\n")
+
+
+@pytest.mark.parametrize("name", ["lemniscate", "sphere"])
+@pytest.mark.parametrize(
+    ("version", "systems", "paths"),
+    [("1.7.0", 0, 0), ("1.8.0", 0, 1), ("1.9.0", 1, 1), ("1.9.0", 0, 1), ("", 1, 1)],
+)
+def test_later_versions(unpack, name, version, systems, paths):
+    (folder,) = unpack(name).glob("output*")
+    expected = read_run(folder)[2]
+    as_version(folder, version, systems, paths)
+    cells = read_run(folder)[2]
+    assert np.array_equal(cells.vertices, expected.vertices) and np.array_equal(cells.edges, expected.edges)
+
+
+def test_an_unknown_version_is_named(unpack):
+    (folder,) = unpack("ellipse").glob("output*")
+    as_version(folder, "1.12.0", True, True)
+    with pytest.warns(NagpdeWarning, match="1.12.0 is an unknown version"):
+        assert len(read_run(folder)[2].edges) == 2
+    for name in ("V.vertex", "decomp"):
+        (folder / name).write_text((folder / name).read_text() + "7\n")
+        with pytest.raises(InputError, match=f"unknown version of Bertini_real, '1.12.0'.*{name}"):
+            read_run(folder)
+
+
+@pytest.mark.parametrize("name", ["lemniscate", "sphere"])
+def test_an_input_name_with_spaces(unpack, name):
+    (folder,) = unpack(name).glob("output*")
+    expected = read_run(folder)[2].counts
+    old = "input_dim_"
+    for path in [*folder.rglob("decomp"), folder / "V.vertex"]:
+        path.write_text(path.read_text().replace(old, "my 2  shapes_dim_"))
+    for path in folder.glob(old + "*"):
+        path.rename(path.with_name(path.name.replace(old, "my 2  shapes_dim_")))
+    assert read_run(folder)[2].counts == expected
+
+
 def test_rounded_points_are_refined(unpack):
     (path,) = unpack("viviani").glob("output*/V.vertex")
     path.write_text(re.sub(r"(\.\d{7})\d+", r"\1", path.read_text()))

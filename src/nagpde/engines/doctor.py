@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .bertini_real import Options, process, programs
+from .bertini_real import Options, process, programs, versions
 
 PATIENCE = 30.0  # seconds for a program to start and say its version
 
@@ -34,6 +34,8 @@ def describe(report: dict[str, Any]) -> str:
             lines.append(f"  version {engine['version']}")
         for program, found in engine.get("programs", {}).items():
             lines.append(f"  {program} {found['version']} at {found['path']}")
+            if program == "bertini_real" and not versions.is_known(found["version"]):
+                lines.append(f"  That is an unknown version: nagpde reads the output of {versions.KNOWN}.")
         if engine.get("programs"):
             lines.append(f"  MPI launcher: {engine['launcher'] or 'none (only --ranks needs one)'}")
         lines += [f"  {problem}" for problem in engine["problems"]]

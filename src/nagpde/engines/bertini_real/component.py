@@ -6,14 +6,24 @@ from pathlib import Path
 
 from ...algebra.terms import Terms
 from ...decomposition.cells import Cells
-from ...errors import InputError
+from ...errors import InputError, warn
 from . import formats
 from .assembly import assemble
 from .points import NEAR, Points
 from .surfaces import surface_cells
+from .versions import KNOWN, is_known, naming_version, version_of
 
 
 def read_component(folder: Path, system: Sequence[Terms], n: int) -> Cells:
+    with naming_version(folder):
+        cells = _read(folder, system, n)
+    version = version_of(folder)
+    if version and not is_known(version):
+        warn(f"Bertini_real {version} is an unknown version: its files passed the checks for {KNOWN}")
+    return cells
+
+
+def _read(folder: Path, system: Sequence[Terms], n: int) -> Cells:
     header = formats.read_header(folder)
     vertices = formats.read_vertices(folder, n, header.dimension)
     points = Points(vertices, header, system, folder)

@@ -1,4 +1,4 @@
-"""The files that Bertini 1.6 and Bertini_real 1.6 write, as they stand."""
+"""The files that Bertini 1.6 and Bertini_real 1.6 to 1.9 write, as they stand."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
 from .fields import Fields
+from .versions import Layout, layouts, version_of
 
 # Bits of a vertex's type.
 CRITICAL, ISOLATED, REMOVED, SINGULAR = 1, 8, 128, 512
@@ -47,7 +49,7 @@ class Surface(NamedTuple):
 
 def read_header(folder: Path) -> Header:
     fields = Fields(folder / "decomp")
-    name = fields.word()
+    name = fields.line()
     fields.integer()
     dimension = fields.integer(1, 3)
     for _ in range(dimension):
@@ -64,7 +66,16 @@ def read_header(folder: Path) -> Header:
 
 
 def read_vertices(folder: Path, n: int, dimension: int) -> Vertices:
-    fields = Fields(folder / "V.vertex")
+    faults = []
+    for layout in layouts(version_of(folder)):
+        try:
+            return _read_vertices(Fields(folder / "V.vertex"), n, dimension, layout)
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+def _read_vertices(fields: Fields, n: int, dimension: int, layout: Layout) -> Vertices:
     count = fields.integer()
     if (fields.integer(), fields.integer()) != (dimension, n + 1):
         raise fields.damaged(f"it does not describe a shape of dimension {dimension} in {n} variables")
@@ -74,13 +85,17 @@ def read_vertices(folder: Path, n: int, dimension: int) -> Vertices:
         raise fields.damaged("a projection is zero or not finite")
     for _ in range(names):
         fields.integer()
-        fields.word()
+        fields.line()
     rows, types = [], []
     for _ in range(count):
         rows.append(fields.vector(n + 1)[: n + 1])  # auxiliary variables may follow
         fields.vector()
         fields.integer(-2)  # the system that found it
+        if layout.systems:
+            fields.integers(-2)
         types.append(fields.integer())
+        if layout.paths:
+            fields.integers(-(2**63))
     fields.finish()
     return Vertices(_affine(np.array(rows, complex).reshape(count, n + 1)), np.array(types, int), projections)
 
@@ -115,7 +130,7 @@ def _read_faces(folder: Path, count: int, vertices: int, slices: Sequence[Sequen
     for _ in range(count):
         middle, index = fields.integer(0, vertices), fields.integer(0, len(slices) - 1)
         # The top and bottom follow from the middle slice, also where these fields say -1.
-        fields.integer(-(2**31)), fields.integer(-(2**31)), fields.word(), fields.word()
+        fields.integer(-(2**31)), fields.integer(-(2**31)), fields.line()  # and the names of their systems
         left, right = (
             [edges[fields.integer(0, len(edges))] for _ in range(fields.integer())]
             for edges in slices[index : index + 2]

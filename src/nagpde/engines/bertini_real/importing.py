@@ -15,6 +15,7 @@ from ...text.source import Source
 from .assembly import union
 from .component import read_component
 from .formats import read_header, read_witness_points
+from .versions import naming_version
 
 _FOLDER = re.compile(r".*_dim_([12])_comp_([0-9]+)")
 _DEFLATION = re.compile(r"f_[0-9]+_[0-9]+")  # the functions that Bertini_real adds to a multiple component
@@ -59,7 +60,8 @@ def _component_folders(folder: Path) -> list[Path]:
 
 def _equations(folder: Path) -> Equations:
     """From the copy that Bertini_real made: the input above the folder may have changed since."""
-    path = folder / read_header(folder).input_name
+    with naming_version(folder):
+        path = folder / read_header(folder).input_name
     if not os.path.isfile(path):
         raise InputError(f"{path} is missing, or {folder / 'decomp'}, which names it, is damaged")
     source = Source(read_text(path), str(path))

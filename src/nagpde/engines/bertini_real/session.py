@@ -2,7 +2,6 @@
 
 import functools
 import random
-import shlex
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
@@ -17,6 +16,7 @@ from ...errors import InputError
 from . import formats, inputs, programs, tracking
 from .assembly import union
 from .component import read_component
+from .interpreter import with_our_python
 from .options import Options
 from .process import last_words
 from .workspace import Workspace
@@ -107,10 +107,10 @@ class Session:
         return union([read_component(output, system, n) for output in outputs], n)
 
     def _decompose(self, folder: Path, dimension: int, number: int) -> Path:
-        # Bertini_real hands the -P command to a shell. -d and -c keep it from prompting.
-        python = shlex.quote(sys.executable)
-        command = [self._bertini_real, "-E", "python", "-P", python, "-d", str(dimension), "-c", str(number)]
-        self._workspace.run("bertini_real", self._launcher, command, folder)
+        # -d and -c keep it from prompting.
+        command = [self._bertini_real, "-E", "python", "-d", str(dimension), "-c", str(number)]
+        prefix = with_our_python(self._workspace.root / "bin")
+        self._workspace.run("bertini_real", self._launcher, [*prefix, *command], folder)
         return folder / f"output_dim_{dimension}_comp_{number}"
 
 
