@@ -65,6 +65,8 @@ def _of_values(arithmetic: Arithmetic, name: str, arguments: list[Value]) -> Val
             )
         case "boole":
             return first
+        case "unitstep":
+            return _of_values(arithmetic, "heaviside", [first, values.ONE])
         case "heaviside":
             sign = arithmetic.call("sign", [first])
             step = arithmetic.multiply([values.HALF, arithmetic.add([values.ONE, sign])])

@@ -123,10 +123,22 @@ def _items(source: Source, tokens: list[Token]) -> list[Token]:
     """What a list holds. Without commas, MATLAB and Julia part its items by lines or spaces."""
     inside = [*tokens[1:-2], tokens[-2]._replace(kind="end")]
     kinds = {inside[index].kind for index in outermost(inside)}
-    factor = None if "," in kinds else spaced_product(inside)
+    factor = None if "," in kinds else spaced_product(inside) or _spaced_sign(inside)
     if factor and (tokens[0].kind == "[" or "\n" in source.text[tokens[0].start : factor.start]):
-        raise source.error(factor.start, "write ',' here if a new equation begins, or * for a product")
+        raise source.error(
+            factor.start, "write ',' here if a new equation begins; else write * or drop the space"
+        )
     return inside
+
+
+def _spaced_sign(tokens: list[Token]) -> Token | None:
+    """The minus of [a -b], which begins an item in MATLAB and Julia."""
+    for index in outermost(tokens[:-1]):
+        before, sign, after = tokens[index - 1], tokens[index], tokens[index + 1]
+        apart = index and before.kind in _OPERAND_ENDS and before.stop < sign.start
+        if apart and sign.kind in ("+", "-") and sign.stop == after.start:
+            return sign
+    return None
 
 
 def _split(source: Source, tokens: list[Token]) -> list[list[Token]]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -71,7 +72,10 @@ def parse_formula(
         if token.text in given and token.text in variables:
             raise source.error(token.start, f"'{token.text}' is both a variable and a parameter")
     plain.check_numbering(source, tokens, alone=False)
-    expression = Parser(source, tokens, scope, Arithmetic(algebraic=False)).expression().expression
+    value = Parser(source, tokens, scope, Arithmetic(algebraic=False)).expression()
+    if not value.variables and abs(value.number) > sys.float_info.max:
+        raise source.error(0, f"this number is too large: doubles end near {sys.float_info.max:.1e}")
+    expression = value.expression
     if expression.has(sympy.I, sympy.nan, sympy.zoo, sympy.oo):
         raise source.error(0, "this formula is complex or infinite, and only real values are accepted")
     return expression
