@@ -20,6 +20,7 @@ def decompose(
     equations: Any,
     variables: str | Sequence[Any] | None = None,
     *,
+    param: Mapping[Any, Any] | None = None,
     engine: str = "bertini2",
     seed: int = 1,
     bertini: PathLike | None = None,
@@ -33,8 +34,8 @@ def decompose(
     """Decompose the real zeros of polynomials into cells and closed pieces.
 
     `equations` is text, SymPy, a list of either, a file, or the folder of a finished Bertini_real
-    run. The same `seed` gives the same result. The arguments after it are for the engine
-    "bertini_real".
+    run. `param` gives exact values to names in them, and in later formulas. The same `seed` gives the
+    same result. The arguments after it are for the engine "bertini_real".
     """
     if engine not in ("bertini2", "bertini_real"):
         raise InputError(f"the engine must be 'bertini2' or 'bertini_real', not {engine!r}")
@@ -45,9 +46,11 @@ def decompose(
     imported = isinstance(equations, str | os.PathLike) and os.path.isdir(equations)
     if options and (imported or engine != "bertini_real"):
         raise InputError(f"{next(iter(options))} applies only when the engine bertini_real runs")
+    if imported and param:
+        raise InputError("a finished Bertini_real run has no parameters left to set")
     if imported:
         return _imported(equations, variables, seed)
-    system = read_equations(equations, variables)
+    system = read_equations(equations, variables, param)
     if engine == "bertini2":
         return Decomposition.of(build(system, engine, Bertini2(), seed))
     from nagpde.engines.bertini_real import Options, Session

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from nagpde.api.data import Given, problems_on
 from nagpde.api.function import Function, Nodes, Solution
 from nagpde.api.methods import Scheme
+from nagpde.arrays import real_array
 from nagpde.errors import InputError
 from nagpde.solution.accuracy import estimate_error
-from nagpde.solution.formula import Data
 from nagpde.solution.method import Field, Request
 from nagpde.solution.problem import Problem
 from nagpde.threads import serial_blas
@@ -27,7 +29,7 @@ class Discretization(Nodes):
 
     def function(self, values: ArrayLike) -> Function:
         """Nodal values as a function that evaluates, integrates and plots."""
-        array = np.array(values, float)
+        array = real_array(values, "the values of a function")
         if array.shape != (len(self.points),):
             raise InputError(
                 f"a function on this mesh has {len(self.points)} values, not an array of shape {array.shape}"
@@ -35,16 +37,15 @@ class Discretization(Nodes):
         return Function(self._scheme, self._levels, array)
 
     @serial_blas
-    def solve(self, f: Data | None = None, c: Data = 1, *, exact: Data | None = None) -> Solution:
-        """Calls with the same c reuse the operator and its factors."""
-        problem = Problem.of(self.shape.variables, f, c, exact)
-        fields = [level.solve(problem) for level in self._levels]
+    def solve(self, f: Given | None = None, c: Given = 1, *, exact: Given | None = None) -> Solution:
+        """The data may be values at the nodes. Calls with the same c reuse the operator and its factors."""
+        given: list[Any] = [f, c, exact]
+        data = [self.function(g) if isinstance(g, list | tuple) or np.ndim(g) else g for g in given]
+        problems = problems_on(self.shape, *data)
+        fields = [level.solve(problem) for level, problem in zip(self._levels, problems)]
         ladders = self._scheme.ladders(REFERENCE)
         solution = solution_of(
-            self._scheme,
-            fields,
-            problem,
-            lambda: max(estimate_error(u, steps, problem) for u, steps in zip(fields, ladders)),
+            self._scheme, fields, problems, lambda: max(map(estimate_error, fields, ladders, problems))
         )
         if any(field.mean is not None for field in fields):
             _ = solution.error_estimate  # only a second mesh tells whether f integrates to zero
@@ -55,8 +56,11 @@ class Discretization(Nodes):
 
 
 def solution_of(
-    scheme: Scheme, fields: Sequence[Field], problem: Problem, estimate: Callable[[], float]
+    scheme: Scheme,
+    fields: Sequence[Field],
+    problems: Sequence[Problem],
+    estimate: float | Callable[[], float],
 ) -> Solution:
-    levels = [field.level for field in fields]
-    exact = np.concatenate([level.sample(problem.exact) for level in levels]) if problem.exact else None
-    return Solution(scheme, levels, np.concatenate([field.values for field in fields]), estimate, exact)
+    errors = [field.error(problem.exact) for field, problem in zip(fields, problems) if problem.exact]
+    levels, values = [field.level for field in fields], np.concatenate([field.values for field in fields])
+    return Solution(scheme, levels, values, estimate, max(errors, default=None))

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nagpde.api.checks import View
 from nagpde.api.methods import Scheme
-from nagpde.api.output import save_nodal
+from nagpde.api.output import Samples
 from nagpde.decomposition.shape import abridged
 from nagpde.errors import InputError, place
-from nagpde.io.export import NodalData
+from nagpde.io.export import check_output
+from nagpde.io.results import Stored, save_result
 from nagpde.mesh.locate import Located, as_points, locate
 from nagpde.solution.method import Level
 
@@ -50,6 +52,11 @@ class Nodes:
     def weights(self) -> np.ndarray:
         """Quadrature at full order: `weights @ values` is the integral."""
         return np.concatenate([level.weights for level in self._levels])
+
+    def _store(self, path: str | os.PathLike[str], facts: dict[str, Any], arrays: dict[str, Any]) -> None:
+        levels = [level.stored() for level in self._levels]
+        arrays = arrays | {"points": self.points, "piece": self.piece}
+        save_result(Stored(self.shape, levels, facts | {"method": self._scheme.name}, arrays), path)
 
 
 class Function(Nodes):
@@ -116,17 +123,24 @@ class Function(Nodes):
             for j, s in enumerate(self.shape.singular_points)
         ]
 
-    def _nodal(self) -> NodalData:
-        return NodalData(self.shape.variables, self.points, self.cells, self.piece, self.values)
+    def _samples(self) -> Samples:
+        return Samples(self.shape.variables, self.points, self.cells, self.piece, self.values)
 
-    def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
-        """The suffix picks the format. Above three dimensions, `coordinates` picks those to show."""
-        save_nodal(self._nodal(), path, coordinates)
+    def _facts(self) -> dict[str, Any]:
+        return {"kind": "function"}
 
-    def plot(self, coordinates: Sequence[str] | None = None) -> "Figure":
-        from nagpde.visuals import solution_figure
+    def save(
+        self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None, view: View | None = None
+    ) -> None:
+        """The suffix picks the format; `nagpde.load` reopens .npz. `coordinates` picks those to show."""
+        if check_output(path, self.shape.dimension) == ".npz":
+            self._store(path, self._facts(), vars(self._samples()))
+        else:
+            self._samples().save(path, coordinates, view)
 
-        return solution_figure(self._nodal(), coordinates)
+    def plot(self, coordinates: Sequence[str] | None = None, view: View | None = None) -> "Figure":
+        """`view` is the azimuth and elevation of the eye, in degrees."""
+        return self._samples().plot(coordinates, view)
 
     def __repr__(self) -> str:
         extent = f"{self.values.min():.12g} <= u <= {self.values.max():.12g}"
@@ -141,25 +155,34 @@ class Solution(Function):
         scheme: Scheme,
         levels: Sequence[Level],
         values: np.ndarray,
-        estimate: Callable[[], float],
-        exact: np.ndarray | None,
+        estimate: float | Callable[[], float],
+        max_error: float | None,
     ) -> None:
         super().__init__(scheme, levels, values)
-        self._estimate = estimate
-        self.max_error = None if exact is None else float(np.abs(values - exact).max())
+        self._estimate, self.max_error = estimate, max_error
 
-    @cached_property
+    @property
     def error_estimate(self) -> float:
         """Of the largest absolute error, at the nodes and between them. With `n`, it costs further solves."""
-        return self._estimate()
+        if callable(self._estimate):
+            self._estimate = self._estimate()
+        return self._estimate
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the estimate itself: computing it later would need f, which may not pickle."""
+        return vars(self) | {"_estimate": self.error_estimate}
+
+    def _facts(self) -> dict[str, Any]:
+        estimate = finite_or_none(self.error_estimate)
+        return {"kind": "solution", "error_estimate": estimate, "max_error": self.max_error}
 
     def report(self, at: Sequence[ArrayLike] = ()) -> dict[str, Any]:
         """What `nagpde solve --json` prints."""
-        estimate = self.error_estimate
         return {
             "points": len(self.values),
             "order": self.order,
-            "error_estimate": estimate if np.isfinite(estimate) else None,
+            "method": self._scheme.name,
+            "error_estimate": finite_or_none(self.error_estimate),
             **({} if self.max_error is None else {"max_error": self.max_error}),
             "at": [{"point": np.asarray(p, float).tolist(), "values": self.values_at(p)} for p in at],
             "singular_points": self._singular_values(),
@@ -171,6 +194,11 @@ class Solution(Function):
         return "\n".join(
             lines + abridged([value_line(entry) for entry in self._singular_values() if entry["values"]])
         )
+
+
+def finite_or_none(number: float) -> float | None:
+    """JSON has no infinity."""
+    return float(number) if np.isfinite(number) else None
 
 
 def value_line(entry: dict[str, Any]) -> str:

@@ -1,11 +1,62 @@
 """Read what was saved."""
 
+import math
 import os
+from typing import Any
 
+import numpy as np
+
+from nagpde.api.function import Function, Solution
+from nagpde.api.methods import Scheme
+from nagpde.api.output import Samples
 from nagpde.api.shape import Decomposition
-from nagpde.io.archive import load_shape
+from nagpde.api.spectrum import Spectrum
+from nagpde.io.archive import shape_from
+from nagpde.io.export import nodal_data_from
+from nagpde.io.npz import blaming, read_arrays, require
+from nagpde.io.results import Stored, result_from
+from nagpde.solution.method import Modes
+from nagpde.threads import serial_blas
+
+SAME_NODES = 1e-9  # between the stored nodes and those of the rebuilt mesh, relative to the piece
 
 
-def load(path: str | os.PathLike[str]) -> Decomposition:
-    """Read a decomposition that was saved."""
-    return Decomposition.of(load_shape(path))
+@serial_blas
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a decomposition, or a solution, function or spectrum that was saved as .npz."""
+    arrays = read_arrays(path, "a nagpde decomposition, or a result saved as .npz")
+    if "header" in arrays:
+        return Decomposition.of(shape_from(arrays, path))
+    if "result" not in arrays:
+        return Samples(**vars(nodal_data_from(arrays, path)))
+    with blaming(path):
+        return _restored(result_from(arrays, path))
+
+
+def _restored(stored: Stored) -> Function | Spectrum:
+    facts, arrays = stored.facts, stored.arrays
+    scheme = Scheme.of(Decomposition.of(stored.shape), facts["method"])
+    levels = [scheme.method.restore(piece, own) for piece, own in zip(stored.shape.pieces, stored.levels)]
+    for k, level in enumerate(levels):
+        points, piece = arrays["points"][arrays["piece"] == k], level.piece
+        allowed = SAME_NODES * piece.size + 4 * np.spacing(np.abs(piece.origin).max())
+        require(np.abs(piece.origin + level.points - points).max() <= allowed, "its nodes are not its mesh's")
+    estimate = math.inf if facts.get("error_estimate") is None else float(facts["error_estimate"])
+    if facts["kind"] == "spectrum":
+        found = []
+        for k, level in enumerate(levels):
+            values = _numbers(arrays[f"eigenvalues{k}"], arrays[f"eigenvalues{k}"].size)
+            vectors = _numbers(arrays[f"vectors{k}"], len(level.points), len(values))
+            found.append(Modes(level, values, vectors, vectors, 0))
+        return Spectrum(scheme, found, int(facts["count"]), estimate)
+    values = arrays["values"]
+    require(values.dtype == float and values.shape == (len(arrays["points"]),), "values are missing")
+    if facts["kind"] == "function":
+        return Function(scheme, levels, values)
+    error = None if facts["max_error"] is None else float(facts["max_error"])
+    return Solution(scheme, levels, _numbers(values, len(values)), estimate, error)
+
+
+def _numbers(array: np.ndarray, *shape: int) -> np.ndarray:
+    require(array.dtype == float and array.shape == shape and np.isfinite(array).all(), "values are missing")
+    return array

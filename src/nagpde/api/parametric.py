@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.api.output import save_nodal
-from nagpde.io.export import NodalData
+from nagpde.api.checks import View
+from nagpde.api.output import Samples
 from nagpde.solution.parametric import Steps
 
 
@@ -22,10 +22,12 @@ class ParametricSolution(Steps):
             **known,
         }
 
-    def save(self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
+    def save(
+        self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None, view: View | None = None
+    ) -> None:
         nodes = np.arange(len(self.values))
         cells = np.stack([nodes, np.roll(nodes, -1)], axis=1)
-        save_nodal(NodalData(self.variables, self.points, cells, 0 * nodes, self.values), path, coordinates)
+        Samples(self.variables, self.points, cells, 0 * nodes, self.values).save(path, coordinates, view)
 
     def __repr__(self) -> str:
         known = "" if self.max_error is None else f"\n  largest error at the nodes {self.max_error:.3e}"

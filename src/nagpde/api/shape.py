@@ -4,8 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from nagpde.api.checks import View, check_view
 from nagpde.decomposition.shape import Shape
-from nagpde.io.archive import save_shape
+from nagpde.errors import InputError
+from nagpde.io.archive import load_shape, save_shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,9 +25,20 @@ class Decomposition(Shape):
         save_shape(self, path)
 
     def plot(
-        self, path: str | os.PathLike[str] | None = None, coordinates: Sequence[str] | None = None
+        self,
+        path: str | os.PathLike[str] | None = None,
+        coordinates: Sequence[str] | None = None,
+        view: View | None = None,
     ) -> "Figure | None":
         """Draw the cells and singular points, into a .png, .svg, .pdf or .html file if one is named."""
         from nagpde.visuals import plot_decomposition
 
-        return plot_decomposition(self, path, coordinates)
+        return plot_decomposition(self, path, coordinates, check_view(view))
+
+
+def as_shape(shape: Decomposition | str | os.PathLike[str]) -> Decomposition:
+    if isinstance(shape, str | os.PathLike):
+        return Decomposition.of(load_shape(shape))
+    if not isinstance(shape, Decomposition):
+        raise InputError("the shape must be a result of nagpde.decompose, or the path of a saved one")
+    return shape

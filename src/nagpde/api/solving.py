@@ -8,21 +8,21 @@ import numpy as np
 
 from nagpde.api.checks import check_order, check_tolerance, is_uniform, whole
 from nagpde.api.convergence import Convergence
+from nagpde.api.data import Given, problems_on
 from nagpde.api.discretization import Discretization, solution_of
 from nagpde.api.function import Solution
 from nagpde.api.methods import Scheme
 from nagpde.api.parametric import ParametricSolution
-from nagpde.api.shape import Decomposition
+from nagpde.api.shape import Decomposition, as_shape
 from nagpde.api.spectrum import Spectrum
+from nagpde.arrays import real_array
 from nagpde.errors import InputError, ToleranceError, warn
-from nagpde.io.archive import load_shape
 from nagpde.limits import MAX_EIGENVALUES, MAX_POINTS
 from nagpde.mesh.locate import pins_by_piece
 from nagpde.solution.accuracy import solve_to
 from nagpde.solution.formula import Data
 from nagpde.solution.method import Request
 from nagpde.solution.parametric import Parametric
-from nagpde.solution.problem import Problem
 from nagpde.solution.spectrum import modes_to
 from nagpde.threads import serial_blas
 
@@ -34,14 +34,6 @@ DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
-
-
-def _shape(shape: Shape) -> Decomposition:
-    if isinstance(shape, str | os.PathLike):
-        return Decomposition.of(load_shape(shape))
-    if not isinstance(shape, Decomposition):
-        raise InputError("the shape must be a result of nagpde.decompose, or the path of a saved one")
-    return shape
 
 
 def _scheme(shape: Decomposition, pins: Pins | None = None) -> Scheme:
@@ -74,20 +66,20 @@ def discretize(
 
     The order defaults to 8, or the highest below it that so few points allow.
     """
-    return _discretize(_scheme(_shape(shape), pins), n, _request(order, spacing))
+    return _discretize(_scheme(as_shape(shape), pins), n, _request(order, spacing))
 
 
 @serial_blas
 def solve(
     shape: Shape,
-    f: Data | None = None,
-    c: Data = 1,
+    f: Given | None = None,
+    c: Given = 1,
     *,
     tol: float | None = None,
     n: int | None = None,
     order: int | None = None,
     spacing: str = "curvature",
-    exact: Data | None = None,
+    exact: Given | None = None,
     pins: Pins | None = None,
 ) -> Solution:
     """Solve -Laplacian(u) + c u = f, to the largest absolute error `tol` or on `n` points.
@@ -96,16 +88,19 @@ def solve(
     coordinate. Without f, it is derived from `exact`. `pins` maps points of a curve to values.
     A missed `tol` raises ToleranceError.
     """
-    shape = _shape(shape)
+    shape = as_shape(shape)
     check_tolerance(tol, n)
-    problem = Problem.of(shape.variables, f, c, exact)
+    problems = problems_on(shape, f, c, exact)
     scheme, request = _scheme(shape, pins), _request(order, spacing, tol)
     if n is not None:
         return _discretize(scheme, n, request).solve(f, c, exact=exact)
     relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    found = [solve_to(ladder, problem, tol or 0, relative) for ladder in scheme.ladders(request)]
+    found = [
+        solve_to(ladder, problem, tol or 0, relative)
+        for ladder, problem in zip(scheme.ladders(request), problems)
+    ]
     estimate = max(estimate for _, estimate in found)
-    solution = solution_of(scheme, [field for field, _ in found], problem, lambda: estimate)
+    solution = solution_of(scheme, [field for field, _ in found], problems, estimate)
     _conclude(solution, tol, relative * max(field.magnitude for field, _ in found))
     return solution
 
@@ -115,7 +110,7 @@ def eigs(
     shape: Shape, k: int = 10, *, tol: float | None = None, n: int | None = None, order: int | None = None
 ) -> Spectrum:
     """The k lowest eigenvalues of -Laplacian, to the absolute error `tol` or on `n` points."""
-    shape, k = _shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
+    shape, k = as_shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
     check_tolerance(tol, n)
     count = max(k - len(shape.pieces) + 1, 1)  # every other piece has a zero
     scheme, request = _scheme(shape), _request(order, tol=tol)
@@ -139,27 +134,30 @@ def eigs(
 @serial_blas
 def converge(
     shape: Shape,
-    f: Data | None = None,
-    c: Data = 1,
+    f: Given | None = None,
+    c: Given = 1,
     *,
     sizes: Sequence[int] | None = None,
     order: int = 2,
     spacing: str = "curvature",
-    exact: Data | None = None,
+    exact: Given | None = None,
     pins: Pins | None = None,
 ) -> Convergence:
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
-    shape = _shape(shape)
-    problem = Problem.of(shape.variables, f, c, exact)
+    shape = as_shape(shape)
+    problems = problems_on(shape, f, c, exact)
     scheme = _scheme(shape, pins)
     meshes = [
-        _discretize(scheme, n, _request(order, spacing)) for n in sizes or DEFAULT_SIZES[shape.dimension]
+        _discretize(scheme, n, _request(order, spacing))
+        for n in (DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes)
     ]
     solutions = [mesh.solve(f, c, exact=exact) for mesh in meshes]
     errors = [u.max_error or 0.0 for u in solutions]
     if exact is None:
         wanted = REFERENCE_SHARE * solutions[-1].error_estimate
-        found = [solve_to(ladder, problem, wanted) for ladder in scheme.ladders(Request())]
+        found = [
+            solve_to(ladder, problem, wanted) for ladder, problem in zip(scheme.ladders(Request()), problems)
+        ]
         errors = [
             max(
                 float(np.abs(field.on(level) - own).max())
@@ -192,6 +190,10 @@ def solve_parametric(
     )
     if len(set(names)) != len(curve):
         raise InputError(f"the curve has {len(curve)} coordinates, and needs as many different variables")
+    ends = real_array(interval, "the interval")
+    if ends.shape != (2,):
+        raise InputError("the interval is two numbers")
+    interval = ends[0], ends[1]
     order = check_order(order) or DEFAULT_ORDER
     count = whole(n, "the number of points", order + 1, MAX_POINTS)
     return ParametricSolution(**vars(Parametric(curve, interval, names, f, c).solution(count, order, exact)))

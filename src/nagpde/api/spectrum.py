@@ -1,13 +1,15 @@
 """Eigenvalues with their eigenfunctions."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from nagpde.api.function import Function
+from nagpde.api.function import Function, Nodes, finite_or_none
 from nagpde.api.methods import Scheme
+from nagpde.io.atomic import checked_suffix
 from nagpde.solution.method import Modes
 
 
@@ -43,7 +45,18 @@ class Spectrum:
             "error_estimate": self.error_estimate,
             "points": sum(len(own.vectors) for own in self._found),
             "order": min(own.level.order for own in self._found),
+            "method": self._scheme.name,
         }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """One .npz file, which `nagpde.load` reopens."""
+        checked_suffix(path, (".npz",))
+        arrays = {"eigenvalues": self.eigenvalues}
+        for k, own in enumerate(self._found):
+            arrays |= {f"eigenvalues{k}": own.values, f"vectors{k}": own.vectors}
+        facts = {"kind": "spectrum", "count": len(self.eigenvalues)}
+        nodes = Nodes(self._scheme, [own.level for own in self._found])
+        nodes._store(path, facts | {"error_estimate": finite_or_none(self.error_estimate)}, arrays)
 
     def __repr__(self) -> str:
         report = self.report()

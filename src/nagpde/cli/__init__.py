@@ -2,8 +2,11 @@
 
 import atexit
 import gc
+import io
+import sys
 
 from nagpde.cli.commands import main
+from nagpde.cli.terminal import unprintable
 
 __all__ = ["main", "run"]
 
@@ -12,4 +15,13 @@ def run() -> None:
     """The entry point. Collecting garbage among SymPy's objects would dominate start-up and exit."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    main()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(
+            stream, io.TextIOWrapper
+        ):  # a name such as θ may be missing from the console's code page
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        main()
+    except OSError as error:  # from --help or --version; the commands report their own
+        print(f"error: {unprintable(error)}", file=sys.stderr)
+        sys.exit(2)

@@ -21,10 +21,22 @@ def _options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return apply
 
 
+def _view(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    from nagpde.api.checks import check_view
+
+    try:
+        return check_view(numbers(text, "--view"))
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 _order = click.option("--order", type=int, metavar="P", help="2, 4, 6, 8 or 10.")
-_coordinates = click.option(
-    "--coordinates", metavar="X,Y[,Z]", help="Those to show in pictures and mesh files."
+_picture = _options(
+    click.option("--coordinates", metavar="X,Y[,Z]", help="Those to show in pictures and mesh files."),
+    click.option("--view", metavar="AZIMUTH,ELEVATION", callback=_view, help="Of pictures, in degrees."),
 )
 _outputs = click.option(
     "-o",
@@ -60,9 +72,9 @@ _binaries = _options(
 )
 
 
-def _pins(texts: tuple[str, ...]) -> list[tuple[list[float], float]]:
+def _pins(texts: tuple[str, ...], shape: Any) -> list[tuple[list[float], float]]:
     found = [
-        (numbers(point, "--pin"), numbers(value, "--pin"))
+        (numbers(point, "--pin", shape.parameters), numbers(value, "--pin", shape.parameters))
         for point, value in pairs(texts, "--pin", "X,Y=VALUE")
     ]
     if any(len(value) != 1 for _, value in found):
@@ -79,6 +91,13 @@ def _check_outputs(paths: tuple[str, ...], shape: Any, coordinates: str | None, 
         _spare(source, path)
 
 
+def _save_modes(spectrum: Any, path: str, coordinates: str | None, view: Any) -> list[str]:
+    paths = [str(Path(path).with_stem(f"{Path(path).stem}-{k}")) for k in range(len(spectrum.eigenvalues))]
+    for function, own in zip(spectrum.eigenfunctions, paths):
+        function.save(own, coordinates, view)
+    return paths
+
+
 def _spare(source: str, output: str) -> None:
     if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
         raise InputError(f"{output} is the input, and would be overwritten")
@@ -87,7 +106,7 @@ def _spare(source: str, output: str) -> None:
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="nagpde")
 def main() -> None:
-    """Solve -Δu + c u = f on real closed algebraic curves and surfaces.
+    """Solve -Laplacian(u) + c u = f on real closed algebraic curves and surfaces.
 
     \b
       nagpde decompose "x^4 - x^2 + y^2" -o lemniscate.nag
@@ -98,6 +117,7 @@ def main() -> None:
 @main.command(cls=Command)
 @click.argument("equations", nargs=-1, required=True)
 @click.option("--vars", "variables", metavar="X,Y,...", help="The coordinates, in order.")
+@click.option("--param", multiple=True, metavar="NAME=VALUE", help="An exact constant. Repeatable.")
 @click.option("-o", "--output", metavar="PATH", help="Where to save the decomposition.")
 @click.option(
     "--engine", type=click.Choice(["bertini2", "bertini_real"]), default="bertini2", show_default=True
@@ -119,6 +139,10 @@ def decompose(
     if output is not None:
         check_writable(output)
         _spare(equations[0], output)
+    named = pairs(options["param"], "--param", "NAME=VALUE")
+    options["param"] = dict(named)
+    if len(options["param"]) < len(named):
+        raise InputError("--param names one parameter twice")
     settings = dict(pairs(setting, "--setting", "KEY=VALUE"))
     shape = nagpde.decompose(
         equations[0] if len(equations) == 1 else list(equations), settings=settings, **options
@@ -139,7 +163,7 @@ def decompose(
 @_mesh
 @click.option("--at", multiple=True, metavar="X,Y,...", help="Print the value there. Repeatable.")
 @_outputs
-@_coordinates
+@_picture
 @_json
 def solve(
     decomposition: str,
@@ -147,14 +171,17 @@ def solve(
     pin: tuple[str, ...],
     outputs: tuple[str, ...],
     coordinates: str | None,
+    view: Any,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Solve on a saved DECOMPOSITION."""
     from nagpde.api.function import value_line
+    from nagpde.api.shape import as_shape
     from nagpde.mesh.locate import as_points, locate
 
-    shape, points = nagpde.load(decomposition), [numbers(text, "--at") for text in at]
+    shape = as_shape(decomposition)
+    points = [numbers(text, "--at", shape.parameters) for text in at]
     _check_outputs(outputs, shape, coordinates, decomposition)
     for point in points:
         locate(shape, as_points(shape, point))
@@ -165,13 +192,13 @@ def solve(
         emit(as_json, report, "\n".join(dict.fromkeys([*lines, *map(value_line, report["at"])])))
 
     try:
-        u = nagpde.solve(shape, pins=_pins(pin), **options)
+        u = nagpde.solve(shape, pins=_pins(pin, shape), **options)
     except ToleranceError as error:
         show(error.result)
         raise
     _ = u.error_estimate  # it may still fail, and then no file must have been touched
     for path in outputs:
-        u.save(path, coordinates)
+        u.save(path, coordinates, view)
     show(u)
 
 
@@ -187,23 +214,37 @@ def solve(
     metavar="PATH",
     help="Save the eigenfunctions: u.vtu gives u-0.vtu, ...",
 )
-@_coordinates
+@click.option("--spectrum", "whole", metavar="PATH", help="Save them all, with the eigenvalues, as one .npz.")
+@_picture
 @_json
 def eigs(
-    decomposition: str, outputs: tuple[str, ...], coordinates: str | None, as_json: bool, **options: Any
+    decomposition: str,
+    outputs: tuple[str, ...],
+    coordinates: str | None,
+    view: Any,
+    whole: str | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """The lowest Laplace-Beltrami eigenvalues on a saved DECOMPOSITION."""
 
-    shape = nagpde.load(decomposition)
+    from nagpde.api.shape import as_shape
+    from nagpde.io.atomic import checked_suffix
+
+    if whole is not None:
+        checked_suffix(whole, (".npz",))
+        _spare(decomposition, whole)
+    shape = as_shape(decomposition)
     _check_outputs(outputs, shape, coordinates, decomposition)
     try:
         spectrum = nagpde.eigs(shape, **options)
     except ToleranceError as error:
         emit(as_json, error.result.report(), error.result)
         raise
-    for path in map(Path, outputs):
-        for k, function in enumerate(spectrum.eigenfunctions):
-            function.save(path.with_stem(f"{path.stem}-{k}"), coordinates)
+    for path in outputs:
+        _save_modes(spectrum, path, coordinates, view)
+    if whole is not None:
+        spectrum.save(whole)
     emit(as_json, spectrum.report(), spectrum)
 
 
@@ -226,6 +267,7 @@ def converge(
     **options: Any,
 ) -> None:
     """A table of error and observed order on a saved DECOMPOSITION."""
+    from nagpde.api.shape import as_shape
     from nagpde.io.atomic import check_writable
 
     for path in outputs:
@@ -233,7 +275,8 @@ def converge(
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"cannot write {path}: the suffix must be .png, .svg or .pdf")
     counts: Any = [n for text in sizes for n in numbers(text, "-n")]
-    table = nagpde.converge(decomposition, sizes=counts, pins=_pins(pin), **options)
+    shape = as_shape(decomposition)
+    table = nagpde.converge(shape, sizes=counts, pins=_pins(pin, shape), **options)
     for path in outputs:
         table.save(path)
     emit(as_json, table.report(), table)
@@ -247,13 +290,14 @@ def converge(
 @click.option("-n", "n", type=int, default=1280, show_default=True, metavar="N", help="The number of points.")
 @_order
 @_outputs
-@_coordinates
+@_picture
 @_json
 def parametric(
     curve: tuple[str, ...],
     interval: str,
     outputs: tuple[str, ...],
     coordinates: str | None,
+    view: Any,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -269,7 +313,7 @@ def parametric(
         check_output(path, 1)
     u = nagpde.solve_parametric(curve, interval=(ends[0], ends[1]), **options)
     for path in outputs:
-        u.save(path, coordinates)
+        u.save(path, coordinates, view)
     emit(as_json, u.report(), u)
 
 
@@ -283,26 +327,24 @@ def parametric(
     metavar="PATH",
     help=".png, .svg, .pdf or .html.  [default: FILE.png]",
 )
-@_coordinates
-def plot(file: str, outputs: tuple[str, ...], coordinates: str | None) -> None:
-    """Draw a saved decomposition, or a solution saved as .npz."""
-    from nagpde.api.output import save_nodal
-    from nagpde.io.export import PICTURES, nodal_data_from
-    from nagpde.io.npz import read_arrays
+@_picture
+def plot(file: str, outputs: tuple[str, ...], coordinates: str | None, view: Any) -> None:
+    """Draw a saved decomposition, or a solution or spectrum saved as .npz."""
+    from nagpde.io.export import PICTURES
 
     outputs = outputs or (file + ".png",)
     for path in outputs:
         _spare(file, path)
         if Path(path).suffix.lower() not in PICTURES:
             raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(PICTURES)}")
-    arrays = read_arrays(file, "a decomposition, or a solution saved as .npz")
-    shape = nagpde.load(file) if "header" in arrays else None
+    found = nagpde.load(file)
     for path in outputs:
-        if shape:
-            shape.plot(path, coordinates)
+        if hasattr(found, "eigenfunctions"):
+            saved = _save_modes(found, path, coordinates, view)
         else:
-            save_nodal(nodal_data_from(arrays, file), path, coordinates)
-        click.echo(f"saved as {path}")
+            (found.plot if isinstance(found, nagpde.Decomposition) else found.save)(path, coordinates, view)
+            saved = [path]
+        emit(False, {}, f"saved as {', '.join(saved)}")
 
 
 @main.command(cls=Command)

@@ -1,5 +1,6 @@
 """How the command reads arguments, shows progress and reports faults."""
 
+import contextlib
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 import sys
 import time
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -42,15 +44,14 @@ class Command(click.Command):
         options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
         valued = {name for p in options if not p.is_flag for name in p.opts}
         known = {name for p in options for name in p.opts}
-        words = [
-            " " + word
-            if re.match(r"-[^-]", word)
-            and before not in valued
-            and word not in known
-            and _is_formula(word, valued)
-            else word
-            for before, word in zip(["", *args], args)
-        ]
+        words: list[str] = []
+        for before, word in zip(["", *args], args):
+            if before in valued or word in known or not re.match(r"-[^-]", word):
+                words.append(word)
+            elif word[:2] in valued and word[2] == "=":  # click would take the = for part of the value
+                words += [word[:2], word[3:]]
+            else:
+                words.append(" " + word if _is_formula(word, valued) else word)
         return super().parse_args(ctx, words)
 
     def invoke(self, ctx: click.Context) -> None:
@@ -96,15 +97,27 @@ def _is_formula(word: str, valued: set[str]) -> bool:
 
 def emit(as_json: bool, report: dict[str, Any], text: object) -> None:
     click.get_current_context().ensure_object(_Status).clear()
-    click.echo(json.dumps(report) if as_json else str(text))
+    try:
+        click.echo(json.dumps(report) if as_json else str(text))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(unprintable(error)) from None
 
 
-def numbers(text: str, option: str) -> list[float]:
+def unprintable(error: OSError) -> str:
+    """Say so, and discard the output that Python would try to flush once more at exit."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return f"cannot write to standard output: {error.strerror or error}"
+
+
+def numbers(text: str, option: str, parameters: Mapping[str, str] | None = None) -> list[float]:
     """Comma-separated constants, such as 1/2,sqrt(3)/2."""
     from nagpde.text import parse_formula
 
     try:
-        return [float(parse_formula(part, [])) for part in text.split(",")]
+        return [float(parse_formula(part, [], parameters)) for part in text.split(",")]
     except InputError as error:
         raise InputError(f"in {option}: {error}") from None
 

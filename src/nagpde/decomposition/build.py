@@ -43,7 +43,7 @@ def build(
     paths = math.prod(sorted(map(ring.degree, polys))[: max(ring.n - 2, 0)])
     try:
         with charged(FIRST_LOOK if paths > MAX_PATHS else 1):
-            dimension = _dimension(ring, polys)
+            dimension = _dimension(ring, polys, equations.variables)
     except TooLarge:
         check_path_count(paths)
         raise
@@ -62,10 +62,11 @@ def build(
     _report_omissions(assembly, dimension, ring, lower, engine.rng)
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
     pieces, singular = tuple(assembly.pieces), tuple(assembly.singular_points)
-    return Shape(equations.variables, equations.texts, dimension, name, seed, found, pieces, singular)
+    texts, parameters = equations.texts, equations.parameters
+    return Shape(equations.variables, texts, dimension, name, seed, found, pieces, singular, parameters)
 
 
-def _dimension(ring: Ring, polys: list[Poly]) -> int:
+def _dimension(ring: Ring, polys: list[Poly], variables: Sequence[str]) -> int:
     dimension = dimension_of(ring, polys) if polys else ring.n
     if dimension < 0:
         raise InputError("the equations contradict each other: they have no real or complex solution")
@@ -73,10 +74,13 @@ def _dimension(ring: Ring, polys: list[Poly]) -> int:
         raise InputError(
             f"the solutions have dimension {dimension}"
             + (" (finitely many points)" if not dimension else "")
-            + "; nagpde needs a curve or a surface, of dimension 1 or 2"
+            + f" in the variables {', '.join(variables)}; nagpde needs a curve or a surface, "
+            "of dimension 1 or 2. --vars lists the coordinates, and --param gives a name a value"
         )
     if dimension == ring.n:
-        raise InputError("every point satisfies the equations, so the shape is unbounded")
+        raise InputError(
+            f"every point ({', '.join(variables)}) satisfies the equations, so the shape is unbounded"
+        )
     return dimension
 
 

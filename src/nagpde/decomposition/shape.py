@@ -1,6 +1,7 @@
 """The result of decomposing."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,14 @@ class Shape:
     cells: Cells
     pieces: tuple[Piece, ...]
     singular_points: tuple[SingularPoint, ...]
+    parameters: Mapping[str, str] = field(default_factory=dict)  # exact values, as text
 
     def report(self) -> dict[str, Any]:
         """What `nagpde decompose --json` prints."""
         return {
             "variables": list(self.variables),
             "equations": list(self.equations),
+            "parameters": dict(self.parameters),
             "dimension": self.dimension,
             "engine": self.engine,
             "seed": self.seed,
@@ -54,6 +57,10 @@ class Shape:
         )
         cells = ", ".join(f"{count} {name}" for name, count in self.cells.counts.items() if count)
         lines = [f"{kind} in ({', '.join(self.variables)}): {cells} (engine {self.engine}, seed {self.seed})"]
+        if self.parameters:
+            lines.append(
+                "  with " + ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
+            )
         lines += abridged(
             [
                 f"  piece {k}: {measure} {p.measure:.{12 if self.dimension == 1 else 7}g}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from nagpde.solution.method import Field, Pins, Request
 from nagpde.solution.problem import Problem
 
 NODES_PER_RADIAN = 8
+KINK_SHARE = 0.2  # of a kink: the noise that remains in the curvature of the panels beside it
+POINT_ROUNDING = 1.1e-16  # of a node, relative to its offset
 NOISY_STRETCH = 3e-3  # of the length, beside a singular point, where 0/0 would mislead a probe
 
 
@@ -36,6 +39,32 @@ class CurveLevel(StencilLevel):
 
     def mended(self, values: np.ndarray, name: str) -> np.ndarray:
         return mended_on_curve(values, self.mesh, name)
+
+    @cached_property
+    def _kinks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rounding leaves kinks between the panels of a tight bend: their nodes, and their curvature."""
+        panels = self.piece.panels
+        ends = np.array([p.tangents(np.array([1.0, 0.0] if p.backward else [0.0, 1.0])) for p in panels])
+        kinks = ends[:, 0] - np.roll(ends[:, 1], 1, axis=0)
+        smooth = np.array([p.backward or p.singular < 0 for p in panels])
+        nodes = self.mesh.closest_nodes(self.piece.breaks[:-1][smooth])
+        return nodes, kinks[smooth] / self.operator.lumped[nodes, None]
+
+    def geometry(self) -> tuple[np.ndarray, np.ndarray]:
+        tangents, curvatures = self.mesh.geometry()
+        np.add.at(curvatures, *self._kinks)
+        return tangents, curvatures
+
+    def shake(self, problem: Problem, f: np.ndarray) -> np.ndarray:
+        steps = np.abs(np.roll(f, -1) - f)
+        slopes = (steps + np.roll(steps, 1)) / (2 * self.operator.lumped)
+        shake = POINT_ROUNDING * np.linalg.norm(self.points, axis=1) * slopes
+        if problem.f is None and problem.exact:  # f was derived, with the panels' curvature
+            nodes, bends = self._kinks
+            for axis, bend in enumerate(bends.T):
+                slope = problem.exact.derivative(axis)(self.piece.origin, self.points[nodes], quick=True)
+                np.add.at(shake, nodes, KINK_SHARE * np.abs(np.nan_to_num(slope, posinf=0, neginf=0) * bend))
+        return shake
 
     def stored(self) -> dict[str, np.ndarray]:
         mesh = self.mesh

@@ -1,7 +1,7 @@
 """One mesh of one piece, with its stencils, and the problems solved on it."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,20 @@ CHUNK = 100_000
 STIFFNESS = 1e4  # of a junction's row, over its neighbours'
 
 
+class Stencils(Operator, Protocol):
+    def interpolation(self, sites: Any, /) -> sparse.csr_array: ...
+
+    def gradient(self, values: np.ndarray, sites: Any, /) -> np.ndarray: ...
+
+
 class StencilLevel(ABC):
-    def __init__(self, operator: Operator, order: int) -> None:
+    def __init__(self, operator: Stencils, order: int) -> None:
         self.operator, self.order, self.mesh = operator, order, operator.mesh
         self.piece, self.points = self.mesh.piece, self.mesh.points
         self._system: tuple[np.ndarray, LinearSystem] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_system": None}  # factors do not pickle
 
     @property
     def sites(self) -> Any:
@@ -43,6 +52,14 @@ class StencilLevel(ABC):
 
     @abstractmethod
     def stored(self) -> dict[str, np.ndarray]: ...
+
+    def geometry(self) -> tuple[np.ndarray, np.ndarray]:
+        """Tangents and mean curvature vectors."""
+        return self.mesh.geometry()
+
+    def shake(self, problem: Problem, f: np.ndarray) -> np.ndarray | float:
+        """What the rounding of the points does to f, if that can exceed the solver's own error."""
+        return 0
 
     def system(self, c: np.ndarray) -> LinearSystem:
         """The last one is kept, with its factors."""
@@ -80,20 +97,21 @@ class StencilLevel(ABC):
 
     def modes(self, count: int, accuracy: float, previous: Modes | None = None) -> Modes:
         shift = 1 / self.piece.size**2
-        return modes(self, self.system(np.full(len(self.points), shift)), shift, count, accuracy, previous)
+        system = LinearSystem(self.operator, np.full(len(self.points), shift), apart=False)
+        return modes(self, system, shift, count, accuracy, previous)
 
     def solve(self, problem: Problem, accuracy: float = 0, guess: np.ndarray | None = None) -> Field:
         where = self.piece.origin, self.points
-        c = nonnegative(self.sample(problem.c), *where)
+        c = nonnegative(problem.c.on(self), *where)
         if problem.f:
-            f = self.sample(problem.f)
+            f = problem.f.on(self)
         else:
-            tangents, curvatures = self.mesh.geometry()
+            tangents, curvatures = self.geometry()
             f = problem.derived(*where, tangents, curvatures, c)
             f = self.mended(f, "f, as derived from the exact solution,")
         system = self.system(c)
-        values, residual = system.solve(f, accuracy, None if system.floating else guess)
+        values, residual = system.solve(f, accuracy, guess)
         if not system.floating:
-            return Field(self, values, residual, f, c)
+            return Field(self, values, residual, f, c, noise=system.noise(f, self.shake(problem, f)))
         mean = system.weight * values[system.ground]
         return Field(self, values - self.weights @ values / self.weights.sum(), residual, f, c, mean)

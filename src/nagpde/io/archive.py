@@ -1,6 +1,5 @@
 """The .nag file, which docs/file-format.md describes."""
 
-import json
 import os
 from dataclasses import fields
 from typing import Any
@@ -12,22 +11,25 @@ from nagpde.decomposition.piece import Piece
 from nagpde.decomposition.shape import Shape, SingularPoint
 from nagpde.errors import InputError
 from nagpde.io.atomic import replacing
-from nagpde.io.npz import read_arrays
-from nagpde.io.pieces import KINDS, require
+from nagpde.io.npz import blaming, checked_header, encoded, nested, read_arrays, require, under
+from nagpde.io.pieces import KINDS
 
-FORMAT, VERSION = "nagpde decomposition", 1
+FORMAT, VERSION = "nagpde decomposition", 2
 WHAT = "a nagpde decomposition (`nagpde decompose` writes one)"
 
 
 def save_shape(shape: Shape, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **shape_arrays(shape))
+
+
+def shape_arrays(shape: Shape) -> dict[str, Any]:
     arrays = {f"cells/{f.name}": getattr(shape.cells, f.name) for f in fields(Cells)}
     header = {"format": FORMAT, "version": VERSION, **shape.report()}
     for k, (piece, entry) in enumerate(zip(shape.pieces, header["pieces"])):
-        own = KINDS[piece.kind][0](piece, entry)
-        arrays |= {f"piece{k}/{name}": array for name, array in {"origin": piece.origin, **own}.items()}
-    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+        entry["kind"] = piece.kind
+        arrays |= nested(f"piece{k}", {"origin": piece.origin, **KINDS[piece.kind][0](piece, entry)})
+    return arrays | {"header": encoded(header)}
 
 
 def load_shape(path: str | os.PathLike[str]) -> Shape:
@@ -37,21 +39,10 @@ def load_shape(path: str | os.PathLike[str]) -> Shape:
 def shape_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Shape:
     if "header" not in arrays:
         raise InputError(f"{path} is not {WHAT}")
-    try:
-        header = json.loads(arrays["header"].tobytes())
-        if header["format"] != FORMAT:
-            raise InputError(f"{path} is not {WHAT}")
-        if header["version"] > VERSION:
-            raise InputError(
-                f"{path} has format version {header['version']}, "
-                f"and this nagpde reads up to {VERSION}: upgrade nagpde"
-            )
+    with blaming(path):
+        header = checked_header(arrays["header"], FORMAT, VERSION, path)
         require(all(np.isfinite(array).all() for array in arrays.values()), "a number is not finite")
         return _shape(header, arrays)
-    except InputError:
-        raise
-    except (KeyError, IndexError, TypeError, ValueError, ArithmeticError) as error:
-        raise InputError(f"{path} is damaged ({error})") from None
 
 
 def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
@@ -65,15 +56,15 @@ def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
     )
     pieces: list[Piece] = []
     for k, entry in enumerate(header["pieces"]):
-        own = {
-            name.split("/", 1)[1]: array for name, array in arrays.items() if name.startswith(f"piece{k}/")
-        }
+        own = under(f"piece{k}", arrays)
         require(own["origin"].shape == (len(variables),), "a piece has the wrong number of coordinates")
-        pieces.append(KINDS["curve" if dimension == 1 else "surface"][1](own, entry, singular))
+        kind = entry["kind"] if header["version"] > 1 else "curve" if dimension == 1 else "surface"
+        require(kind in KINDS, f"a piece is of the unknown kind {kind!r}; a newer nagpde may know it")
+        pieces.append(KINDS[kind][1](own, entry, singular))
     cells = Cells(*(arrays[f"cells/{f.name}"] for f in fields(Cells)))
     require(cells.vertices.shape[1:] == (len(variables),), "the cells have the wrong number of coordinates")
     require(0 <= cells.edges.min() <= cells.edges.max() < len(cells.vertices), "edges name missing vertices")
     equations = tuple(map(str, header["equations"]))
-    return Shape(
-        variables, equations, dimension, header["engine"], header["seed"], cells, tuple(pieces), singular
-    )
+    parameters = {str(name): str(value) for name, value in dict(header.get("parameters", {})).items()}
+    engine, seed = header["engine"], header["seed"]
+    return Shape(variables, equations, dimension, engine, seed, cells, tuple(pieces), singular, parameters)

@@ -1,6 +1,7 @@
 """Write a file whole or not at all."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A scratch path with the same name, which replaces `path` if the block ends well."""
+    """A scratch path with the same name, which replaces `path` if the block ends well.
+
+    A symbolic link stays, and the file behind it keeps its mode.
+    """
     check_writable(path)
     target = Path(path).resolve()
     try:
@@ -29,6 +33,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield scratch
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
             scratch.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def checked_suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in known:
+        raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(known)}")
+    check_writable(path)
+    return suffix

@@ -10,8 +10,10 @@ import numpy as np
 
 from nagpde.errors import InputError
 from nagpde.io.atomic import check_writable, replacing
+from nagpde.io.meshes import WRITERS
 
-TABLES, MESHES, PICTURES = (".csv", ".npz"), (".vtu", ".ply", ".obj"), (".png", ".svg", ".pdf", ".html")
+TABLES, MESHES, PICTURES = (".csv", ".npz"), tuple(WRITERS), (".png", ".svg", ".pdf", ".html")
+FLAT = 1e-11  # the span of a constant coordinate, relative to the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,19 @@ class NodalData:
     values: np.ndarray  # (N,)
 
 
-def shown_axes(variables: Sequence[str], coordinates: Sequence[str] | str | None) -> list[int]:
-    """The columns that a picture or a mesh file shows: by default the first three."""
+def varying(points: np.ndarray) -> np.ndarray:
+    """Which coordinates change over these points by more than rounding."""
+    spans = np.ptp(points, axis=0)
+    return spans > np.maximum(FLAT * spans.max(), 1e-14 * np.abs(points).max(axis=0))
+
+
+def shown_axes(
+    variables: Sequence[str], coordinates: Sequence[str] | str | None, varies: np.ndarray | None = None
+) -> list[int]:
+    """The columns that a picture or a mesh file shows: by default the first three that vary."""
     if coordinates is None:
-        return list(range(min(3, len(variables))))
+        enough = varies is not None and varies.sum() >= 2
+        return [k for k in range(len(variables)) if varies is None or not enough or varies[k]][:3]
     names = (
         [name.strip() for name in coordinates.split(",")]
         if isinstance(coordinates, str)
@@ -57,7 +68,15 @@ def export(data: NodalData, path: str | os.PathLike[str], coordinates: Sequence[
             with scratch.open("wb") as file:
                 np.savez(file, **vars(data))
         else:
-            _write_mesh(data, scratch, shown_axes(data.variables, coordinates))
+            # A mesh in space stays where it is, even if it is flat.
+            axes = shown_axes(
+                data.variables, coordinates, varying(data.points) if len(data.variables) > 3 else None
+            )
+            points = np.zeros((len(data.points), 3))
+            points[:, : len(axes)] = data.points[:, axes]
+            fields = {"u": data.values, "piece": data.piece.astype(np.int32)}
+            fields |= {f"coordinate_{k}": column for k, column in enumerate(data.points.T) if k not in axes}
+            WRITERS[suffix](scratch, points, data.cells, fields)
 
 
 def _write_csv(data: NodalData, path: Path) -> None:
@@ -69,19 +88,6 @@ def _write_csv(data: NodalData, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(names)
         writer.writerows(zip(*data.points.T.tolist(), data.values.tolist(), data.piece.tolist()))
-
-
-def _write_mesh(data: NodalData, path: Path, axes: list[int]) -> None:
-    import meshio
-
-    points = np.zeros((len(data.points), 3))
-    points[:, : len(axes)] = data.points[:, axes]
-    fields = {"u": data.values, "piece": data.piece.astype(np.int32)}
-    fields |= {f"coordinate_{k}": column for k, column in enumerate(data.points.T) if k not in axes}
-    if path.suffix.lower() == ".obj":
-        fields = {"obj:vt": np.stack([data.values, data.piece], axis=1)}  # the format's only room for data
-    cells = [("line" if data.cells.shape[1] == 2 else "triangle", data.cells.astype(np.int32))]
-    meshio.write(path, meshio.Mesh(points, cells, fields), path.suffix.lower()[1:])
 
 
 def nodal_data_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> NodalData:

@@ -1,13 +1,17 @@
-"""Read NumPy archives that may be damaged, and that never run code."""
+"""NumPy archives with a JSON header. They may be damaged, and never run code."""
 
 import io
+import json
 import math
 import os
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from nagpde.errors import InputError
+from nagpde.errors import ComputationError, InputError
 from nagpde.limits import MAX_FILE_BYTES
 
 
@@ -37,3 +41,45 @@ def _array(data: bytes) -> np.ndarray:
         .reshape(shape, order="F" if fortran else "C")
         .copy()
     )
+
+
+def require(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+@contextmanager
+def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Whatever goes wrong in making sense of a file's arrays is damage."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, ArithmeticError, ComputationError) as error:
+        raise InputError(f"{path} is damaged ({error})") from None
+
+
+def encoded(header: dict[str, Any]) -> np.ndarray:
+    return np.frombuffer(json.dumps(header).encode(), np.uint8)
+
+
+def checked_header(
+    array: np.ndarray, name: str, version: int, path: str | os.PathLike[str]
+) -> dict[str, Any]:
+    header = json.loads(array.tobytes())
+    if header["format"] != name:
+        raise InputError(f"{path} is not a {name}")
+    if header["version"] > version:
+        raise InputError(
+            f"{path} has format version {header['version']}, "
+            f"and this nagpde reads up to {version}: upgrade nagpde"
+        )
+    return header
+
+
+def nested(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def under(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name[len(folder) + 1 :]: array for name, array in arrays.items() if name.startswith(f"{folder}/")}

@@ -14,14 +14,10 @@ from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.decomposition.surfaces.delaunay import edges_of
 from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.io.npz import require
 
 MAX_RING_GAP = 1e-5  # relative to a radius, which may be far smaller than the piece
 MAX_GAP = 1e-9  # between panels or off the surface, relative to the piece
-
-
-def require(holds: Any, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
 
 
 def _curve_arrays(piece: CurvePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:

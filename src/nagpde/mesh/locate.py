@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nagpde.arrays import real_array
 from nagpde.decomposition.piece import Sites
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError, place, warn
@@ -26,10 +27,7 @@ class Located:
 
 
 def as_points(shape: Shape, points: ArrayLike) -> np.ndarray:
-    try:
-        array = np.atleast_2d(np.asarray(points, float))
-    except (TypeError, ValueError):
-        raise InputError("points must be rows of numbers") from None
+    array = np.atleast_2d(real_array(points, "points"))
     if array.ndim != 2 or array.shape[1] != len(shape.variables) or not np.isfinite(array).all():
         raise InputError(
             f"a point needs {len(shape.variables)} finite coordinates: {', '.join(shape.variables)}"
@@ -84,8 +82,9 @@ def pins_by_piece(shape: Shape, pins: Sequence[tuple[ArrayLike, float]]) -> list
     if pins and shape.dimension != 1:
         raise InputError("pins are for curves only: on a surface a single point carries no condition")
     for point, value in pins:
-        if not np.isfinite(value):
-            raise InputError("a pinned value must be finite")
+        number = real_array(value, "a pinned value")
+        if number.ndim or not np.isfinite(number):
+            raise InputError("a pinned value must be one finite number")
         for k, _, sites in locate(shape, as_points(shape, point)).parts:
-            result[k] += [(float(site), float(value)) for site in sites]
+            result[k] += [(float(site), float(number)) for site in sites]
     return result

@@ -13,6 +13,7 @@ from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sites import Sites
 from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, subdivided
+from nagpde.threads import cores
 
 MIN_RINGS = 12  # the widest radial stencil fits
 # On meshes fine enough for high orders, tangent stencils at the rim must not reach far towards the tip.
@@ -114,7 +115,7 @@ class SurfaceMesh:
         closest, todo, count = np.zeros(len(points), int), np.arange(len(points)), 1
         while len(todo):
             index = self.tree.query(
-                points[todo], list(range(1, min(count, len(self.points)) + 1)), workers=-1
+                points[todo], list(range(1, min(count, len(self.points)) + 1)), workers=cores()
             )[1]
             same = np.linalg.norm(self.frames[1][index] - sides[todo, None], axis=2) < 0.9
             closest[todo] = index[np.arange(len(todo)), same.argmax(axis=1)]

@@ -1,16 +1,16 @@
 """Weighted least-squares stencils in tangent-plane coordinates, compiled."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 from scipy import sparse
 
+from nagpde.compiling import compiled
 from nagpde.errors import TooCoarse, place
 from nagpde.mesh.surface import SurfaceMesh
 from nagpde.operators.lagrange import rows_of, scattered
+from nagpde.threads import cores
 
 VALUE, SLOPE_X, SLOPE_Y, LAPLACIAN = range(4)
 # Neighbours for each order: about 1.6 times the monomials. Order 2 has nine points, like the paper's.
@@ -26,7 +26,7 @@ BLOCK = 16
 _X, _Y, _WEIGHT, _RESULT = range(4)  # rows of `work`, a number for each neighbour
 _WANTED, _SOLVED, _PIVOTS = range(3)  # rows of `short`, a number for each monomial
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_compiled = compiled(fastmath=True, error_model="numpy")
 
 
 def stencils(
@@ -71,8 +71,10 @@ def _attempt(
         _neighbours(mesh.points, pointers, indices, centres[part], columns[part])
         _weights(mesh.points, tangents, columns[part], exponents, kind, at[part], weights[part], states[part])
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(work, range(0, len(centres), CHUNK)))
+    # On a degenerate stencil the factorization may overflow, which fastmath code cannot test for.
+    states[~np.isfinite(weights.sum(axis=1)) & (states != FOLDED)] = INEXACT
     return weights, columns, states
 
 

@@ -11,7 +11,8 @@ from nagpde.threads import serial_blas
 ROUNDING = 4e-15  # of u, relative to its size
 SOLVER_SHARE = 1e-3  # of the tolerance: near a sharp rim the error can be ten times the last correction
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
-MEAN_CERTAINTY = 30  # a mean this many times its last change is not zero
+MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
+NOISE_ZONE = 1e4  # times the rounding of f: what the rounding of the stencils may add
 COMPARED = 50_000  # nodes of a large mesh that an estimate looks at
 REFERENCE_POINTS = 60_000
 
@@ -32,13 +33,18 @@ class _Solver:
             return Trial(field, np.inf, size)
         change = float(np.abs(field.values - guess).max()) if self._resolves_data(field) else np.inf
         if field.mean is not None and previous.mean is not None and change < np.inf:
-            self._check_mean(field, abs(field.mean - previous.mean))
-        return Trial(field, change, size, 2 * field.residual + ROUNDING * size)
+            self._check_mean(field, previous)
+        floor = 2 * field.residual + ROUNDING * size + field.noise
+        return Trial(field, change, size, floor, NOISE_ZONE * field.noise)
 
-    def _check_mean(self, field: Field, drift: float) -> None:
-        assert field.mean is not None
-        drift += field.residual / self.piece.size**2
-        if abs(field.mean) > MEAN_CERTAINTY * drift + MEAN_ROUNDING * np.abs(field.f).max():
+    def _check_mean(self, field: Field, previous: Field) -> None:
+        """Two means may agree by chance, or by symmetry. The interpolation error of f cannot cancel."""
+        assert field.mean is not None and previous.mean is not None
+        level = field.level
+        missed = np.abs(field.f - previous.level.interpolate(previous.f, level.sites))
+        doubt = np.abs(level.weights) @ missed / level.weights.sum()
+        doubt += abs(field.mean - previous.mean) + field.residual / self.piece.size**2
+        if abs(field.mean) > MEAN_CERTAINTY * doubt + MEAN_ROUNDING * np.abs(field.f).max():
             where = place(self.piece.origin + field.level.points[0])
             raise InputError(
                 f"the system is singular: c is zero on the piece through {where}, so f must integrate "

@@ -14,10 +14,13 @@ Map = Callable[[np.ndarray], np.ndarray]
 MULTIGRID_FROM = 8000  # nodes; below, factors are quicker
 # A correction this small, relative to u, is the last: with exact factors, and with iterations.
 ROUNDING = {True: 4e-15, False: 1e-12}
+DATA_ROUNDING = 2.2e-16  # of f, relative to its size at each node
+BIAS = 24  # in such roundings: the error in the mean of f that all meshes of one piece share
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 INNER_REDUCTION = 1e-9  # of one GMRES run: cancellation in the matrix product allows little more
 # However good a guess looks: or two meshes would share its error, and their difference would hide it.
 LEAST_REDUCTION = 1e-3
+SMALL = 0.1  # a mean of c, in units of the inverse square of the diameter
 RESTART = 60
 REFINEMENTS = 12
 ENTRIES = 100_000  # of the matrix at a time
@@ -38,10 +41,6 @@ class Operator(Protocol):
 
     @property
     def lumped(self) -> np.ndarray: ...
-
-    def interpolation(self, sites: Any, /) -> sparse.csr_array: ...
-
-    def gradient(self, values: np.ndarray, sites: Any, /) -> np.ndarray: ...
 
 
 def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, bool], np.ndarray]:
@@ -106,10 +105,12 @@ def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndar
 class LinearSystem:
     """-Laplacian + c, ready for many right-hand sides.
 
-    With c = 0 and no pin, the system gains the term `weight * u[ground]`, which absorbs the mean of f.
+    A small c leaves constants almost in the kernel. They are then solved for `apart`: the unknown at the
+    ground is u there over `lift`, and the others differ from it as u does. That system is as well
+    conditioned as any. With c = 0 it has the term `weight * u[ground]`, which absorbs the mean of f.
     """
 
-    def __init__(self, operator: Operator, c: np.ndarray) -> None:
+    def __init__(self, operator: Operator, c: np.ndarray, apart: bool = True) -> None:
         mesh = operator.mesh
         self.operator, self.laplacian = operator, operator.laplacian
         self.equations = np.ones(len(c), bool)
@@ -118,10 +119,14 @@ class LinearSystem:
         self.pins = np.array(list(mesh.pins), int)
         self.floating = not self.c.any() and not len(self.pins)
         self.weight = 1 / float(np.ptp(mesh.points, axis=0).max()) ** 2
+        mean = operator.lumped @ self.c / operator.lumped.sum()
+        small = apart and not len(self.pins) and 0 < mean < SMALL * self.weight
+        self.lift = self.weight / mean if small else 1.0
+        # What the system makes of the constant 1.
+        self._constant = self.weight * self.equations if self.floating else self.lift * self.c
         approximation = operator.approximation
         self.direct = approximation is None
         matrix = (sparse.diags_array(self.c) - (self.laplacian if self.direct else approximation)).tocsr()
-        # Constants are nearly in the kernel when c is small, so they are solved for apart from the rest.
         diagonal = matrix.diagonal()
         self.ground = int(np.where(self.equations, np.abs(diagonal), np.inf).argmin())
         extra = np.zeros(len(c))
@@ -135,7 +140,7 @@ class LinearSystem:
             self._inverse = factorized(matrix, self.direct)
         else:
             self._inverse = _multigrid(matrix, operator.lumped)
-        self._of_constant = self._inverse(self.weight * self.equations if self.floating else self.c, False)
+        self._of_constant = self._inverse(self._constant, False)
         self.iterations = 0
 
     def precondition(self, residual: np.ndarray) -> np.ndarray:
@@ -148,7 +153,9 @@ class LinearSystem:
     def apply(self, u: np.ndarray, laplacian: Map | None = None) -> np.ndarray:
         result = (self.c * u.T).T - (laplacian(u) if laplacian else self.laplacian @ (u - u[self.ground]))
         result[self.pins] = u[self.pins]
-        return result + self.weight * self.equations * u[self.ground] if self.floating else result
+        if self.floating or self.lift > 1:
+            result += np.multiply.outer(self._constant - self.c, u[self.ground])
+        return result
 
     def _by_differences(self, u: np.ndarray) -> np.ndarray:
         """The Laplacian from differences of u, which spares it the rounding of its large entries."""
@@ -181,22 +188,31 @@ class LinearSystem:
         """u, to within `accuracy` or rounding, and the size of the last correction."""
         side = f * self.equations
         side[self.pins] = list(self.operator.mesh.pins.values())
-        u, previous = np.zeros(len(f)) if guess is None else guess, np.inf
-        goal = accuracy
+        lifted = self.lift > 1
+        u, previous = np.zeros(len(f)) if guess is None or lifted or self.floating else guess, np.inf
+        goal = accuracy / self.lift
         for _ in range(REFINEMENTS):
             correction = self.precondition(side - self.apply(u, self._by_differences) if u.any() else side)
             size, largest = np.abs(correction).max(), np.abs(u + correction).max()
             goal = min(goal, LEAST_REDUCTION * size) if previous == np.inf else goal
-            wanted = max(goal, ROUNDING[self.direct] * largest)
+            wanted = max(goal, ROUNDING[self.direct or lifted] * largest)
             if size <= wanted or not size < previous / 2:
                 break
             u, previous = (
                 u + self.improve(correction, max(wanted / size / 4, INNER_REDUCTION), RESTART, 3),
                 size,
             )
-        if not size <= max(accuracy, ACCEPTED * largest):
+        if not size <= max(accuracy, ACCEPTED * largest, self.noise(f) / self.lift):
             raise NotConverged(f"the linear solver did not converge: its last correction was {size:.1e}")
-        return u, float(size)
+        return self._lifted(u), float(np.abs(self._lifted(correction)).max())
+
+    def _lifted(self, unknowns: np.ndarray) -> np.ndarray:
+        return unknowns + (self.lift - 1) * unknowns[self.ground]
+
+    def noise(self, f: np.ndarray, shake: np.ndarray | float = 0) -> float:
+        """The change in u if rounding and `shake` move all of f one way, which is the worst case."""
+        change = self.precondition((DATA_ROUNDING * np.abs(f) + shake) * self.equations)
+        return float(np.abs(change).max() + BIAS * (self.lift - 1) * abs(change[self.ground]))
 
     def left_null_vector(self, guess: np.ndarray) -> np.ndarray:
         """w with w . Laplacian = 0, as a multiple of `guess` (the lumped areas) that is near 1."""

@@ -57,7 +57,7 @@ class Level(Protocol):
     def gradient(self, values: np.ndarray, sites: Sites) -> np.ndarray: ...
 
     def sample(self, formula: Formula) -> np.ndarray:
-        """Its values at the points; an InputError if it has none somewhere."""
+        """Its values at the points, or an InputError. Others call it through `Formula.on`."""
 
     def solve(self, problem: Problem, accuracy: float = 0, guess: np.ndarray | None = None) -> "Field":
         """`accuracy` is the error allowed to the linear solver."""
@@ -125,10 +125,18 @@ class Field:
     f: np.ndarray
     c: np.ndarray
     mean: float | None = None  # of f, where c = 0 and it had to be taken out
+    noise: float = 0  # what rounding of f does to u, much when c is small
 
     @property
     def magnitude(self) -> float:
         return float(np.abs(self.values).max())
+
+    def error(self, exact: Formula) -> float:
+        """The largest at the nodes. With c = 0 both solutions are taken with mean zero."""
+        gaps = self.values - exact.on(self.level)
+        if self.mean is not None:
+            gaps -= self.level.weights @ gaps / self.level.weights.sum()
+        return float(np.abs(gaps).max())
 
     def on(self, level: Level) -> np.ndarray:
         """Interpolated to the nodes of another level of the same piece."""

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
-from nagpde.errors import InputError, NotConverged, place
+from nagpde.errors import InputError, place
 from nagpde.operators.lagrange import lagrange_weights, rows_of
 from nagpde.solution.formula import Data, Formula
-from nagpde.solution.linear import ACCEPTED, REFINEMENTS, ROUNDING, factorized
+from nagpde.solution.linear import LinearSystem
 
 CLOSED = 1e-9  # gap in X and X' between the two ends, relative to their sizes
 STATIONARY = 1e-7  # speed, relative to the largest
@@ -28,6 +28,21 @@ class Steps:
     order: int
     error_estimate: float  # at the nodes
     max_error: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    points: np.ndarray
+    junctions: list[int] = field(default_factory=list)
+    pins: dict[int, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class _Periodic:
+    mesh: _Nodes
+    laplacian: sparse.csr_array
+    lumped: np.ndarray
+    approximation: None = None
 
 
 class Parametric:
@@ -68,7 +83,7 @@ class Parametric:
             )
         return values
 
-    def _solve(self, count: int, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _solve(self, count: int, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         step = (self.end - self.start) / count
         t = self.start + step * np.arange(count)
         points, velocity, acceleration = (self._jet(k, t) for k in range(3))
@@ -87,25 +102,19 @@ class Parametric:
         first, second = (lagrange_weights(step * offsets[None], k) for k in (1, 2))
         weights = (second - ((velocity * acceleration).sum(axis=1) / g)[:, None] * first) / g[:, None]
         columns = (np.arange(count)[:, None] + offsets) % count
-        inverse = factorized((sparse.diags_array(c) - rows_of(weights, columns, count)).tocsr(), banded=True)
-        u = np.zeros(count)
-        for _ in range(REFINEMENTS):
-            correction = inverse(f - c * u + (weights * (u[columns] - u[:, None])).sum(axis=1), False)
-            u += correction
-            if np.abs(correction).max() <= ROUNDING[True] * np.abs(u).max():
-                break
-        if not np.abs(correction).max() <= ACCEPTED * np.abs(u).max():
-            raise NotConverged("the linear solver did not converge: c is too small for so many points")
-        return t, points, u
+        operator = _Periodic(_Nodes(points), rows_of(weights, columns, count), np.sqrt(g) * step)
+        system = LinearSystem(operator, c)
+        u, residual = system.solve(f)
+        return t, points, u, 2 * residual + system.noise(f)
 
     def solution(self, count: int, order: int, exact: Data | None) -> Steps:
-        t, points, u = self._solve(count, order)
+        t, points, u, floor = self._solve(count, order)
         # Two finer solutions of order 10: the distance to one, and its distance to the other.
         ratio = max(2, math.ceil(REFERENCE_POINTS / count))
         finer = [
             self._solve(count * k, 10)[2][::k] for k in ((ratio, 2 * ratio) if count < 100_000 else (1, 2))
         ]
-        estimate = np.abs(u - finer[1]).max() + np.abs(finer[1] - finer[0]).max()
+        estimate = np.abs(u - finer[1]).max() + np.abs(finer[1] - finer[0]).max() + floor
         error = (
             None
             if exact is None

@@ -1,13 +1,12 @@
 """The equation to solve."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nagpde.errors import InputError, place
-from nagpde.solution.formula import Data, Formula
+from nagpde.solution.formula import Formula
 
 NEGATIVE = 1e-12  # rounding in c, relative to its largest value
 
@@ -19,16 +18,6 @@ class Problem:
     f: Formula | None
     c: Formula
     exact: Formula | None
-
-    @classmethod
-    def of(cls, variables: Sequence[str], f: Data | None, c: Data, exact: Data | None) -> "Problem":
-        if f is None and exact is None:
-            raise InputError("give f, or an exact solution from which to derive it")
-        known = [
-            None if data is None else Formula(data, variables, name)
-            for data, name in ((f, "f"), (exact, "exact"))
-        ]
-        return cls(known[0], Formula(c, variables, "c"), known[1])
 
     def derived(
         self,

@@ -22,6 +22,7 @@ class Trial(Generic[Result]):
     change: float  # from the previous result; infinite if there is none
     magnitude: float
     floor: float = 0  # error that comparing two results cannot show
+    noise: float = 0  # a change this small may be rounding, whatever the size of the result
 
 
 def refine(
@@ -56,7 +57,7 @@ def refine(
         if len(sizes) > 1:
             changes.append(trial.change)
             order, ratio = 2.0, sizes[-1] / sizes[-2]
-            rounding = trial.change < ROUNDING_ZONE * trial.magnitude
+            rounding = trial.change < max(ROUNDING_ZONE * trial.magnitude, trial.noise)
             if len(sizes) > 2 and not rounding and all(0 < change < math.inf for change in changes[-2:]):
                 order = max(
                     math.log(changes[-2] / trial.change) / math.log(sizes[-2] / sizes[-3]), SLOWEST_ORDER

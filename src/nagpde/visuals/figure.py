@@ -2,13 +2,11 @@
 
 import io
 import os
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from nagpde.errors import InputError
-from nagpde.io.atomic import check_writable, replacing
+from nagpde.io.atomic import checked_suffix, replacing
 
 STILLS = (".png", ".svg", ".pdf")
 FILE_DPI = 170
@@ -23,14 +21,6 @@ class Picture(Figure):
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=100)
         return buffer.getvalue()
-
-
-def checked_suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in known:
-        raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(known)}")
-    check_writable(path)
-    return suffix
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

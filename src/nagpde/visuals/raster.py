@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy import ndimage
 
+from nagpde.compiling import compiled
 from nagpde.visuals.scene import Skin
 from nagpde.visuals.shading import brightness, node_normals
 
@@ -54,7 +54,7 @@ class Raster:
         return seen[:, 2] + ON_SKIN >= depth[rows, columns]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _fill(nodes: np.ndarray, triangles: np.ndarray, buffer: np.ndarray) -> None:
     """Nodes are (column, row, depth, tone, light). A pixel keeps the last three of its nearest triangle."""
     for t in range(len(triangles)):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from nagpde.errors import InputError
-from nagpde.io.export import shown_axes
+from nagpde.io.export import shown_axes, varying
 
 COLOUR_MAP, RED = "viridis", "#d62728"
 CONSTANT = 1e-9  # relative variation below which colours would show only rounding
@@ -69,13 +69,12 @@ class Box:
 
     @classmethod
     def around(cls, points: np.ndarray, variables: Sequence[str], coordinates: Sequence[str] | None) -> "Box":
-        columns = shown_axes(variables, coordinates)
+        varies = varying(points)
+        columns = shown_axes(variables, coordinates, varies)
         if len(columns) < 2:
             raise InputError("a picture needs at least two coordinates")
         low, high = points.min(axis=0), points.max(axis=0)
         middle, spans = (low + high) / 2, high - low
-        # Coordinates that are constant on the shape vary by rounding alone.
-        varies = spans > 1e-13 * np.maximum(np.abs(middle), spans.max())
         size = (spans * varies)[columns].max() or spans.max() or max(1.0, np.abs(middle).max())
         sides = np.maximum(spans / size + 2 * MARGIN, THINNEST)
         low, high = middle - sides * size / 2, middle + sides * size / 2
@@ -149,6 +148,7 @@ class Scene:
     marks: tuple[Marks, ...] = ()
     colour_bar: Scale | None = None
     profile: Profile | None = None
+    eye: tuple[float, float] = (-62, 27)  # azimuth and elevation, in degrees
 
     @property
     def flat(self) -> bool:
@@ -157,7 +157,11 @@ class Scene:
     @property
     def view(self) -> tuple[float, float]:
         """Azimuth and elevation of the eye, in radians."""
-        return (-math.pi / 2, math.pi / 2) if self.flat else (math.radians(-62), math.radians(27))
+        return (
+            (-math.pi / 2, math.pi / 2)
+            if self.flat
+            else (math.radians(self.eye[0]), math.radians(self.eye[1]))
+        )
 
 
 def segments(lines: Sequence[np.ndarray]) -> np.ndarray:

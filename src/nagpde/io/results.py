@@ -1,0 +1,38 @@
+"""Solutions and spectra as .npz files that reopen whole, as docs/file-format.md describes."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nagpde.decomposition.shape import Shape
+from nagpde.io.archive import shape_arrays, shape_from
+from nagpde.io.atomic import replacing
+from nagpde.io.npz import blaming, checked_header, encoded, nested, under
+
+FORMAT, VERSION = "nagpde result", 1
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    shape: Shape
+    levels: Sequence[dict[str, np.ndarray]]  # for each piece, in its method's own form
+    facts: dict[str, Any]  # the `kind` of result, its `method`, and its errors
+    arrays: dict[str, Any]
+
+
+def save_result(result: Stored, path: str | os.PathLike[str]) -> None:
+    arrays: dict[str, Any] = result.arrays | nested("shape", shape_arrays(result.shape))
+    for k, level in enumerate(result.levels):
+        arrays |= nested(f"level{k}", level)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, result=encoded({"format": FORMAT, "version": VERSION, **result.facts}), **arrays)
+
+
+def result_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Stored:
+    with blaming(path):
+        facts = checked_header(arrays["result"], FORMAT, VERSION, path)
+    shape = shape_from(under("shape", arrays), path)
+    return Stored(shape, [under(f"level{k}", arrays) for k in range(len(shape.pieces))], facts, arrays)
