@@ -1,13 +1,18 @@
+import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import sympy
 
+from nagpde.algebra import groebner as groebner_module
 from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
-from nagpde.algebra.evaluation import Evaluator
+from nagpde.algebra.evaluation import EPS, Evaluator
+from nagpde.algebra.frame import terms
 from nagpde.algebra.groebner import groebner
-from nagpde.algebra.ring import polynomials, real
+from nagpde.algebra.ring import Ring, irreducible_factors, polynomials, rational, real
+from nagpde.algebra.sliced import Sliced
 from nagpde.operators.lagrange import lagrange_weights
 
 X = x, y, z = sympy.symbols("x y z")
@@ -62,3 +67,40 @@ def test_lagrange_weights_are_exact_on_polynomials(derivative):
     assert (lagrange_weights(nodes, derivative) * polynomial(nodes)).sum(axis=1) == pytest.approx(
         polynomial.deriv(derivative)(0)
     )
+
+
+def dense(ring, degree, rng):
+    terms = (m for m in itertools.product(range(degree + 1), repeat=ring.n) if sum(m) <= degree)
+    return ring.context.from_dict({(*m, 0, 0): int(rng.integers(-9, 10)) for m in terms})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_matrices_and_buchberger_give_one_basis(seed, monkeypatch):
+    rng, ring = np.random.default_rng(seed), Ring(3 + seed % 2)
+    a, b, c, d = (dense(ring, int(k), rng) for k in rng.integers(1, 4, 4))
+    system = [[a, b, c, d], [a * b, a * c, d**2], [a**2, b, c, ring.w * d - 1]][seed % 3]
+    monkeypatch.setattr(groebner_module, "LIGHT", math.inf)
+    known = sorted(map(str, groebner(ring.modular(system))))
+    monkeypatch.setattr(groebner_module, "LIGHT", 0)
+    monkeypatch.setattr(groebner_module, "FEW", 0)
+    assert sorted(map(str, groebner(ring.modular(system)))) == known
+    # Monomials outgrow a machine word on the way.
+    monkeypatch.setattr(groebner_module, "fits", lambda prime, variables, degree: degree < 5)
+    assert sorted(map(str, groebner(ring.modular(system)))) == known
+
+
+@pytest.mark.parametrize("size", [1e-3, 0.5, 30])
+def test_sliced_evaluation_is_within_its_bound(size):
+    ring, (poly,) = ring_of([(x / 3 + y - 2 * z / 7 - sympy.Rational(1, 5)) ** 12 + x * z])
+    poly = ring.numeric(poly)
+    points = size * np.random.default_rng(0).standard_normal((30, 3))
+    exact = np.array([real(poly(*map(rational, point))) for point in points])
+    values, sizes = (a[:, 0] for a in Sliced([terms(poly)], 3)(points))
+    assert (np.abs(values - exact) <= EPS * (sizes + np.abs(exact))).all()
+    assert size > 1 or np.median(sizes / Evaluator([terms(poly)], 3)(points)[1][:, 0]) < 1e-3
+
+
+def test_factors_of_a_polynomial_whose_axes_split_it_finely():
+    _, (f, g) = ring_of([x**40 + y**40 + x**3 * y**7 + x * y - 1, x**2 + y**2 - 4])
+    assert irreducible_factors(f) == [f]
+    assert sorted(p.total_degree() for p in irreducible_factors(f * g**2)) == [2, 40]

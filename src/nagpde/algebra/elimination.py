@@ -21,7 +21,7 @@ class _NotGeneric(Exception):
 
 
 def basis_of(ring: Ring, polys: Sequence[Poly]) -> list[Poly]:
-    """The Gröbner basis modulo the first prime. The stages ask for the same ones, so the ring keeps them."""
+    """The Gröbner basis modulo the counting prime."""
     key = tuple(map(str, polys))
     if key not in ring.bases:
         ring.bases[key] = groebner(ring.modular(polys))
@@ -161,12 +161,16 @@ def _roots(ring: Ring, numbers: list[list[Rational]]) -> list[list[flint.acb]]:
 
 def real_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) -> list[list[Rational]]:
     """The real solutions of a finite system, to POINT_BITS binary places."""
-    points = [p for p in exact_solutions(ring, polys, rng) if all(x.imag.is_zero() for x in p)]
-    with flint.ctx.workprec(4 * POINT_BITS):
-        unit = 2**POINT_BITS
-        return [
-            [flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p] for p in points
-        ]
+    key = tuple(map(str, polys))
+    if key not in ring.solutions:
+        points = [p for p in exact_solutions(ring, polys, rng) if all(x.imag.is_zero() for x in p)]
+        with flint.ctx.workprec(4 * POINT_BITS):
+            unit = 2**POINT_BITS
+            ring.solutions[key] = [
+                [flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p]
+                for p in points
+            ]
+    return [list(point) for point in ring.solutions[key]]
 
 
 @charged()

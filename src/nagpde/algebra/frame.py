@@ -61,6 +61,8 @@ def balanced_frame(polys: Sequence[Poly]) -> Frame:
     """Move the origin so as to shrink the terms of low degree, whose size bounds that of the roots."""
     origin = [flint.fmpq(0)] * polys[0].context().nvars()
     scale = 1.0
+    # An origin off by e makes the radius seem degree * e, which hides the step that would mend it.
+    settled = 1 / (8 * max(4, *(int(p.total_degree()) for p in polys)))
     for _ in range(CENTRING_STEPS):
         gens = polys[0].context().gens()
         radius = max(_root_radius(p.compose(*(o + y for o, y in zip(origin, gens)))) for p in polys)
@@ -73,7 +75,7 @@ def balanced_frame(polys: Sequence[Poly]) -> Frame:
             rows += [[real(flint.fmpq(c.get(m, 0))) for c in columns] for m in set().union(*columns)]
         table = np.array(sorted(rows))
         step = np.linalg.lstsq(table[:, 1:], -table[:, 0], rcond=None)[0]
-        if np.abs(step).max() < 1 / 32:
+        if np.abs(step).max() < settled:
             break
         origin = [o + rational(scale * float(s)) for o, s in zip(origin, step)]
     return Frame.near(origin, scale)

@@ -1,15 +1,20 @@
 """Gröbner bases modulo a prime, and the dimension and degree that they show."""
 
+import heapq
 import math
 from collections.abc import Sequence
-from operator import le
+from operator import le, sub
 
 import flint
+import numpy as np
 
 from nagpde.algebra.budget import charged, checkpoint
+from nagpde.algebra.macaulay import Matrix, Row, fits
 from nagpde.algebra.ring import Poly
 
 Monomial = tuple[int, ...]
+FEW, LIGHT = 3, 1000  # polynomials and terms in a basis, past which matrices are quicker
+BATCH = 200  # pairs in one matrix
 
 
 def _leading(poly: Poly) -> Monomial:
@@ -29,38 +34,86 @@ def normal_form(poly: Poly, basis: Sequence[Poly]) -> Poly:
         before = poly
         for divisor in basis:
             poly = poly % divisor
+        checkpoint(f"a division by {len(basis)} polynomials")
         if poly == before or poly == 0:
             return poly
+
+
+class _Pairs:
+    """The leading monomials so far, and the S-pairs that Gebauer and Möller's criteria leave."""
+
+    def __init__(self, polys: Sequence[Poly], degree: float) -> None:
+        self.leads: list[Monomial] = []
+        self.alive: list[int] = []  # those that no later one divides
+        self.degree = degree
+        self.waiting: dict[tuple[int, int], Monomial] = {}
+        self._queue: list[tuple[int, list[int], tuple[int, int]]] = []
+        for i, poly in enumerate(polys):
+            if poly != 0:
+                self._wait((-1, i), _leading(poly))  # the i-th input
+
+    def first(self) -> tuple[int, int]:
+        while (pair := heapq.heappop(self._queue)[-1]) not in self.waiting:
+            pass
+        return pair
+
+    def lowest(self) -> list[tuple[int, int]]:
+        """The waiting pairs of the least degree."""
+        degree = min(map(sum, self.waiting.values()))
+        return [pair for pair, lcm in self.waiting.items() if sum(lcm) == degree]
+
+    def _wait(self, pair: tuple[int, int], lcm: Monomial) -> None:
+        self.waiting[pair] = lcm
+        heapq.heappush(self._queue, (sum(lcm), [-e for e in lcm[::-1]], pair))
+
+    def work(self, lcm: Monomial) -> str:
+        return f"a Gröbner basis of {len(self.alive)} polynomials, in degree {sum(lcm)}"
+
+    def add(self, lead: Monomial) -> None:
+        leads, waiting = self.leads, self.waiting
+        for (i, j), lcm in list(waiting.items()):
+            if i >= 0 and _divides(lead, lcm) and lcm not in (_lcm(leads[i], lead), _lcm(leads[j], lead)):
+                del waiting[i, j]
+        new = [(_lcm(leads[k], lead), any(map(min, leads[k], lead)), k) for k in self.alive]
+        kept: list[Monomial] = []
+        for lcm, overlap, k in sorted(new, key=lambda entry: (sum(entry[0]), entry[1])):
+            if not any(_divides(other, lcm) for other in kept):
+                kept.append(lcm)
+                if overlap and sum(lcm) <= self.degree:
+                    self._wait((k, len(leads)), lcm)
+        self.alive = [k for k in self.alive if not _divides(lead, leads[k])] + [len(leads)]
+        leads.append(lead)
 
 
 @charged()
 def groebner(
     polys: Sequence[Poly], useful: list[tuple[int, int]] | None = None, degree: float = math.inf
 ) -> list[Poly]:
-    """A reduced basis, by Buchberger's algorithm with Gebauer and Möller's criteria.
+    """A reduced basis, by Buchberger's algorithm while that is light work, and then by F4.
 
     `useful` records the pairs that did not reduce to zero; if already filled, only those are tried.
     Pairs above `degree` are left out: a remainder of zero still proves membership.
     """
-    replay = set(useful or ())
+    replay, pairs = set(useful or ()), _Pairs(polys, degree)
     found: list[Poly] = []
-    leads: list[Monomial] = []
-    alive: list[int] = []
-    # (-1, i) stands for the i-th input.
-    pairs = {(-1, i): _leading(p) for i, p in enumerate(polys) if p != 0}
-    while pairs:
-        i, j = pair = min(pairs, key=lambda key: (sum(pairs[key]), [-e for e in pairs[key][::-1]]))
-        lcm = pairs.pop(pair)
-        if (replay and pair not in replay) or sum(lcm) > degree:
+    heavy = useful is None
+    while pairs.waiting:
+        if heavy and len(pairs.alive) > FEW and sum(len(found[k]) for k in pairs.alive) > LIGHT:
+            heavy, found = False, _f4(polys, found, pairs)
+            if not pairs.waiting:
+                return [found[k] for k in pairs.alive]
+        i, j = pair = pairs.first()
+        lcm = pairs.waiting.pop(pair)
+        if replay and pair not in replay:
             continue
-        checkpoint(f"a Gröbner basis of {len(alive)} polynomials, in degree {sum(lcm)}")
+        checkpoint(pairs.work(lcm))
         if i < 0:
             poly = polys[j]
         else:
             term = found[i].context().term
-            left, right = (found[k] * term(1, tuple(a - b for a, b in zip(lcm, leads[k]))) for k in pair)
+            left, right = (found[k] * term(1, tuple(map(sub, lcm, pairs.leads[k]))) for k in pair)
             poly = left - right
-        poly = normal_form(poly, [found[k] for k in alive])
+        poly = normal_form(poly, [found[k] for k in pairs.alive])
         if poly == 0:
             continue
         if useful is not None and not replay:
@@ -68,31 +121,48 @@ def groebner(
         poly = poly / poly.leading_coefficient()
         if poly.is_constant():
             return [poly]
-        lead = _leading(poly)
-        _update_pairs(pairs, leads, alive, lead)
-        alive = [k for k in alive if not _divides(lead, leads[k])]
-        for k in alive:
+        pairs.add(_leading(poly))
+        for k in pairs.alive[:-1]:
             found[k] = found[k] % poly
-        alive = sorted([*alive, len(found)], key=lambda k: -sum(leads[k] if k < len(leads) else lead))
         found.append(poly)
-        leads.append(lead)
-    basis = [found[k] for k in alive]
+    basis = [found[k] for k in pairs.alive]
     return [normal_form(p, basis[:k] + basis[k + 1 :]) for k, p in enumerate(basis)]
 
 
-def _update_pairs(
-    pairs: dict[tuple[int, int], Monomial], leads: list[Monomial], alive: list[int], lead: Monomial
-) -> None:
-    for (i, j), lcm in list(pairs.items()):
-        if i >= 0 and _divides(lead, lcm) and lcm not in (_lcm(leads[i], lead), _lcm(leads[j], lead)):
-            del pairs[i, j]
-    new = [(_lcm(leads[k], lead), any(map(min, leads[k], lead)), k) for k in alive]
-    kept: list[Monomial] = []
-    for lcm, overlap, k in sorted(new, key=lambda entry: (sum(entry[0]), entry[1])):
-        if not any(_divides(other, lcm) for other in kept):
-            kept.append(lcm)
-            if overlap:
-                pairs[k, len(leads)] = lcm
+def _f4(polys: Sequence[Poly], start: list[Poly], pairs: _Pairs) -> list[Poly]:
+    """Go on from `start` while the numbers fit in machine words. What is no longer needed comes back as 0."""
+    context = start[0].context()
+    prime, variables = context.modulus(), context.nvars()
+    if not fits(prime, variables, max(map(sum, pairs.leads))):
+        return start
+    found = [Row.of(p) for p in start]
+
+    def difference(pair: tuple[int, int]) -> Row:
+        lcm = pairs.waiting.pop(pair)
+        if pair[0] < 0:
+            return Row.of(polys[pair[1]])
+        a, b = (found[k] for k in pair)
+        exponents = [g.exponents[1:] - g.exponents[0] + lcm for g in (a, b)]
+        return Row(np.vstack(exponents), np.append(a.coefficients[1:], -b.coefficients[1:]))
+
+    while pairs.waiting:
+        batch = pairs.lowest()[:BATCH]
+        lcm = pairs.waiting[batch[0]]
+        if not fits(prime, variables, sum(lcm)):
+            break
+        matrix = Matrix(list(map(difference, batch)), [found[k] for k in pairs.alive], prime, pairs.work(lcm))
+        matrix.echelon()
+        for row in matrix.polys():
+            pairs.add(tuple(row.exponents[0].tolist()))
+            found.append(row)
+        if not any(pairs.leads[-1]):
+            pairs.waiting.clear()
+    basis = [found[k] for k in pairs.alive]
+    tails = Matrix([Row(g.exponents[1:], g.coefficients[1:]) for g in basis], basis, prime, "a Gröbner basis")
+    for k, g, tail in zip(pairs.alive, basis, tails.polys()):
+        found[k] = Row(np.vstack([g.exponents[0], tail.exponents]), np.append(1, tail.coefficients))
+    needed = set(pairs.alive).union(*pairs.waiting)
+    return [row.poly(context) if k in needed else context.constant(0) for k, row in enumerate(found)]
 
 
 def dimension(basis: Sequence[Poly], variables: int) -> int:

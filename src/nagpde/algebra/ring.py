@@ -1,8 +1,10 @@
 """Polynomials with exact coefficients in a real number field Q(a)."""
 
+import itertools
 import random
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import flint
@@ -20,6 +22,7 @@ GENERATOR_DIGITS = 200
 MAX_FIELD_DEGREE = 16
 MAX_SHIFTED_VARIABLES = 3  # in more, a shift makes too many terms
 LARGEST_PRIME = 2**62
+COUNTING_PRIME = 2_113_507_981  # or the next below: small enough for BLAS, and near no round number
 
 
 def rational(value: Any) -> Rational:
@@ -52,6 +55,8 @@ class Ring:
         self.minimal = [int(c) for c in reversed(minimal)]
         self._value = self.generator_value(GENERATOR_DIGITS)
         self._primes: list[tuple[int, list[int]]] = []
+        # What elimination has found, by the system's text: later stages ask again.
+        self.solutions: dict[tuple[str, ...], list[list[Rational]]] = {}
         self.bases: dict[tuple[str, ...], list[Poly]] = {}
 
     def generator_value(self, digits: int) -> Rational:
@@ -68,22 +73,31 @@ class Ring:
         terms = self.reduce(poly).subs({"a": self._value}).terms()
         return self.plain.from_dict({m[: self.n]: c for m, c in terms})
 
-    def primes(self) -> Iterator[tuple[int, list[int]]]:
-        """Primes at which the minimal polynomial of a splits, with its roots."""
-        yield from list(self._primes)
-        prime = self._primes[-1][0] if self._primes else LARGEST_PRIME + 1
+    def _splitting(self, below: int) -> tuple[int, list[int]]:
+        """The next prime down at which the minimal polynomial of a splits, with its roots."""
+        prime = below | 1
         while True:
             prime -= 2
-            if flint.fmpz(prime).is_probable_prime():
+            if flint.fmpz(prime).is_probable_prime() and self.minimal[-1] % prime:
                 roots = [int(r) for r, _ in flint.nmod_poly(self.minimal, prime).roots()]
                 if len(roots) == len(self.minimal) - 1:
-                    self._primes.append((prime, roots))
-                    yield prime, roots
+                    return prime, roots
+
+    def primes(self) -> Iterator[tuple[int, list[int]]]:
+        """Large primes with their roots, for lifting."""
+        for k in itertools.count():
+            if k == len(self._primes):
+                self._primes.append(self._splitting(self._primes[-1][0] if k else LARGEST_PRIME))
+            yield self._primes[k]
+
+    @cached_property
+    def _counting(self) -> tuple[int, list[int]]:
+        return self._splitting(COUNTING_PRIME)
 
     def modular(self, polys: Sequence[Poly], prime: int = 0, root: int = 0) -> list[Poly]:
-        """Images modulo a prime, by default the first. w comes first, in a graded order."""
+        """Images modulo a prime, by default the one for counting. w comes first, in a graded order."""
         if not prime:
-            prime, (root, *_) = next(self.primes())
+            prime, (root, *_) = self._counting
         names = ("w", *self.plain.names())
         context = flint.nmod_mpoly_ctx.get(names, ordering="degrevlex", modulus=prime)
         images = []

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from nagpde.algebra.evaluation import EPS, Evaluator, System, derivative
+from nagpde.algebra.sliced import Sliced
 from nagpde.algebra.terms import Terms
 
 NEWTON_STEPS = 12
 # Double precision serves while a value's terms exceed the gradient by less than this factor.
 MAX_CANCELLATION = 400
+MANY_TERMS, MANY_POINTS = 100, 30  # past which more digits come cheaper from matrix products
 
 
 class Variety:
@@ -24,6 +26,8 @@ class Variety:
         self.system = System(polys)
         self.m, self.n = self.system.m, self.system.n
         self.codimension = self.n - dimension
+        self._sliced: Sliced | None = None  # takes over from doubles once they often fail
+        self._may_slice = not local and max(map(len, polys)) > MANY_TERMS
         self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _length(self, points: np.ndarray) -> np.ndarray:
@@ -37,18 +41,25 @@ class Variety:
             return last[1]
         y = points / self.scale
         with np.errstate(all="ignore"):
-            if self.dimension == 1:  # curves need few points, and interpolate them to the last digit
-                raw = self.system.evaluator.precisely(y)
-            else:
-                raw, sizes = self.system.evaluator(y)
-                reach = self.weakest(self.system.split(raw)[1]) * self._length(points) / self.scale
-                redo = sizes[:, : self.m].max(axis=1) > MAX_CANCELLATION * reach
-                if redo.any():
-                    raw[redo] = self.system.evaluator.precisely(y[redo])
+            # Curves need few points, and interpolate them to the last digit.
+            raw = self.system.evaluator.precisely(y) if self.dimension == 1 else self._enough_digits(points)
         values, jacobian = self.system.split(raw)
         result = values, jacobian / self.scale
         self._last = points.copy(), result
         return result
+
+    def _enough_digits(self, points: np.ndarray) -> np.ndarray:
+        y = points / self.scale
+        raw, sizes = (self._sliced or self.system.evaluator)(y)
+        reach = self.weakest(self.system.split(raw)[1]) * self._length(points) / self.scale
+        # Terms bound those of their derivatives; the slices' errors do not.
+        redo = sizes[:, : None if self._sliced else self.m].max(axis=1) > MAX_CANCELLATION * reach
+        if self._may_slice and 4 * redo.sum() > len(redo) > MANY_POINTS:
+            self._may_slice, self._sliced = False, Sliced([*self.polys, *self.system.gradients], self.n)
+            return self._enough_digits(points)
+        if redo.any():
+            raw[redo] = self.system.evaluator.precisely(y[redo])
+        return raw
 
     def weakest(self, jacobian: np.ndarray) -> np.ndarray:
         """The smallest singular value that should not be zero."""

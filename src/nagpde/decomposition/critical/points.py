@@ -85,8 +85,7 @@ class _Search:
     def run(self) -> list[list[Rational]] | None:
         """None if the centre is not generic."""
         ring, engine, roots, paths = self.component.ring, self.engine, self.roots, path_count(self.square)
-        complete = len(self.component.polys) == self.component.codimension
-        if paths > FEW_PATHS and ring.n <= 3 and self.smooth and complete and subdivide(self.polys, roots):
+        if paths > FEW_PATHS and self._suits_subdivision() and subdivide(self.polys, roots):
             return self._found()
         exact = self._exact_system()
         count = count_weighted(ring, exact)
@@ -103,6 +102,10 @@ class _Search:
                     self._permute(count)
             if len(roots.points) == count:
                 return self._found()
+        return self._eliminate(exact, count)
+
+    def _eliminate(self, exact: list[Poly], count: int) -> list[list[Rational]] | None:
+        ring, engine, roots, paths = self.component.ring, self.engine, self.roots, path_count(self.square)
         if count_points(ring, exact, engine.rng)[1] != count:
             return None
         with suppress(TooLarge), charged(SHARE if paths <= MAX_PATHS else 1):
@@ -112,6 +115,15 @@ class _Search:
         raise TooLarge(
             f"homotopy paths were lost: {len(roots.points):,} of the {count:,} complex critical points were "
             "found, and they are too many to solve for exactly"
+        )
+
+    def _suits_subdivision(self) -> bool:
+        """A real singular point would be a zero that no box can settle."""
+        part, rng = self.component, self.engine.rng
+        if part.ring.n > 3 or len(part.polys) > part.codimension:
+            return False
+        return bool(part.singular_dimension(rng)) or not real_solutions(
+            part.ring, part.singular_system(rng), rng
         )
 
     def _found(self) -> list[list[Rational]]:
@@ -130,17 +142,23 @@ class _Search:
     def _permute(self, count: int) -> None:
         component, frame, rng = self.component, self.frame, self.engine.rng
         ring = component.ring
-        through = frame.point(frame.scale * rng.integers(-15, 16, ring.n) / 16)
-        forms = [random_form(ring, rng, 32) for _ in range(component.dimension)]
-        planes = [form - form.subs(dict(enumerate(through))) for form in forms]
-        points = exact_solutions(ring, [*component.polys, *planes], rng)
+        for attempt in range(CENTRE_ATTEMPTS):
+            grid = 2 << attempt
+            through = frame.point(frame.scale * rng.integers(-grid, grid + 1, ring.n) / grid)
+            forms = [random_form(ring, rng, 2 * grid) for _ in range(component.dimension)]
+            section = [*component.polys, *(form - form.subs(dict(enumerate(through))) for form in forms)]
+            if count_points(ring, section, rng) == (component.degree, component.degree):
+                break
+        else:
+            return
+        points = exact_solutions(ring, section, rng)
         with flint.ctx.workprec(POINT_BITS):
             witness = np.array([[complex(x - o) for x, o in zip(point, frame.origin)] for point in points])
-        if len(witness):
-            polys = self.roots.system.polys[: component.codimension]
-            permute(
-                polys, frame.offset(self.centre) / frame.scale, witness / frame.scale, self.roots, count, rng
-            )
+        centre, polys = (
+            frame.offset(self.centre) / frame.scale,
+            self.roots.system.polys[: component.codimension],
+        )
+        permute(polys, centre, witness / frame.scale, self.roots, count, rng)
 
 
 def _square_system(

@@ -1,28 +1,54 @@
 """A stretch of curve as a Chebyshev interpolant, with its arc length."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 LENGTH_DEGREE = 48  # the speed is a square root, and needs more terms than the curve
+RULE_TERMS = 24  # panels share a quadrature rule, built for a multiple of so many terms
 INVERSION_STEPS = 12
 
 
+@cache
 def lobatto(count: int) -> np.ndarray:
     """Chebyshev points of [0, 1], ends included."""
-    return (1 + chebyshev.chebpts2(count)) / 2
+    points = (1 + chebyshev.chebpts2(count)) / 2
+    points.flags.writeable = False
+    return points
+
+
+@cache
+def _vandermonde(count: int) -> np.ndarray:
+    return chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)
 
 
 def fit(values: np.ndarray) -> np.ndarray:
     """Chebyshev coefficients on [0, 1] from values at the `lobatto` points."""
-    return np.linalg.solve(chebyshev.chebvander(chebyshev.chebpts2(len(values)), len(values) - 1), values)
+    return np.linalg.solve(_vandermonde(len(values)), values)
+
+
+@cache
+def _differentiation(terms: int, order: int) -> np.ndarray:
+    return chebyshev.chebder(np.eye(terms), order, scl=2)
 
 
 def _at(coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
-    series = chebyshev.chebder(coefficients, derivative, scl=2)
+    series = _differentiation(len(coefficients), derivative) @ coefficients if derivative else coefficients
     return chebyshev.chebval(2 * tau - 1, series).T
+
+
+@cache
+def _length_rule(degree: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss rules from 0 to each Chebyshev point: the map from g to the headings there, and weights."""
+    nodes, weights = legendre.leggauss(LENGTH_DEGREE // 2 + degree)
+    nodes = (nodes + 1) / 2
+    tau = np.outer(lobatto(LENGTH_DEGREE + 1), nodes).ravel()
+    basis, slopes = chebyshev.chebvander(2 * tau - 1, terms - 1), _differentiation(terms, 1)
+    return degree * basis + tau[:, None] * (basis[:, : len(slopes)] @ slopes), weights / 2 * nodes ** (
+        degree - 1
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +90,10 @@ class Panel:
     @cached_property
     def _stretch(self) -> np.ndarray:
         """The Chebyshev series of r, where the arc length from the base is (tau r(tau))^degree."""
-        nodes, weights = legendre.leggauss(LENGTH_DEGREE // 2 + self.degree)
-        nodes = (nodes + 1) / 2
-        tau = lobatto(LENGTH_DEGREE + 1)
-        speeds = np.linalg.norm(self._heading(np.outer(tau, nodes).ravel()), axis=1).reshape(len(tau), -1)
-        series = fit((speeds @ (weights / 2 * nodes ** (self.degree - 1))) ** (1 / self.degree))
+        terms = len(self.coefficients)
+        headings, weights = _length_rule(self.degree, -(-terms // RULE_TERMS) * RULE_TERMS)
+        speeds = np.linalg.norm(headings[:, :terms] @ self.coefficients, axis=1).reshape(-1, len(weights))
+        series = fit((speeds @ weights) ** (1 / self.degree))
         return chebyshev.chebtrim(series, np.finfo(float).eps * series[0] / 2)
 
     def arc(self, tau: np.ndarray) -> np.ndarray:
