@@ -1,5 +1,6 @@
 import itertools
 
+import flint
 import numpy as np
 import pytest
 import sympy
@@ -76,7 +77,7 @@ def test_each_method_finds_the_points_that_elimination_does(equation, method, mo
         monkeypatch.setattr(points, "count_weighted", refuse if "z" in equation else points.count_weighted)
     else:
         monkeypatch.setattr(points, "subdivide", lambda *_: False)
-        monkeypatch.setattr(points, "WASTEFUL", 100 * (method == "total degree"))
+        monkeypatch.setattr(points, "TOTAL_DEGREE_RUNS", 3 * (method == "total degree"))
     if "z" in equation:  # the far oval may be left to elimination, but must not be lost
         monkeypatch.setattr(points._Search, "_eliminate", refuse)
     assert found(equation, 1) == pytest.approx(known, abs=1e-12)
@@ -147,3 +148,41 @@ def test_long_stage_reports_progress(monkeypatch):
     with progress.watched(lines.append):
         nagpde.decompose("x^16 + y^16 - 1")
     assert any(line.startswith("finding critical points: a subdivision") for line in lines)
+
+
+@pytest.mark.parametrize(("squares", "measure"), [("y^2", 2 * np.pi), ("y^2+z^2", 4 * np.pi)])
+def test_distant_isolated_point_costs_no_digits(squares, measure):
+    with pytest.warns(nagpde.NagpdeWarning, match="isolated real point"):
+        shape = nagpde.decompose(f"(x^2+{squares}-1)*((x-10^8)^2+{squares}) + y^2/100")
+    assert [piece.measure for piece in shape.pieces] == pytest.approx([measure], rel=1e-7)
+
+
+def trigonometric_sextic(coefficients):
+    """The equation and the length of the curve with these (coordinate, cosine or sine, harmonic)."""
+    context = flint.fmpz_mpoly_ctx.get(("x", "y", "t"), "lex")
+    *point, t = context.gens()
+    cos, sin, sides = t**0, 0 * t, [(1 + t**2) ** 3 * v for v in point]
+    for k in range(3):  # in t = tan(angle / 2)
+        cos, sin = cos * (1 - t**2) - 2 * t * sin, sin * (1 - t**2) + 2 * t * cos
+        sides = [
+            s - (a[k] * cos + b[k] * sin) * (1 + t**2) ** (2 - k) for s, (a, b) in zip(sides, coefficients)
+        ]
+    k = np.arange(1, 4)
+
+    def speed(angle):
+        return np.hypot(*(k * b @ np.cos(k * angle) - k * a @ np.sin(k * angle) for a, b in coefficients))
+
+    length = quad(speed, 0, 2 * np.pi, epsabs=1e-11, epsrel=1e-12, limit=500)[0]
+    return str(sides[0].resultant(sides[1], "t")), length
+
+
+@pytest.mark.filterwarnings("ignore::nagpde.NagpdeWarning")
+@pytest.mark.parametrize("seed", [3, 46])  # a cusp; an isolated point 6e7 away
+def test_trigonometric_sextic_has_the_length_of_its_parameterization(seed):
+    coefficients = np.random.default_rng(seed).integers(-3, 4, (2, 2, 3))
+    if seed % 3 == 0:
+        coefficients[:, 1, 0] = -coefficients[:, 1, 1:] @ [2, 3]
+    equation, length = trigonometric_sextic(coefficients.tolist())
+    assert [piece.measure for piece in nagpde.decompose(equation).pieces] == pytest.approx(
+        [length], rel=1e-10
+    )

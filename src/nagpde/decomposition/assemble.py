@@ -106,39 +106,48 @@ class _Local:
         engine: Engine,
     ) -> None:
         self.part, self.own, self.singular, self.engine = part, own, singular, engine
-        exact = [*critical.points, *(s.point for s in own.values())]
-        columns = list(zip(*exact))
-        extent = (
-            math.hypot(*(real(max(c) - min(c)) for c in columns)) / 2 if len(exact) > 1 else part.frame.scale
-        )
-        self.frame = Frame.near([(max(c) + min(c)) / 2 for c in columns], extent)
-        self.variety = part.variety(self.frame)
-        self.centre = self.frame.offset(critical.centre)
-        self.critical = critical.offsets(self.variety, self.frame)
-        self.places = {j: self.frame.offset(s.point) for j, s in own.items()}
-        self.marks = {j: x for j, x in self.places.items() if j not in singular}
+        self.exact = critical
+        self._fit(set())
         for j in self.marks:
             own[j].degrees.append(1)
             own[j].sheets += 1
 
+    def _fit(self, isolated: set[int]) -> None:
+        """Points on no branch or sheet are left out: a distant one would cost the others their digits."""
+        points = [*self.exact.points, *(s.point for j, s in self.own.items() if j not in isolated)]
+        if not points:
+            return
+        columns = list(zip(*points))
+        extent = math.hypot(*(real(max(c) - min(c)) for c in columns)) / 2 or self.part.frame.scale
+        self.frame = Frame.near([(max(c) + min(c)) / 2 for c in columns], extent)
+        self.centre = self.frame.offset(self.exact.centre)
+        self.places = {j: self.frame.offset(s.point) for j, s in self.own.items()}
+        self.marks = {j: x for j, x in self.places.items() if j not in self.singular}
+
     def _distances(self, j: int, critical: bool = True) -> np.ndarray:
-        others = [x for k, x in self.places.items() if k != j] + list(self.critical if critical else [])
-        return np.linalg.norm(np.reshape(others, (-1, self.variety.n)) - self.places[j], axis=1)
+        others = [s.point for k, s in self.own.items() if k != j] + (self.exact.points if critical else [])
+        here = Frame(self.own[j].point, 1.0)
+        return np.array([np.linalg.norm(here.offset(point)) for point in others])
 
     def _clearance(self, j: int) -> float:
         return SHARE * float(self._distances(j).min(initial=self.frame.scale))
 
     def curve(self, result: Assembly) -> None:
-        vertices = [Vertex(x) for x in self.critical] + [Vertex(x, j) for j, x in self.marks.items()]
+        through = []
         for j in sorted(self.singular):
             stage(f"monodromy at singular point {j + 1}")
             for branch in branches(self.part, self.own[j].point, self._clearance(j), self.engine):
                 self.own[j].degrees.append(branch.degree)
                 if np.isrealobj(branch.series):
                     self.own[j].sheets += 1
-                    vertices.append(Vertex(self.places[j], j, branch))
+                    through.append((j, branch))
+        self._fit(self.singular - {j for j, _ in through})
+        variety = self.part.variety(self.frame)
+        vertices = [Vertex(x) for x in self.exact.offsets(variety, self.frame)]
+        vertices += [Vertex(x, j) for j, x in self.marks.items()]
+        vertices += [Vertex(self.places[j], j, branch) for j, branch in through]
         stage("following edges")
-        loops, unbounded = Tracer(self.variety, self.frame.centre, self.centre, vertices).loops()
+        loops, unbounded = Tracer(variety, self.frame.centre, self.centre, vertices).loops()
         result.loops += loops
         result.pieces += [
             CurvePiece(self.frame.centre, tuple(p for _, edge in loop for p in edge)) for loop in loops
@@ -160,9 +169,13 @@ class _Local:
             entry.degrees += degrees
             entry.sheets += links[-1].count
         stage("triangulating")
-        data = MorseData(self.variety, self.frame.centre, self.centre, self.critical, links, self.marks)
+        self._fit({j for j, found in zip(sorted(self.singular), links) if not found.count})
+        links = [found.placed(self.places[j]) for j, found in zip(sorted(self.singular), links)]
+        variety = self.part.variety(self.frame)
+        critical = self.exact.offsets(variety, self.frame)
+        data = MorseData(variety, self.frame.centre, self.centre, critical, links, self.marks)
         seeds = seeds - self.frame.centre
-        settled, good = self.variety.project(seeds)
+        settled, good = variety.project(seeds)
         good &= np.linalg.norm(settled - seeds, axis=1) < 1e-8 * self.frame.scale
         pieces, unbounded = closed_pieces(data, settled[good], self.engine.rng)
         result.pieces += pieces

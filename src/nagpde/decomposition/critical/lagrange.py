@@ -16,7 +16,7 @@ from nagpde.decomposition.critical.homotopy import Roots, distinct
 from nagpde.decomposition.critical.paths import follow
 
 SAME = 1e-6  # relative distance between two arrivals at one point
-DETOURS = (2, 6, 1, 20, 3, 100)  # in turn: points far out change places only on wide loops
+DETOURS = (3, 10, 1, 30, 6, 100)  # in turn: points far out change places only on wide loops
 PATIENCE = 12  # rounds in a row that find nothing
 MIN_SEEDS = 100
 
@@ -59,12 +59,12 @@ class Lagrange:
     def track(
         self, z: np.ndarray, start: np.ndarray, end: np.ndarray, detour: np.ndarray, work: str
     ) -> np.ndarray:
-        """The x that arrive, as each centre goes along (1 - t) start + t end + 4 t (1 - t) detour."""
+        """The x that arrive, as each centre goes from start to end, and round a circle of that diameter."""
 
         def correct(z: np.ndarray, k: np.ndarray, t: np.ndarray) -> np.ndarray:
-            t, chord = t[:, None], end - start[k]
+            chord, spoke = end - start[k], np.exp(2j * np.pi * t)[:, None] * detour / 2
             return self._correct(
-                z, start[k] + t * (chord + 4 * (1 - t) * detour), chord + (4 - 8 * t) * detour
+                z, start[k] + t[:, None] * chord + spoke - detour / 2, chord + 2j * np.pi * spoke
             )
 
         ends, arrived = follow(correct, z, self.n, work)

@@ -33,6 +33,7 @@ PROBING_PLANES = 3
 CENTRE_GRID = 64  # short numbers keep exact algebra quick
 TOTAL_DEGREE_RUNS = 3
 WASTEFUL = 4  # paths for each solution, past which moving the centre is the quicker homotopy
+CHEAP = 1000  # paths that NumPy follows in about a second
 FEW_POINTS = 30  # elimination finds so many at once, however ill-conditioned they are
 SHARE = 0.5  # of the time left, for a method that is not the last
 
@@ -95,7 +96,7 @@ class _Search:
             return self._found()
         if count > FEW_POINTS:
             with suppress(TooLarge), charged(SHARE):
-                for _ in range(TOTAL_DEGREE_RUNS * (paths <= min(WASTEFUL * count, MAX_PATHS))):
+                for _ in range(TOTAL_DEGREE_RUNS * (paths <= min(WASTEFUL * count + CHEAP, MAX_PATHS))):
                     if len(roots.points) < count:
                         roots.add(total_degree(roots.system, engine.rng))
                 if len(roots.points) < count:

@@ -44,6 +44,13 @@ class Link:
     def count(self) -> int:
         return len(self.sheets) + len(self.unresolved)
 
+    def placed(self, tip: np.ndarray) -> "Link":
+        """The same, for a frame in which the point has that offset."""
+        return Link(
+            [replace(s, tip=tip) for s in self.sheets],
+            [(replace(s, tip=tip), why) for s, why in self.unresolved],
+        )
+
 
 def link(
     component: Component,
