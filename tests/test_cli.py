@@ -114,3 +114,16 @@ def loaded_by(code):
 def test_help_and_solve_import_only_what_they_need(run):
     assert "numpy" not in loaded_by("import nagpde.cli")
     assert not {"bertini", "numba"} & loaded_by("import nagpde; nagpde.solve('l.nag', 'x')")
+
+
+def test_parameters_view_and_saved_spectrum(run, tmp_path):
+    done = run("decompose", "x^2 + y^2 = R^2", "--param", "R=1/2", "-o", "c.nag", "--json")
+    assert json.loads(done.stdout)["parameters"] == {"R": "1/2"}
+    done = run("solve", "c.nag", "-f", "x/R", "--at", "R,0", "--view", "-30,10", "-o", "u.html", "--json")
+    assert json.loads(done.stdout)["at"][0]["values"] == pytest.approx([0.2])
+    assert run("eigs", "c.nag", "-k", "2", "--spectrum", "s.npz").exit_code == 0
+    assert run("plot", "s.npz", "-o", "s.html").exit_code == 0 and (tmp_path / "s-1.html").exists()
+    assert "twice" in run("decompose", "x^2 + y^2 = R", "--param", "R=1", "--param", "R=2").stderr
+    assert "elevation" in run("plot", "c.nag", "--view", "30").stderr
+    for option in ("-f", "--at"):
+        assert run("solve", "c.nag", "-f", "1", option, "10**400").exit_code == 2

@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -12,33 +13,24 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _controller = cache(ThreadpoolController)
+_owner = threading.RLock()
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _SerialBlas:
-    """The limit belongs to the process, so the first call to enter sets it and the last to leave lifts it."""
-
-    def __init__(self) -> None:
-        self.lock, self.calls = threading.Lock(), 0
-        self.limit: Any = None
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.calls:
-                self.limit = _controller().limit(limits=1, user_api="blas")
-            self.calls += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self.lock:
-            self.calls -= 1
-            if not self.calls:
-                self.limit.restore_original_limits()
-
-
-_serial = _SerialBlas()
+@contextmanager
+def _serial() -> Iterator[None]:
+    """The limit belongs to the process. One thread at a time sets and lifts it; others leave it be."""
+    if not _owner.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _owner.release()
 
 
 def serial_blas(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -46,7 +38,7 @@ def serial_blas(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
 
     @wraps(function)
     def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        with _serial:
+        with _serial():
             return function(*arguments, **keywords)
 
     return limited

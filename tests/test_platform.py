@@ -1,0 +1,79 @@
+"""Consoles, disks, threads and caches that differ from the developer's."""
+
+import os
+import subprocess
+import sys
+import threading
+
+import numba
+import pytest
+from reference import shape
+from threadpoolctl import threadpool_info
+
+from nagpde.compiling import compiled
+from nagpde.threads import cores, serial_blas
+
+
+def command(*arguments, stdout=subprocess.PIPE, **environment):
+    words = [sys.executable, "-m", "nagpde", *map(str, arguments)]
+    return subprocess.run(words, stdout=stdout, stderr=subprocess.PIPE, env=os.environ | environment)
+
+
+def test_console_with_a_narrow_code_page():
+    assert b"Laplacian" in command("--help", PYTHONIOENCODING="cp1252").stdout
+    done = command("decompose", "θ^2 + y^2 = 1", PYTHONIOENCODING="cp1252")
+    assert done.returncode == 0 and b"u03b8" in done.stdout
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["--help"], ["parametric", "cos(t)", "sin(t)", "-f", "x", "--json"]])
+def test_full_disk(arguments):
+    with open("/dev/full", "w") as full:
+        done = command(*arguments, stdout=full)
+    assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"standard output" in done.stderr
+
+
+def test_short_option_with_an_equals_sign(tmp_path):
+    shape("ellipse").save(tmp_path / "e.nag")
+    assert b"c is negative" in command("solve", tmp_path / "e.nag", "-f=-x", "-c=-1", "-n=100").stderr
+
+
+def test_no_writable_cache(monkeypatch):
+    def unwritable(self):
+        raise OSError("read-only file system")
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", unwritable)
+
+    def double(x):
+        return 2 * x
+
+    with pytest.raises(RuntimeError):
+        numba.njit(cache=True)(double)
+    assert compiled()(double)(3) == 6
+
+
+def test_overlapping_calls_restore_the_blas_threads():
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    @serial_blas
+    def call(entered, leave):
+        entered.set()
+        leave.wait(10)
+
+    before, calls = counts(), []
+    for _ in range(2):
+        entered, leave = threading.Event(), threading.Event()
+        calls.append((threading.Thread(target=call, args=(entered, leave)), leave))
+        calls[-1][0].start()
+        entered.wait(10)
+    during = counts()
+    for thread, leave in calls:  # the first to enter leaves first
+        leave.set()
+        thread.join()
+    assert counts() == before and (1 in during or not before)
+
+
+def test_cores_follow_the_affinity(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 4, 9}, raising=False)
+    assert cores() == 3
