@@ -249,8 +249,21 @@ def test_random_polynomials_keep_their_value_and_read_back():
 def test_random_text_is_read_or_refused():
     generator = random.Random(2)
     pieces = [*"xxyy0129+-*/^()[],;=. \n_%#eIπ√²₁\\\0", "**", "sin(", "sqrt(", "max(", "1e300"]
+    pieces += [
+        *"<>|&{}$:?@~",
+        ":=",
+        "//",
+        ".^",
+        "\\frac",
+        "\\sin",
+        "where(",
+        "Piecewise[",
+        " if ",
+        "log[2]",
+        "f(x,y)=",
+    ]
     accepted = 0
-    for _ in range(3000):
+    for _ in range(4000):
         text = "".join(generator.choices(pieces, k=generator.randint(1, 7)))
         with contextlib.suppress(InputError):
             assert parse_formula(text, ["x", "y"]).free_symbols <= {x, y}
@@ -258,4 +271,4 @@ def test_random_text_is_read_or_refused():
             equations = read_equations(text)
             assert read_back(equations) == equations.expressions, text
             accepted += 1
-    assert accepted > 100
+    assert accepted > 60

@@ -26,6 +26,10 @@ ELLIPSE = x**2 / 4 + x * y + y**2 - 1
         "Eq(x**2/4 + x*y + y**2, 1)",
         "f := x^2/4 + x*y + y^2 - 1;",
         "eq1 := x^2/4 + x*y + y^2 = 1:",
+        "syms x y real\nx^2/4 + x*y + y^2 - 1",
+        "@var x, y; x^2/4 + x*y + y^2 - 1",
+        "Ellipse:\n  x^2/4 + x*y + y^2 = 1",
+        "x^2/a^2 + x*y + y^2 = b, where a := 2 and b := 1",
         "C: x^2/4 + x*y + y^2 = 1",
         "p := (x, y) -> x^2/4 + x*y + y^2 - 1;",
         "f(x,y) = x^2/4 + x*y + y^2 - 1",
@@ -120,6 +124,11 @@ def test_formulas(text, value):
             (f"x^2 + y^2 = 4{tag}", "equation's number")
             for tag in (", (3)", ". (A.1)", "\n(3)", r" \quad (3)")
         ),
+        ("1. x^2 + y^2 = 4\n2. z = x", "equation's number"),
+        ("(a) x^2 + y^2 = 4", "equation's number"),
+        ("x^2 + y^2 = 4 (ii)", "equation's number"),
+        ("x^2 + y^2 = 4 (*)", "never closed"),
+        ("Unit circle\nx^2 + y^2 = 1", "title"),
         ("(3) x^2 + y^2 = 4", "equation's number"),
         ("1 = x^2 + y (3)", "equation's number"),
         ("1 = (x + y)^2 (3).", "equation's number"),

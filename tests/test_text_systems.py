@@ -31,6 +31,7 @@ def test_parameters_are_exact(half):
     [
         ("R = 2; r = R/4; x^2 + r y^2 = R", "x,y", None),
         ("x^2 + r y^2 = R\nR = 2\nr = 0.5", "x,y", None),
+        (r"$x^2 + ry^2 = R$ where $R = 2$, $r = \frac12$.", "x,y", None),
         ("R := 2: r := 1/2: x^2 + r y^2 = R", None, None),
         ("R = 7; r = R/4; x^2 + r y^2 = R", "x,y", {"R": 2}),
         ("R = 7; x^2 + r y^2 = R", None, {"R": 2, "r": 0.5}),
@@ -69,6 +70,11 @@ def test_a_constant_without_an_option_stays_a_coordinate():
 def test_bad_parameters(source, variables, parameters, words):
     with pytest.raises(InputError, match=re.escape(words)):
         read_equations(source, variables, parameters)
+
+
+def test_a_misspelled_variable_does_not_vanish_into_a_parameter():
+    with pytest.warns(NagpdeWarning, match="'Z' is not among the variables"):
+        assert read_equations([SPHERE, "Z = 0"], "x,y,z").parameters == {"Z": "0"}
 
 
 def test_a_parameter_never_shadows_a_variable_of_a_formula():

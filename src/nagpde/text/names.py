@@ -1,6 +1,7 @@
 """Which names are variables, and in what order."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 import sympy
@@ -15,6 +16,7 @@ _AXES = ("x", "y", "z", "w")
 LABEL = re.compile(r"(?:[fgFG]|eqn?s?)_?\d*")
 GOLDEN_NAME = "GoldenRatio"
 _NUMBER_TAIL = re.compile(r"[dDf][-+]?\d|(?:[ij]|im)\b")  # Fortran's 1d-3, Julia's 1f0, Python's 2j
+_WORD = re.compile(r"[A-Za-z]{3,}")
 _LONGEST_PRODUCT = 24  # characters; longer names are not searched for missing * signs
 _OR_DECLARE = "If it is a variable, list the variables with --vars"
 
@@ -97,11 +99,15 @@ def occurring(
             doubt = f"'{name.partition('_')[0]}' occurs with an index and without: a product needs *"
         if doubt:
             raise source.error(token.start, f"{doubt}. {_OR_DECLARE}")
+    counts = Counter(token.text for _, tokens in statements for token in tokens)
     for source, tokens in statements:
         label = tokens[0].text
         is_label = tokens[1].kind == "=" and LABEL.fullmatch(label) and label in names and len(names) > 2
-        if is_label and sum(t.text == label for _, others in statements for t in others) == 1:
+        if is_label and counts[label] == 1:
             raise source.error(tokens[0].start, f"write '{label} :=' if it is a label. {_OR_DECLARE}")
+        words = all(token.kind == "name" for token in tokens[:-1])
+        if words and _WORD.fullmatch(label) and label in names - set(certain) and counts[label] == 1:
+            raise source.error(tokens[0].start, f"put # before this line if it is a title. {_OR_DECLARE}")
     return declared(natural_order(names))
 
 

@@ -14,17 +14,16 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..limits import MAX_NESTING
-from . import calls, conditions, values
+from . import calls, conditions, doubts, values
 from .conditions import Term
 from .functions import EULER_NAMES, EULER_SIGN, PI_NAMES, callable_named, function_named
 from .names import GOLDEN_NAME, explain_unknown, spelling
 from .source import Source
-from .tokens import BRACKETS, RELATIONS, Token, outermost
+from .tokens import BRACKETS, FACTORS, RELATIONS, Token, outermost
 from .values import Arithmetic, Refusal, Value
 
 T = TypeVar("T")
 
-_FACTORS = ("name", *BRACKETS, "√", "∛", "frac")  # what may follow a factor with no * between
 _CONSTANTS: Mapping[str, Term] = (
     dict.fromkeys(PI_NAMES, values.PI)
     | dict.fromkeys((*EULER_NAMES, EULER_SIGN), values.EULER)
@@ -33,20 +32,10 @@ _CONSTANTS: Mapping[str, Term] = (
     | dict.fromkeys(("False", "false"), conditions.FALSE)
 )
 _UNEXPECTED = {
-    ",": "decimals take a point, as in 0.5",
+    ",": "decimals take a point, as in 0.5; between equations, put a space after the comma",
     "!=": "a shape is given by =, <= and >=",
     "or": "for the union of two shapes, multiply their equations",
 }
-
-
-def spaced_product(tokens: Sequence[Token]) -> Token | None:
-    """The first factor, outside brackets, that only a space parts from the one before."""
-    for index in outermost(tokens):
-        before, token = tokens[index - 1], tokens[index]
-        ends = before.kind in ("number", "name", "superscript", *BRACKETS.values())
-        if index and ends and token.kind in _FACTORS and before.stop < token.start:
-            return token
-    return None
 
 
 class Parser:
@@ -181,7 +170,7 @@ class Parser:
             sign = self._take()
             if links and (sign.kind[0] not in "<>" or sign.kind[0] != links[-1][0].kind[0]):
                 raise self._error(sign, f"unexpected '{sign.text}': part equations and inequalities with ';'")
-            if links and (factor := spaced_product(self.tokens[start : self.index])):
+            if links and (factor := doubts.spaced_factor(self.tokens[start : self.index])):
                 raise self._error(factor, "write ';' here if a new inequality begins, or * for a product")
             start = self.index
             right = self._value(sign, self._at(sign, self._sum))
@@ -208,7 +197,7 @@ class Parser:
         factors = self._signs()
         first = self._next
         term = self._power()
-        if not factors and not isinstance(term, Value) and self._next.kind not in ("*", "/", *_FACTORS):
+        if not factors and not isinstance(term, Value) and self._next.kind not in ("*", "/", *FACTORS):
             return term
         factors.append(self._value(first, term))
         division: Token | None = None
@@ -224,8 +213,8 @@ class Parser:
                 factors.append(self._at(token, self.arithmetic.reciprocal, factor) if division else factor)
             elif token.kind == "number":
                 raise self._error(token, "an operator is missing before this number")
-            elif token.kind in _FACTORS or self._opens_bars():
-                self._check_juxtaposed()
+            elif token.kind in FACTORS or self._opens_bars():
+                doubts.check_juxtaposed(self.source, self.tokens, self.index)
                 factors.append(self._value(token, self._power()))
                 if division:
                     self._check_after_division(token, division, factors)
@@ -247,17 +236,6 @@ class Parser:
         whole = self._next.kind == "number" and self._next.text.isdigit()
         if division or not whole or (left.variables and not self.arithmetic.algebraic):
             raise self._error(sign, "// is read only in a fraction such as 1//4: write / to divide")
-
-    def _check_juxtaposed(self) -> None:
-        before = self.tokens[self.index - 1]
-        ahead = self.tokens[self.index : self.index + 7]
-        kinds = [token.kind for token in ahead]
-        lone = kinds[:3] in (["(", "name", ")"], ["[", "name", "]"]) and before.stop == ahead[0].start
-        if lone and before.kind == "name" and before.text not in PI_NAMES:
-            raise self._error(before, f"'{before.text}' is no function: a product needs *")
-        mixed = kinds[:3] == ["frac", "number", "number"] or kinds == ["frac", *["{", "number", "}"] * 2]
-        if mixed and before.kind == "number" and self.tokens[self.index - 2].kind != "^":
-            raise self._error(ahead[0], "write + before this fraction, or * for a product")
 
     def _check_after_division(self, token: Token, division: Token, factors: Sequence[Value]) -> None:
         """In an equation, 1/2x is x/2, as polynomials are written."""
@@ -339,7 +317,7 @@ class Parser:
         return operand
 
     def _is_latex(self, token: Token) -> bool:
-        return self.source.text[token.start] == "\\"
+        return self.source.text.startswith("\\", token.start)
 
     def _bracketed(self, opening: Token) -> list[Term]:
         self._descend(opening)
@@ -413,7 +391,7 @@ class Parser:
         while self._next.kind == "name" and not factors[-1].variables and not callable_named(self._next.text):
             factors.append(self._operand(self._next))
         following = self._next
-        goes_on = following.kind in ("/", "^", "superscript", *_FACTORS)
+        goes_on = following.kind in ("/", "^", "superscript", *FACTORS)
         if goes_on and not (following.kind == "name" and callable_named(following.text)):
             raise self._error(function, f"put the argument of {function.text} in brackets")
         return self._at(function, self.arithmetic.multiply, factors)

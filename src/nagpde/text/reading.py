@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from ..errors import InputError
-from . import names, plain, values
+from . import doubts, names, plain, values
 from .classic import is_classic, read_classic
 from .equations import Equations
 from .files import read_text
@@ -71,7 +71,7 @@ def parse_formula(
     for token in tokens:
         if token.text in given and token.text in variables:
             raise source.error(token.start, f"'{token.text}' is both a variable and a parameter")
-    plain.check_numbering(source, tokens, alone=False)
+    doubts.check_numbering(source, tokens, alone=False)
     value = Parser(source, tokens, scope, Arithmetic(algebraic=False)).expression()
     if not value.variables and abs(value.number) > sys.float_info.max:
         raise source.error(0, f"this number is too large: doubles end near {sys.float_info.max:.1e}")

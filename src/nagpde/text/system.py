@@ -125,33 +125,30 @@ def _defines(
 ) -> bool:
     """Enters a definition in the scope. A label that nothing refers to only names an equation."""
     source, tokens, label, arguments = statement
-    if label is None or any(token.kind in RELATIONS for token in tokens):
-        if label and tokens[0].start > label.stop and _by_equals(statement) and not _is_label(statement):
-            raise source.error(label.start, f"unknown name '{label.text}'")
+    if label is None:
+        return False
+    # Where the variables are listed, `z = ...` is as likely to lack its z among them as to be a label.
+    doubtful = source.text[label.stop : tokens[0].start].strip() == "=" and not names.LABEL.fullmatch(
+        label.text
+    )
+    unlisted = f"'{label.text}' is not among the variables"
+    if any(token.kind in RELATIONS for token in tokens):
+        if doubtful:
+            raise source.error(label.start, unlisted)
         return False
     if label.text in given:
         return True
     value = Parser(source, tokens, scope, arithmetic).expression()
     if arguments and not value.variables:
         raise source.error(label.start, f"the function '{label.text}' is never written out")
-    if value.variables and label.text not in used:
-        if _by_equals(statement) and not _is_label(statement):
-            raise source.error(
-                label.start,
-                f"'{label.text}' is not among the variables. If it is a label, write '{label.text} :='",
-            )
+    if label.text not in used and value.variables:
+        if doubtful:
+            raise source.error(label.start, f"{unlisted}. If it is a label, write '{label.text} :='")
         return False
+    if label.text not in used and doubtful and _COORDINATE.fullmatch(label.text):
+        source.warn(label.start, f"{unlisted}, so this line defines a parameter and is no equation")
     scope[label.text] = value
     return True
-
-
-def _by_equals(statement: Statement) -> bool:
-    assert statement.label
-    return statement.source.text[statement.label.stop : statement.tokens[0].start].strip() == "="
-
-
-def _is_label(statement: Statement) -> bool:
-    return bool(statement.label and names.LABEL.fullmatch(statement.label.text))
 
 
 def _only(tokens: Sequence[Token], known: Collection[str]) -> bool:

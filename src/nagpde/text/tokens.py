@@ -20,6 +20,7 @@ class Token(NamedTuple):
 
 
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
+FACTORS = ("name", *BRACKETS, "√", "∛", "frac")  # what may follow a factor with no * between
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=")
 
 # One character for one, so that positions still fit the user's text.
@@ -48,10 +49,12 @@ _WRAPPED_NUMBER = (
     rf"(?:{_DIGITS}(?:\s*\.(?!\.\.)(?:\s*{_DIGITS})?)?|\.\s*{_DIGITS})"
     rf"(?:\s*(?:[eE]|\*\^)(?:\s*[-+])?\s*{_DIGITS})?"
 )
+# Plain text skips comments, continuations, MATLAB's and Julia's declarations, and a full stop.
 _SKIPPED = {
     "formula": r"\s+|\.(?=\()",  # Julia's sin.(x)
     "plain": r"[^\S\n]+|#.*|(?<![^\s;])%.*|(?<![^\n])//.*|\(\*(?s:.*?)\*\)|(?:\.\.\.|\\)[^\S\n]*\n"
-    r"|\.(?=\(|[^\S\n]*(?:\Z|[\n$\\]))",  # and the full stop of a sentence
+    r"|(?<!\w)(?:syms|@var|@polyvar|@variables)(?:[^\S\n]+[A-Za-z][\w\[\]:]*,?){1,30}(?=[^\S\n]*(?:[;\n#%]|\Z))"
+    r"|\.(?=\(|[^\S\n]*(?:\Z|[\n$\\]))",
     "classic": r"\s+|[%#].*|\.\.\.",
 }
 _OPERATORS = {
@@ -111,6 +114,8 @@ def tokenize(
         if kind == "other":
             hint = f": {_HINTS[word]}" if word in _HINTS else ""
             raise source.error(match.start(), f"unexpected character {word!r}{hint}")
+        if dialect == "plain" and word == "(" and text.startswith("*", position):
+            raise source.error(match.start(), "this comment is never closed")
         if kind == "latex":
             commands.append(match)
             found = None if dialect == "classic" else latex.meaning(match, dialect == "formula")

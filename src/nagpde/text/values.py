@@ -280,7 +280,7 @@ def _real_root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
     """SymPy takes odd roots for complex, and would make x of (x^(2/3))^(3/2), which is |x|."""
     factors = [
         sympy.Abs(f.base, evaluate=False) ** f.exp
-        if f.is_Pow and f.exp.q > 1 and f.exp.p % 2 == 0 and not f.base.is_nonnegative
+        if f.is_Pow and f.exp.q > 1 and f.exp.p % 2 == 0 and not isinstance(f.base, sympy.Abs)
         else f
         for f in sympy.Mul.make_args(base.expression)
     ]
@@ -290,6 +290,8 @@ def _real_root(base: Value, exponent: sympy.Rational) -> sympy.Expr:
     root = _root(base._replace(expression=radicand), exponent)
     if any(f.is_number and not f.is_real for f in sympy.Mul.make_args(root)):
         raise Refusal(COMPLEX)
+    if any(f.is_Pow and f.free_symbols and f.exp.q > MAX_DEGREE for f in sympy.Mul.make_args(root)):
+        raise Refusal(f"the order of this root is over the limit of {MAX_DEGREE}")
     return root
 
 
