@@ -133,6 +133,6 @@ def _source(item: Any, symbols: set[str]) -> Source:
 
 
 def _is_path(text: str) -> bool:
-    if not 0 < len(text) < _LONGEST_PATH or "\n" in text:
+    if not 0 < len(text) < _LONGEST_PATH or "\n" in text or "\0" in text:
         return False
     return os.path.isfile(text) or _PATH.fullmatch(text) is not None
