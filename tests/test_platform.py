@@ -77,3 +77,17 @@ def test_overlapping_calls_restore_the_blas_threads():
 def test_cores_follow_the_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3, 4, 9}, raising=False)
     assert cores() == 3
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_interrupt_inside_a_compiled_call():
+    script = (
+        "import hashlib, os, signal, threading\n"
+        "from nagpde.cli.interrupts import watch_for_interrupt\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "watch_for_interrupt()\n"
+        "threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
+        "hashlib.pbkdf2_hmac('sha256', b'', b'', 10**9)\n"  # minutes in one call
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=30)
+    assert (done.returncode, done.stderr) == (130, b"error: interrupted\n")

@@ -6,6 +6,7 @@ import io
 import sys
 
 from nagpde.cli.commands import main
+from nagpde.cli.interrupts import watch_for_interrupt
 from nagpde.cli.terminal import unprintable
 
 __all__ = ["main", "run"]
@@ -15,6 +16,7 @@ def run() -> None:
     """The entry point. Collecting garbage among SymPy's objects would dominate start-up and exit."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    watch_for_interrupt()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(
             stream, io.TextIOWrapper
