@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 from nagpde.algebra import groebner as groebner_module
-from nagpde.algebra.elimination import count_points, dimension_of, real_solutions
+from nagpde.algebra.elimination import count_points, count_weighted, dimension_of, real_solutions
 from nagpde.algebra.evaluation import EPS, Evaluator
 from nagpde.algebra.frame import terms
 from nagpde.algebra.groebner import groebner
@@ -67,6 +67,12 @@ def test_lagrange_weights_are_exact_on_polynomials(derivative):
     assert (lagrange_weights(nodes, derivative) * polynomial(nodes)).sum(axis=1) == pytest.approx(
         polynomial.deriv(derivative)(0)
     )
+
+
+@pytest.mark.parametrize("power", [1, 2, 5, 9])
+def test_excluded_points_are_removed_with_all_their_multiplicity(power):
+    ring, polys = ring_of([x**power * (x - 1) ** 2, y**3 * (y**2 + 2), z - x * y, x, y, z])
+    assert count_weighted(ring, polys[:3], polys[3:]) == 5 * (power + 2) - 3 * power
 
 
 def dense(ring, degree, rng):

@@ -22,10 +22,7 @@ class _NotGeneric(Exception):
 
 def basis_of(ring: Ring, polys: Sequence[Poly]) -> list[Poly]:
     """The Gröbner basis modulo the counting prime."""
-    key = tuple(map(str, polys))
-    if key not in ring.bases:
-        ring.bases[key] = groebner(ring.modular(polys))
-    return ring.bases[key]
+    return ring.remembered("basis", polys, lambda: groebner(ring.modular(polys)))
 
 
 def dimension_of(ring: Ring, polys: Sequence[Poly]) -> int:
@@ -33,10 +30,21 @@ def dimension_of(ring: Ring, polys: Sequence[Poly]) -> int:
     return dimension(basis_of(ring, polys), variables)
 
 
-def count_weighted(ring: Ring, polys: Sequence[Poly]) -> int | None:
-    """The number of complex solutions with multiplicity; None if it is infinite."""
+@charged()
+def count_weighted(ring: Ring, polys: Sequence[Poly], excluded: Sequence[Poly] = ()) -> int | None:
+    """The number of complex solutions with multiplicity, less those of `excluded`; None if it is infinite."""
     size = dimension_of(ring, polys)
-    return None if size > 0 else 0 if size < 0 else len(standard_monomials(basis_of(ring, polys)))
+    if size:
+        return None if size > 0 else 0
+    basis = basis_of(ring, polys)
+    powers, inside = basis_of(ring, excluded) if excluded else [], -1
+    # Once higher powers keep no more, they keep each excluded point whole (Nakayama's lemma).
+    while powers:
+        powers = [normal_form(p * p, basis) for p in powers]
+        before, inside = inside, len(standard_monomials(groebner([*ring.modular(polys), *powers])))
+        if inside in (0, before):
+            break
+    return len(standard_monomials(basis)) - max(inside, 0)
 
 
 @charged()
@@ -161,16 +169,12 @@ def _roots(ring: Ring, numbers: list[list[Rational]]) -> list[list[flint.acb]]:
 
 def real_solutions(ring: Ring, polys: Sequence[Poly], rng: np.random.Generator) -> list[list[Rational]]:
     """The real solutions of a finite system, to POINT_BITS binary places."""
-    key = tuple(map(str, polys))
-    if key not in ring.solutions:
-        points = [p for p in exact_solutions(ring, polys, rng) if all(x.imag.is_zero() for x in p)]
-        with flint.ctx.workprec(4 * POINT_BITS):
-            unit = 2**POINT_BITS
-            ring.solutions[key] = [
-                [flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p]
-                for p in points
-            ]
-    return [list(point) for point in ring.solutions[key]]
+    points = [p for p in exact_solutions(ring, polys, rng) if all(x.imag.is_zero() for x in p)]
+    with flint.ctx.workprec(4 * POINT_BITS):
+        unit = 2**POINT_BITS
+        return [
+            [flint.fmpq((x.real.mid() * unit + 0.5).floor().unique_fmpz(), unit) for x in p] for p in points
+        ]
 
 
 @charged()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import flint
 import numpy as np
 
-from nagpde.algebra.ring import Poly, Rational, fraction, rational, real
+from nagpde.algebra.ring import Poly, Rational, Ring, fraction, rational, real
 from nagpde.algebra.terms import Terms
 
 CENTRING_STEPS = 120  # a direction absent from the top degree is found by halving
@@ -55,6 +55,10 @@ def power_of_two(size: float) -> float:
 
 def terms(poly: Poly) -> Terms:
     return {tuple(map(int, m)): fraction(c) for m, c in poly.terms()}
+
+
+def frame_of(ring: Ring, polys: Sequence[Poly]) -> Frame:
+    return ring.remembered("frame", polys, lambda: balanced_frame([ring.numeric(p) for p in polys]))
 
 
 def balanced_frame(polys: Sequence[Poly]) -> Frame:

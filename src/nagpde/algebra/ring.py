@@ -2,10 +2,10 @@
 
 import itertools
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import flint
 import sympy
@@ -15,6 +15,7 @@ from nagpde.errors import InputError
 
 Poly = Any  # a python-flint multivariate polynomial
 Rational = Any  # flint.fmpq
+Answer = TypeVar("Answer")
 
 # Transcendental constants become rationals: no polynomial identity can tell them apart.
 TRANSCENDENTAL_DIGITS = 40
@@ -55,9 +56,14 @@ class Ring:
         self.minimal = [int(c) for c in reversed(minimal)]
         self._value = self.generator_value(GENERATOR_DIGITS)
         self._primes: list[tuple[int, list[int]]] = []
-        # What elimination has found, by the system's text: later stages ask again.
-        self.solutions: dict[tuple[str, ...], list[list[Rational]]] = {}
-        self.bases: dict[tuple[str, ...], list[Poly]] = {}
+        self._known: dict[tuple[str, ...], Any] = {}
+
+    def remembered(self, question: str, polys: Sequence[Poly], answer: Callable[[], Answer]) -> Answer:
+        """Several stages ask the same of one system."""
+        key = (question, *map(str, polys))
+        if key not in self._known:
+            self._known[key] = answer()
+        return self._known[key]
 
     def generator_value(self, digits: int) -> Rational:
         return rational(self.generator.evalf(digits))

@@ -10,7 +10,7 @@ import numpy as np
 
 from nagpde.algebra.budget import charged
 from nagpde.algebra.elimination import basis_of, count_points, dimension_of, eliminant, random_form
-from nagpde.algebra.frame import Frame, balanced_frame, terms
+from nagpde.algebra.frame import Frame, frame_of, terms
 from nagpde.algebra.groebner import Quotient, groebner, normal_form
 from nagpde.algebra.ring import Poly, Ring, irreducible_factors, maximal_minors
 from nagpde.algebra.variety import Variety
@@ -41,7 +41,7 @@ class Component:
 
     @cached_property
     def frame(self) -> Frame:
-        return balanced_frame(self.numeric)
+        return frame_of(self.ring, self.polys)
 
     def variety(self, frame: Frame, local: bool = False) -> Variety:
         return Variety([terms(frame.pull(p)) for p in self.numeric], frame.scale, self.dimension, local)

@@ -1,5 +1,6 @@
 """Critical points of the distance from a generic point: every real component has one."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from nagpde.algebra.elimination import (
     random_form,
     real_solutions,
 )
-from nagpde.algebra.frame import Frame, balanced_frame
+from nagpde.algebra.frame import Frame, frame_of
 from nagpde.algebra.ring import Poly, Rational, Ring, maximal_minors, rational
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.critical.components import Component, purify
@@ -34,6 +35,8 @@ CENTRE_GRID = 64  # short numbers keep exact algebra quick
 TOTAL_DEGREE_RUNS = 3
 WASTEFUL = 4  # paths for each solution, past which moving the centre is the quicker homotopy
 CHEAP = 1000  # paths that NumPy follows in about a second
+SUBDIVIDED = 3  # variables, at most
+HIGH_DEGREE = 400  # a product of degrees
 FEW_POINTS = 30  # elimination finds so many at once, however ill-conditioned they are
 SHARE = 0.5  # of the time left, for a method that is not the last
 
@@ -79,17 +82,15 @@ class _Search:
         self, component: Component, frame: Frame, centre: Sequence[Rational], engine: Engine
     ) -> None:
         self.component, self.frame, self.centre, self.engine = component, frame, centre, engine
-        self.smooth = component.singular_dimension(engine.rng) < 0
         self.square, self.polys = _square_system(component, frame, centre, engine)
         self.roots = Roots(self.square, self.polys)
 
     def run(self) -> list[list[Rational]] | None:
         """None if the centre is not generic."""
-        ring, engine, roots, paths = self.component.ring, self.engine, self.roots, path_count(self.square)
+        engine, roots, paths = self.engine, self.roots, path_count(self.square)
         if paths > FEW_PATHS and self._suits_subdivision() and subdivide(self.polys, roots):
             return self._found()
-        exact = self._exact_system()
-        count = count_weighted(ring, exact)
+        exact, count = self._exact_system()
         if count is None:
             return None
         if not count or (paths <= FEW_PATHS and roots.track(engine, count, (False, False))):
@@ -120,25 +121,27 @@ class _Search:
 
     def _suits_subdivision(self) -> bool:
         """A real singular point would be a zero that no box can settle."""
-        part, rng = self.component, self.engine.rng
-        if part.ring.n > 3 or len(part.polys) > part.codimension:
-            return False
-        return bool(part.singular_dimension(rng)) or not real_solutions(
-            part.ring, part.singular_system(rng), rng
-        )
+        part = self.component
+        complete = len(part.polys) == part.codimension
+        return complete and _plainly_imaginary(part.ring, part.singular_system(self.engine.rng))
 
     def _found(self) -> list[list[Rational]]:
         return [self.frame.point(self.frame.scale * p) for p in self.roots.real()]
 
-    def _exact_system(self) -> list[Poly]:
+    def _exact_system(self) -> tuple[list[Poly], int | None]:
+        """Equations for the smooth critical points, and their number with multiplicity."""
         component, ring, rng = self.component, self.component.ring, self.engine.rng
         radial = [x - q for x, q in zip(ring.x, self.centre)]
-        jacobians = component.jacobians(rng) if self.smooth else [component.jacobian(rng)]
+        singular = component.singular_dimension(rng)
+        jacobians = component.jacobians(rng) if singular <= 0 else [component.jacobian(rng)]
         system = [*component.polys, *(m for j in jacobians for m in maximal_minors([*j, radial]).values())]
-        if self.smooth:
-            return system
+        if singular < 0:
+            return system, count_weighted(ring, system)
         regular = sum(int(rng.integers(1, 2**30)) * minor for minor in maximal_minors(jacobians[0]).values())
-        return [*system, ring.w * regular - 1]
+        exact = [*system, ring.w * regular - 1]
+        if singular > 0:
+            return exact, count_weighted(ring, exact)
+        return exact, count_weighted(ring, system, component.singular_system(rng))  # spares a variable
 
     def _permute(self, count: int) -> None:
         component, frame, rng = self.component, self.frame, self.engine.rng
@@ -182,14 +185,31 @@ class RealCurve(NagpdeError):
         self.point = point
 
 
+def _plainly_imaginary(ring: Ring, polys: Sequence[Poly]) -> bool:
+    """Whether subdivision shows that no solution is real. At high degree that is quicker than algebra."""
+    polys = [p for p in polys if ring.reduce(p) != 0]
+    if ring.n > SUBDIVIDED or any(p.degrees()[ring.n] for p in polys):
+        return False
+
+    def search() -> bool:
+        frame = frame_of(ring, polys[:1])
+        return subdivide([frame.pull(ring.numeric(p)) for p in polys])
+
+    return ring.remembered("imaginary", polys, search)
+
+
 @charged()
 def real_points(ring: Ring, polys: Sequence[Poly], engine: Engine) -> list[list[Rational]]:
     """The real solutions of a system with finitely many, though the complex ones may be a curve."""
+    if math.prod(sorted(map(ring.degree, polys))[-ring.n :]) > HIGH_DEGREE and _plainly_imaginary(
+        ring, polys
+    ):
+        return []
     size = dimension_of(ring, polys)
     if size <= 0:
         return real_solutions(ring, polys, engine.rng) if size == 0 else []
     # A generic plane meets no isolated point, so a real point on one settles the matter quickly.
-    frame = balanced_frame([ring.numeric(p) for p in polys[:1]])
+    frame = frame_of(ring, polys[:1])
     for _ in range(PROBING_PLANES * (size == 1)):
         through = frame.point(frame.scale * engine.rng.integers(-(2**22), 2**22, ring.n) / 2**23)
         plane = sum(

@@ -20,12 +20,16 @@ OVERLAP = 1.07  # boxes are widened, so that every zero is well inside one
 MAX_DEPTH = 24
 MAX_WORK = 4e8  # Bernstein coefficients of one polynomial, over all boxes: a few seconds
 MAX_BOXES = 40_000
-MAX_BOXES_AT_INFINITY = 4_000
+MAX_EMPTY_BOXES = 10_000  # where no zero is expected
+FLOOR = 1e-80  # far above the terms that a change of frame drops
 CHUNK = 2**17  # coefficients that stay in cache
 
 
-def subdivide(polys: Sequence[Poly], roots: Roots) -> bool:
-    """Add every real zero to `roots`. False if some box stays in doubt, as near a singular zero."""
+def subdivide(polys: Sequence[Poly], roots: Roots | None = None) -> bool:
+    """Add every real zero to `roots`, or without it show that there is none.
+
+    False if some box stays in doubt, as near a singular zero or one at infinity.
+    """
     n = polys[0].context().nvars()
     forms = [_homogeneous(p) for p in polys]
     at_infinity = [(powers[powers[:, n] == 0, :n], c[powers[:, n] == 0]) for powers, c in forms]
@@ -74,7 +78,7 @@ class _Chart:
             for tensor in self.tensors:
                 rows.append(_transform(tensor, bases[index[boxes]]))
                 sizes = _transform(np.abs(tensor), bounds[index[boxes]])[:, 0]
-                errors.append(4 * self.n * (self.degree + 1) * EPS * sizes)
+                errors.append(4 * self.n * (self.degree + 1) * EPS * sizes + FLOOR)
                 kept = _straddles(rows[-1], errors[-1])
                 if not kept.all():
                     boxes, rows, errors = boxes[kept], [r[kept] for r in rows], [e[kept] for e in errors]
@@ -90,7 +94,7 @@ class _Chart:
         grid = rows.reshape(*rows.shape[:2], *cube)
         rises = [grid.take(-1, 2 + a) - grid.take(0, 2 + a) for a in range(n)]
         slopes = np.stack([r.reshape(*rows.shape[:2], -1).mean(axis=2) for r in rises], axis=2)
-        units = np.linalg.norm(slopes, axis=2) + errors + np.finfo(float).tiny ** 0.5
+        units = np.linalg.norm(slopes, axis=2) + errors
         weights = np.linalg.pinv(slopes / units[:, :, None]) / units[:, None]
         rows, errors = weights @ rows, (np.abs(weights) @ errors[:, :, None])[:, :, 0]
         possible = np.all(_straddles(rows, errors), axis=1)
@@ -128,10 +132,9 @@ def _transform(tensor: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _search(chart: _Chart, roots: Roots | None) -> bool:
-    """With no `roots` to add to, the chart must hold no zero."""
     corners = np.array(list(itertools.product((-1.0, 1.0), repeat=chart.n)))
     centres, radius = np.zeros((1, chart.n)), 1.0
-    left = min(MAX_BOXES, MAX_WORK / chart.tensors[0].size) if roots else MAX_BOXES_AT_INFINITY
+    left = min(MAX_BOXES if roots else MAX_EMPTY_BOXES, MAX_WORK / chart.tensors[0].size)
     for _ in range(MAX_DEPTH):
         radius /= 2
         centres = (centres[:, None] + radius * corners).reshape(-1, chart.n)
