@@ -2,15 +2,18 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+MOST_THREADS = 8  # more would wait for the interpreter
 
 _controller = cache(ThreadpoolController)
 _owner = threading.RLock()
@@ -42,3 +45,14 @@ def serial_blas(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
             return function(*arguments, **keywords)
 
     return limited
+
+
+def in_parallel(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+    """For tasks that spend their time outside the interpreter. An interrupt drops those not yet begun."""
+    if len(items) < 2 or cores() < 2:
+        return list(map(task, items))
+    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS))
+    try:
+        return list(pool.map(task, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""A piece of a surface as curved squares, cut into tiles on which polynomials follow it."""

@@ -1,0 +1,130 @@
+"""Patches, each the image of the unit square (sigma, tau), and how their sides are joined."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.csgraph import connected_components
+
+NO_BOUNDARY = -1
+
+
+class Geometry(Protocol):
+    @property
+    def graded(self) -> bool:
+        """Whether a side's natural coordinate is sin^2(pi sigma / 2), and not sigma itself."""
+
+    def evaluate(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For sigma (E, r) and tau (E, r, m) inside the square: (E, n), (E, r, n) and (E, r, m, n).
+
+        Their sum is the point. Apart, they keep the digits of a small tile and of a short rib.
+        """
+
+    def creases(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """On ribs at sigma (R,) between tau (R, 2): where the map may change abruptly, and over what width.
+
+        Both are (R, k), and NaN where a rib has fewer.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    patches: np.ndarray
+    sigma: np.ndarray
+    tau: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.patches)
+
+    def __getitem__(self, index: np.ndarray) -> "Sites":
+        return Sites(self.patches[index], self.sigma[index], self.tau[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Side 4 k + j of patch k has sigma = 0, sigma = 1, tau = 0 or tau = 1, for j from 0 to 3.
+
+    A join identifies a stretch of a leading side with one of a following side, linearly in their natural
+    coordinates. Those are stored as logits, which keep digits at both ends. A side that is neither joined
+    nor on a boundary has shrunk to a point.
+    """
+
+    geometry: Geometry
+    joins: np.ndarray  # (J, 2) sides
+    stretches: np.ndarray  # (J, 2, 2): on each side, where the join starts and ends
+    boundaries: np.ndarray  # for each side: the inequality's number, 0 for an unnamed edge, or NO_BOUNDARY
+
+    @property
+    def count(self) -> int:
+        return len(self.boundaries) // 4
+
+    def logit(self, sigma: np.ndarray) -> np.ndarray:
+        if not self.geometry.graded:
+            return special.logit(sigma)
+        with np.errstate(divide="ignore"):
+            return 2 * np.log(np.sin(np.pi / 2 * sigma) / np.sin(np.pi / 2 * (1 - sigma)))
+
+    def parameter(self, logit: np.ndarray) -> np.ndarray:
+        if not self.geometry.graded:
+            return special.expit(logit)
+        nearer = np.arctan(np.exp(-np.abs(logit) / 2)) * 2 / np.pi
+        return np.where(logit < 0, nearer, 1 - nearer)
+
+    @cached_property
+    def _vertices(self) -> tuple[int, np.ndarray]:
+        """How many the complex of patches has, and the one at each corner (patches, sigma, tau)."""
+        rim = np.flatnonzero(self.boundaries != NO_BOUNDARY)
+        sides = np.concatenate([self.joins.ravel(), rim])
+        ends = np.concatenate([self.stretches.reshape(-1, 2), np.tile([-np.inf, np.inf], (len(rim), 1))])
+        corners = 4 * self.count
+        # Nodes: the corners, and then both ends of each stretch.
+        nodes = corners + np.arange(ends.size).reshape(-1, 2)
+        pairs = [nodes[: self.joins.size].reshape(-1, 2, 2).transpose(1, 0, 2).reshape(2, -1)]
+        ascending = np.take_along_axis(nodes, np.argsort(ends, axis=1), axis=1)
+        # Along each side, its first corner and its stretches follow each other up to its last corner.
+        every = np.arange(corners)
+        first = every // 4 * 4 + np.array([0, 2, 0, 1])[every % 4]
+        last = every // 4 * 4 + np.array([1, 3, 2, 3])[every % 4]
+        order = np.lexsort((ends.min(axis=1), sides))
+        owners = np.concatenate([every, np.repeat(sides[order], 2), every])
+        chain = np.concatenate([first, ascending[order].ravel(), last])[np.argsort(owners, kind="stable")]
+        pairs.append(chain.reshape(-1, 2).T)
+        a, b = np.hstack(pairs)
+        graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(corners + ends.size,) * 2)
+        count, labels = connected_components(graph, directed=False)
+        return count, labels[:corners].reshape(-1, 2, 2)
+
+    @property
+    def corners(self) -> np.ndarray:
+        return self._vertices[1]
+
+    @property
+    def euler_characteristic(self) -> int:
+        edges = len(self.joins) + int((self.boundaries != NO_BOUNDARY).sum())
+        return self._vertices[0] - edges + self.count
+
+
+def share(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The length between two logits."""
+    return special.expit(high) * special.expit(-low) - special.expit(low) * special.expit(-high)
+
+
+def into_stretch(logit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The logit of a place relative to a stretch; infinite outside it."""
+    sign = np.sign(share(start, end))
+    before, after = np.maximum(sign * share(start, logit), 0), np.maximum(sign * share(logit, end), 0)
+    with np.errstate(divide="ignore"):
+        return np.log(before) - np.log(after)
+
+
+def out_of_stretch(logit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    near, far = special.expit(-logit), special.expit(logit)
+    parts = [near * special.expit(sign * start) + far * special.expit(sign * end) for sign in (1, -1)]
+    with np.errstate(divide="ignore"):
+        return np.log(parts[0]) - np.log(parts[1])

@@ -1,0 +1,47 @@
+"""Polynomials on [0, 1], given by their values at Gauss or Chebyshev nodes."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+BANK_NODES = 17
+LOBATTO = (1 + chebyshev.chebpts2(BANK_NODES)) / 2
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * LOBATTO - 1, BANK_NODES - 1))
+
+
+def on_bank(values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Curves (E, k, BANK_NODES) at places (E, r): the result is (E, k, r). A constant stays exact."""
+    series = (values - values[:, :, :1]) @ TO_CHEBYSHEV.T
+    if not series.any():
+        return np.repeat(values[:, :, :1], at.shape[1], axis=2)
+    return values[:, :, :1] + series @ chebyshev.chebvander(2 * at - 1, BANK_NODES - 1).mT
+
+
+class Gauss:
+    """`weak` takes values at 0, at the nodes and at 1 to the derivative that integration by parts defines.
+
+    That derivative has degree p. `top` gives its highest term, which vanishes at the nodes, with unit norm.
+    """
+
+    def __init__(self, p: int) -> None:
+        nodes, weights = legendre.leggauss(p)
+        self.p, self.nodes, self.weights = p, (nodes + 1) / 2, weights / 2
+        self.to_legendre = np.linalg.inv(legendre.legvander(nodes, p - 1))
+        self._to_slope = 2 * legendre.legder(self.to_legendre)
+        self.ends = self.values(np.array([0.0, 1.0]))
+        self.derivative = self.slopes(self.nodes)
+        inner = -self.derivative.T * self.weights
+        self.weak = np.hstack([-self.ends[:1].T, inner, self.ends[1:].T]) / self.weights[:, None]
+        highest = 2 * legendre.Legendre.basis(p).deriv()(nodes)
+        self.top = np.sqrt(2 * p + 1) * np.concatenate([[-((-1) ** p)], -self.weights * highest, [1]])
+
+    def values(self, at: np.ndarray) -> np.ndarray:
+        """Of the nodal basis, along a last axis."""
+        return legendre.legvander(2 * at - 1, self.p - 1) @ self.to_legendre
+
+    def slopes(self, at: np.ndarray) -> np.ndarray:
+        return legendre.legvander(2 * at - 1, self.p - 2) @ self._to_slope
+
+
+gauss = cache(Gauss)

@@ -1,0 +1,138 @@
+"""Tiles: parts of patches, between two values of sigma and two curves, with the geometry at their nodes."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from nagpde.decomposition.patches.atlas import Atlas, Sites
+from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, gauss, on_bank
+
+INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so far inside
+CLOSEST = 1e-14  # to a side of the square
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Arrays with a row for each tile."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, index: np.ndarray | slice) -> Self:
+        return type(self)(*(getattr(self, f.name)[index] for f in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class Tiles(_Rows):
+    """A tile has its own unit square (xi, eta), and sides numbered as those of a patch.
+
+    Each side lies on a line: a side of the patch, or a bank of a cut. The banks of a cut are the lines
+    2 k and 2 k + 1, past those of the patches.
+    """
+
+    patches: np.ndarray
+    spans: np.ndarray  # (E, 2) sigma
+    banks: np.ndarray  # (E, 2, BANK_NODES) tau along the lower and the upper side
+    lines: np.ndarray  # (E, 4)
+
+    @classmethod
+    def whole(cls, count: int) -> "Tiles":
+        unit = np.tile([0.0, 1.0], (count, 1))
+        banks = np.repeat(unit[:, :, None], BANK_NODES, axis=2)
+        return cls(np.arange(count), unit, banks, np.arange(4 * count).reshape(-1, 4))
+
+    def coordinates(self, xi: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """sigma (E, r) and tau (E, r, m), for xi (E, r) and eta (E, r, m)."""
+        low, high = np.moveaxis(on_bank(self.banks, xi), 1, 0)[:, :, :, None]
+        return self.spans[:, :1] + xi * np.diff(self.spans), low + eta * (high - low)
+
+    def sites(self, xi: np.ndarray, eta: np.ndarray) -> Sites:
+        sigma, tau = self.coordinates(xi, eta)
+        return Sites(np.repeat(self.patches, tau[0].size), np.repeat(sigma, tau.shape[2]), tau.ravel())
+
+    def evaluate(
+        self, atlas: Atlas, xi: np.ndarray, eta: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        sigma, tau = (np.clip(a, CLOSEST, 1 - CLOSEST) for a in self.coordinates(xi, eta))
+        return atlas.geometry.evaluate(self.patches, sigma, tau)
+
+    def insets(self, atlas: Atlas) -> np.ndarray:
+        return INSET * (self.lines < 4 * atlas.count)
+
+    @property
+    def intervals(self) -> np.ndarray:
+        """(E, 4, 2): the stretch of its line that each side covers."""
+        return np.stack([self.banks[:, :, 0], self.banks[:, :, -1], self.spans, self.spans], axis=1)
+
+    def cut(self, axis: int, where: np.ndarray, first_line: int) -> "Tiles":
+        """The lower halves and then the upper. `where` is xi (E, 1), or eta (E, 1 or BANK_NODES)."""
+        halves = []
+        for half in (0, 1):
+            spans, banks, lines = self.spans.copy(), self.banks.copy(), self.lines.copy()
+            lines[:, 2 * axis + 1 - half] = first_line + 2 * np.arange(len(self)) + half
+            if axis:
+                banks[:, 1 - half] = banks[:, 0] + where * (banks[:, 1] - banks[:, 0])
+            else:
+                spans[:, 1 - half] = spans[:, 0] + where[:, 0] * (spans[:, 1] - spans[:, 0])
+                banks = on_bank(banks, where + (1 - where) * LOBATTO if half else where * LOBATTO)
+                banks[:, :, -half] = self.banks[:, :, -half]
+            halves.append(Tiles(self.patches, spans, banks, lines))
+        return Tiles.joined(halves)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(_Rows):
+    """The geometry of tiles at p by p Gauss nodes. Points are offsets from their tile's base."""
+
+    bases: np.ndarray
+    points: np.ndarray  # (E, p, p, n)
+    sides: np.ndarray  # (E, 4, p, n)
+    tangents: np.ndarray  # (E, 2, p, p, n): weak derivatives in xi and eta
+    misfits: np.ndarray  # (E, 4): on each side, the distance of the polynomial through `points`
+
+    @classmethod
+    def of(cls, atlas: Atlas, tiles: Tiles, p: int) -> "Samples":
+        rule, insets = gauss(p), tiles.insets(atlas)
+        inner = np.broadcast_to(rule.nodes, (len(tiles), p))
+        xi, eta = (np.hstack([insets[:, k, None], inner, 1 - insets[:, k + 1, None]]) for k in (0, 2))
+        bases, ribs, nodes = tiles.evaluate(atlas, xi, np.repeat(eta[:, None], p + 2, axis=1))
+        # Each direction apart, with the first axis along it.
+        lines = [(ribs[:, :, None] + nodes)[:, :, 1:-1], nodes[:, 1:-1].transpose(0, 2, 1, 3)]
+        tangents, misfits, sides = [], [], []
+        for line, at in zip(lines, (xi, eta)):
+            flat = line.reshape(len(tiles), p + 2, -1).copy()
+            miss = flat[:, [0, -1]] - rule.values(at[:, [0, -1]]) @ flat[:, 1:-1]
+            flat[:, [0, -1]] = rule.ends @ flat[:, 1:-1] + miss
+            misfits.append(np.linalg.norm(miss.reshape(len(tiles), 2, p, -1), axis=3).max(axis=2))
+            sides.append(flat[:, [0, -1]].reshape(len(tiles), 2, p, -1))
+            tangents.append((rule.weak @ (flat - flat[:, 1:2])).reshape(len(tiles), p, p, -1))
+        return cls(
+            bases,
+            lines[0][:, 1:-1],
+            np.concatenate([sides[0], sides[1] + ribs[:, None, 1:-1]], axis=1),
+            np.stack([tangents[0], tangents[1].transpose(0, 2, 1, 3)], axis=1),
+            np.hstack(misfits),
+        )
+
+    @property
+    def order(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def areas(self) -> np.ndarray:
+        """(E, p, p): quadrature weights."""
+        along, across = self.tangents[:, 0], self.tangents[:, 1]
+        square = np.maximum((across**2).sum(axis=3), np.finfo(float).tiny)
+        normal = along - across * ((along * across).sum(axis=3) / square)[..., None]
+        weights = gauss(self.order).weights
+        return np.sqrt(square) * np.linalg.norm(normal, axis=3) * np.outer(weights, weights)
+
+    @property
+    def extents(self) -> np.ndarray:
+        """(E, 2): about the length of a tile in each direction."""
+        return np.linalg.norm(self.tangents, axis=4).mean(axis=(2, 3))

@@ -1,0 +1,138 @@
+"""Cut patches into tiles until polynomials follow the surface, or a function on it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nagpde.decomposition.patches import creases
+from nagpde.decomposition.patches.atlas import Atlas, Sites
+from nagpde.decomposition.patches.basis import gauss, on_bank
+from nagpde.decomposition.patches.tiles import Samples, Tiles
+from nagpde.errors import ComputationError
+from nagpde.progress import stage
+
+LOPSIDED = 1.6  # one end's misfit over the other's: a singularity lies at that end, and the cut goes near it
+NEAR_END = 0.25
+COMPARABLE = 0.2  # of the worse direction's misfit: the other is cut too
+NARROWEST = 1e-12  # of a patch's square
+MOST_TILES = 200_000
+CHUNK = 500  # tiles between two chances to interrupt
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    atlas: Atlas
+    tiles: Tiles
+    samples: Samples
+
+    @classmethod
+    def of(cls, atlas: Atlas, p: int, tiles: Tiles | None = None) -> "Tiling":
+        tiles = tiles or Tiles.whole(atlas.count)
+        parts = [Samples.of(atlas, tiles[k : k + CHUNK], p) for k in range(0, len(tiles), CHUNK)]
+        return cls(atlas, tiles, Samples.joined(parts))
+
+    def __len__(self) -> int:
+        return len(self.tiles)
+
+    @property
+    def order(self) -> int:
+        return self.samples.order
+
+    def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
+        """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
+        tiling = self
+        while len(tiling) < most:
+            stage(f"meshing: {len(tiling):,} elements")
+            finer = tiling.refined(tiling.samples.misfits / tolerance, tolerance)
+            if finer is tiling:
+                break
+            tiling = finer
+        return tiling
+
+    def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
+        """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
+
+        A geometric `tolerance` lets cuts follow creases.
+        """
+        worst = excess.reshape(-1, 2, 2).max(axis=2)
+        widths = np.diff(self.tiles.intervals[:, 1:3], axis=2)[:, ::-1, 0]
+        widths[:, 1] = np.diff(self.tiles.banks, axis=1)[:, 0].max(axis=1)
+        wanted = (worst > 1) & (widths > NARROWEST)
+        wanted &= worst > COMPARABLE * (worst * wanted).max(axis=1, keepdims=True)
+        chosen = np.flatnonzero(wanted.any(axis=1))
+        if not len(chosen):
+            return self
+        tiles, wanted, excess = self.tiles[chosen], wanted[chosen], excess[chosen].reshape(-1, 2, 2)
+        where = np.where(excess[:, :, 0] > LOPSIDED * excess[:, :, 1], NEAR_END, 0.5)
+        where = np.where(excess[:, :, 1] > LOPSIDED * excess[:, :, 0], 1 - NEAR_END, where)
+        eta = np.repeat(where[:, 1:], tiles.banks.shape[2], axis=1)
+        if tolerance:
+            self._follow_creases(chosen, wanted, eta, tolerance)
+        line = int(self.tiles.lines.max()) + 1
+        across = np.flatnonzero(wanted[:, 1])
+        parents = np.concatenate([np.flatnonzero(~wanted[:, 1]), across, across])
+        tiles = Tiles.joined([tiles[~wanted[:, 1]], tiles[across].cut(1, eta[across], line)])
+        along = wanted[parents, 0]
+        tiles = Tiles.joined(
+            [tiles[~along], tiles[along].cut(0, where[parents[along], :1], line + 2 * len(across))]
+        )
+        new, kept = Tiling.of(self.atlas, self.order, tiles), np.setdiff1d(np.arange(len(self)), chosen)
+        return Tiling(
+            self.atlas,
+            Tiles.joined([self.tiles[kept], tiles]),
+            Samples.joined([self.samples[kept], new.samples]),
+        )
+
+    def _follow_creases(
+        self, chosen: np.ndarray, wanted: np.ndarray, eta: np.ndarray, tolerance: float
+    ) -> None:
+        """Cut along a crease where it crosses a whole tile, and until then across it alone."""
+        rows = np.flatnonzero(wanted[:, 1] & (np.diff(self.tiles.spans[chosen])[:, 0] > NARROWEST))
+        if len(rows):
+            entered, found = creases.follow(self.atlas, self.tiles[chosen[rows]], tolerance)
+            good = np.isfinite(found[:, 0])
+            wanted[rows[entered]] = True, False
+            eta[rows[good]], wanted[rows[good]] = found[good], (False, True)
+
+    @cached_property
+    def sites(self) -> Sites:
+        nodes, count, p = gauss(self.order).nodes, len(self), self.order
+        return self.tiles.sites(np.broadcast_to(nodes, (count, p)), np.broadcast_to(nodes, (count, p, p)))
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(E, p, p, n)"""
+        return self.samples.bases[:, None, None] + self.samples.points
+
+    def find(self, sites: Sites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The tile of each site, and xi and eta there."""
+        tiles = self.tiles
+        numbers, xi, eta = np.zeros(len(sites), int), np.zeros(len(sites)), np.zeros(len(sites))
+        outside = np.full(len(sites), np.inf)
+        # Sorted by patch and sigma, the sites that a tile may hold follow each other.
+        keys = sites.patches + 1j * sites.sigma
+        order = np.argsort(keys)
+        starts = np.searchsorted(keys[order], tiles.patches + 1j * tiles.spans[:, 0])
+        counts = np.searchsorted(keys[order], tiles.patches + 1j * tiles.spans[:, 1], side="right") - starts
+        lowest, highest = tiles.banks[:, 0].min(axis=1), tiles.banks[:, 1].max(axis=1)
+        slack = np.ptp(tiles.banks, axis=2).max(axis=1) + 1e-15
+        for block in np.array_split(np.arange(len(self)), counts.sum() // 2_000_000 + 1):
+            tile = np.repeat(block, counts[block])
+            firsts = np.cumsum(counts[block]) - counts[block]
+            site = order[np.arange(len(tile)) + np.repeat(starts[block] - firsts, counts[block])]
+            near = (sites.tau[site] > (lowest - slack)[tile]) & (sites.tau[site] < (highest + slack)[tile])
+            tile, site = tile[near], site[near]
+            x = (sites.sigma[site] - tiles.spans[tile, 0]) / np.diff(tiles.spans)[tile, 0]
+            low, high = lowest[tile], highest[tile]
+            curved = np.flatnonzero(slack[tile] > 1e-15)
+            low[curved], high[curved] = on_bank(tiles.banks[tile[curved]], x[curved, None])[:, :, 0].T
+            y = (sites.tau[site] - low) / (high - low)
+            gap = np.abs(y - 0.5)
+            best = np.argsort(-gap, kind="stable")
+            best = best[gap[best] < outside[site[best]]]
+            for target, values in ((numbers, tile), (xi, x), (eta, y), (outside, gap)):
+                target[site[best]] = values[best]
+        if not (outside < 0.6).all():
+            raise ComputationError("a point lies on no element of the mesh")
+        return numbers, xi, np.clip(eta, 0, 1)

@@ -1,0 +1,241 @@
+"""The map from a patch's square to the surface.
+
+sigma gives s, and tau gives t between the face's two seams. Each goes through the square of a sine, which
+smooths the square roots at folds and at critical points. z is then the root of a known rank.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nagpde.decomposition.sweep import limbs
+from nagpde.errors import ComputationError
+from nagpde.threads import in_parallel
+
+KEPT = 14  # limbs of a coordinate
+SIZES = 7, 10, 15, 23, 36, limbs.MOST_LIMBS  # tried in turn
+ACCURACY = 1e-13  # of a point, relative to the length of its rib or its distance from a seam
+HEADROOM = 2.0**-56  # further coordinates are scaled by this, which keeps them below 1
+START = limbs.from_doubles(np.array(-1 - 2.0**-7 - 2.0**-27), 2)  # left of all roots, and no round number
+ACROSS = 2.1
+NODES = 4000  # for one thread at a time
+MOST_DIPS = 6
+
+
+def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray]) -> None:
+    """`attempt` takes rows and a number of limbs, and says for which rows that was enough."""
+    rows = np.arange(count)
+    for size in SIZES:
+        rows = rows[~attempt(rows, size)]
+        if not len(rows):
+            return
+    raise ComputationError(
+        f"{limbs.BITS * limbs.MOST_LIMBS:,} bits do not tell the sheets of the surface apart"
+    )
+
+
+def _between(ends: np.ndarray, coordinate: np.ndarray) -> np.ndarray:
+    """From the nearer of two ends (..., 2, KEPT), so that the distance from it keeps its digits."""
+    far = coordinate > 0.5
+    share = np.sin(np.pi / 2 * np.where(far, 1 - coordinate, coordinate)) ** 2
+    step = np.where(far, -share, share) * limbs.to_doubles(ends[..., 1, :] - ends[..., 0, :])
+    return np.where(far[..., None], ends[..., 1, :], ends[..., 0, :]) + limbs.from_doubles(step, KEPT)
+
+
+def _for_curve(curve: np.ndarray, size: int) -> int:
+    """A higher degree loses more digits."""
+    return min(size + 1 + curve.shape[1] // 4, limbs.MOST_LIMBS)
+
+
+def _fitted(numbers: np.ndarray, size: int = KEPT) -> np.ndarray:
+    fitted = np.zeros((*numbers.shape[:-1], size), np.int64)
+    fitted[..., : numbers.shape[-1]] = numbers[..., :size]
+    return fitted
+
+
+@dataclass(frozen=True, eq=False)
+class _Ribs:
+    """Where s is constant. `t` has the nodes, and `ranks` their roots' ranks."""
+
+    s: np.ndarray  # (R, KEPT)
+    t: np.ndarray  # (R, m, KEPT)
+    ranks: np.ndarray
+    wanted: np.ndarray  # the error allowed to a node
+
+
+@dataclass(frozen=True, eq=False)
+class SweptGeometry:
+    """Numbers are rows of limbs. s, t and z are scaled to lie within 1.
+
+    A patch passes through stages as sigma rises. A stage's rows name the arcs that cross it, from seam to
+    seam: each by a curve and the rank of its root t, with the rank of z beyond it.
+    """
+
+    shift: np.ndarray  # a point is shift + matrix @ (s, t, z, ...)
+    matrix: np.ndarray
+    curves: np.ndarray  # by curve, and the powers of t and s
+    surface: np.ndarray  # F, and for further coordinates dF/dz and their lifts; by the powers of z, t and s
+    ends: np.ndarray  # (patches, 2, 2, KEPT): of s, and of t as a share of the face's width
+    stages: np.ndarray  # (stages, 2): the patch, and the share of its range of s at which the stage starts
+    row_offsets: np.ndarray
+    rows: np.ndarray
+
+    graded = True
+
+    @cached_property
+    def _curves(self) -> list[np.ndarray]:
+        sizes = [np.flatnonzero(curve.any(axis=(1, 2)))[-1] + 1 for curve in self.curves]
+        return [curve[None, :size].copy() for curve, size in zip(self.curves, sizes)]
+
+    def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
+        s = _between(self.ends[patches, 0], sigma)
+        theta = _between(self.ends[patches, 1][:, None], tau)
+        height = limbs.to_doubles(np.diff(self.ends[patches, 1], axis=1)[:, 0])
+        closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2
+        stage = (
+            np.searchsorted(self.stages @ [1, 1j], patches + 1j * np.sin(np.pi / 2 * sigma) ** 2, "right") - 1
+        )
+        first, counts = self.row_offsets[stage], np.diff(self.row_offsets)[stage]
+        slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        table = self.rows[first[:, None] + slots]
+        arcs, width = np.zeros((*slots.shape, KEPT), np.int64), np.zeros(len(s))
+
+        def attempt(ribs: np.ndarray, size: int) -> np.ndarray:
+            doubts = np.zeros(slots.shape)
+            for k, curve in enumerate(self._curves):
+                i, j = np.nonzero((table[ribs, :, 0] == k) & (slots[ribs] == np.arange(slots.shape[1])))
+                if len(i := ribs[i]):
+                    polys = limbs.values(curve, 0 * i, s[i], _for_curve(curve, size))
+                    wanted = ACCURACY**2 * closest[i] * (size == SIZES[0])
+                    found, doubts[i, j], _ = limbs.roots(polys, START, table[i, j, 1], wanted, 0 * i + ACROSS)
+                    arcs[i, j] = _fitted(found)
+            arcs[ribs] = arcs[ribs[:, None], slots[ribs]]
+            width[ribs] = limbs.to_doubles(arcs[ribs, -1] - arcs[ribs, 0])
+            return doubts[ribs].max(axis=1) < ACCURACY * closest[ribs] * width[ribs]
+
+        _escalate(len(s), attempt)
+        line = np.stack([arcs[:, 0], arcs[:, -1] - arcs[:, 0]], axis=1)[:, None]
+        which = np.repeat(np.arange(len(s)), tau.shape[1])
+        t = limbs.values(line, which, theta.reshape(-1, KEPT), KEPT).reshape(theta.shape)
+        passed = np.zeros(tau.shape, int)
+        for j in range(1, slots.shape[1] - 1):
+            passed += (limbs.to_doubles(t - arcs[:, None, j]) > 0) & (j < counts[:, None] - 1)
+        length = np.maximum(np.abs(limbs.to_doubles(t[:, -1] - t[:, 0])), closest * width)
+        ranks = np.take_along_axis(table[:, :, 2], passed, axis=1)
+        return _Ribs(s, t, ranks, ACCURACY * length)
+
+    def _points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
+        """(R, m, coordinates, KEPT)"""
+        ribs, (count, m) = self._ribs(patches, sigma, tau), tau.shape
+        points = np.zeros((count, m, self.matrix.shape[1], KEPT), np.int64)
+        points[:, :, 0], points[:, :, 1] = ribs.s[:, None], ribs.t
+        polys, terms, width = self.surface.shape[:3]
+        flat = self.surface.reshape(1, polys * terms * width, *self.surface.shape[3:])
+
+        def attempt(rows: np.ndarray, size: int) -> np.ndarray:
+            in_t = limbs.values(flat, 0 * rows, ribs.s[rows], size).reshape(len(rows), -1, width, size)
+            which, wanted = np.repeat(np.arange(len(rows)), m), np.repeat(ribs.wanted[rows], m)
+            in_z = limbs.values(in_t, which, ribs.t[rows].reshape(-1, KEPT), size).reshape(
+                -1, polys, terms, size
+            )
+            z, doubts, slopes = limbs.roots(
+                in_z[:, 0].copy(), START, ribs.ranks[rows].ravel(), wanted * (polys == 1), 0 * which + ACROSS
+            )
+            points[rows, :, 2] = _fitted(z).reshape(len(rows), m, KEPT)
+            if polys > 1:
+                points[rows, :, 3:] = _quotients(in_z[:, 1:], z).reshape(len(rows), m, -1, KEPT)
+                with np.errstate(all="ignore"):
+                    doubts = doubts * (2.0 ** (limbs.LIFT + 30) / np.abs(slopes))
+            return np.all((doubts <= wanted).reshape(-1, m), axis=1)
+
+        _escalate(count, attempt)
+        return points
+
+    def evaluate(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        _, r, m = tau.shape
+
+        def chunk(rows: slice) -> list[np.ndarray]:
+            points = self._points(np.repeat(patches[rows], r), sigma[rows].ravel(), tau[rows].reshape(-1, m))
+            points = points.reshape(-1, r, *points.shape[1:])
+            parts = points[:, 0, 0], points[:, :, 0] - points[:, :1, 0], points - points[:, :, :1]
+            return [limbs.to_doubles(part) @ self.matrix.T for part in parts]
+
+        step = max(1, NODES // (r * m))
+        parts = in_parallel(chunk, [slice(k, k + step) for k in range(0, len(patches), step)])
+        bases, ribs, nodes = map(np.concatenate, zip(*parts))
+        return self.shift + bases, ribs, nodes
+
+    def creases(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A sheet can bend or rise sharply only where a plane curve has complex roots t close to the real
+        line. The curve's size then has a sharp dip."""
+        ribs, found = self._ribs(patches, sigma, tau), [np.full((2, len(sigma)), np.nan)]
+        for curve in self._curves:
+            rows = np.arange(len(sigma))
+            for rank in range(min(curve.shape[1] - 2, MOST_DIPS)):
+                t, widths, rows = _stationary(curve, ribs, rows, rank)
+                if not len(rows):
+                    break
+                found.append(_in_tau(ribs, tau, t, widths))
+        places, widths = np.stack(found, axis=2)
+        return places, widths
+
+
+def _in_tau(ribs: _Ribs, tau: np.ndarray, t: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Places and widths, on ribs whose two nodes are at `tau`."""
+    far = tau[:, 0] > 0.5
+    first, last = np.sin(np.pi / 2 * np.where(far, 1 - tau.T, tau.T)) ** 2
+    with np.errstate(all="ignore"):
+        scale = (last - first) / limbs.to_doubles(ribs.t[:, 1] - ribs.t[:, 0])
+        angle = np.arcsin(np.sqrt(first + scale * limbs.to_doubles(t - ribs.t[:, 0]))) + 0 * widths
+        places = np.where(far, 1 - angle * 2 / np.pi, angle * 2 / np.pi)
+        return np.stack([places, widths * np.abs(scale) / np.sin(2 * angle) * 2 / np.pi])
+
+
+def _stationary(
+    curve: np.ndarray, ribs: _Ribs, rows: np.ndarray, rank: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Along those ribs, the curve's critical point of that rank: t, the width if a dip, and who has one."""
+    reach = limbs.to_doubles(ribs.t[:, 1] - ribs.t[:, 0])
+    t, widths, inside = 0 * ribs.s, np.full(len(reach), np.nan), np.zeros(len(reach), bool)
+
+    def attempt(some: np.ndarray, size: int) -> np.ndarray:
+        i, size = rows[some], _for_curve(curve, size)
+        polys = limbs.values(curve, 0 * i, ribs.s[i], size)
+        slope = limbs.derivative(polys)
+        at, doubts, bends = limbs.roots(slope, ribs.t[i, 0], 0 * i + rank, ACCURACY * reach[i], reach[i])
+        t[i] = _fitted(at)
+        value = limbs.to_doubles(limbs.values(polys[:, None], np.arange(len(i)), at, size)[:, 0], limbs.LIFT)
+        inside[i] = np.isfinite(doubts) & (limbs.to_doubles(ribs.t[i, 1] - t[i]) > 0)
+        with np.errstate(all="ignore"):
+            widths[i] = np.where(inside[i], np.sqrt(2 * value / bends / limbs.STEEP), np.nan)
+        sure = (doubts <= ACCURACY * reach[i]) & (np.abs(value) > 100 * limbs.noise(polys.shape[1], size))
+        return np.isnan(doubts) | sure | (size == limbs.MOST_LIMBS)
+
+    _escalate(len(rows), attempt)
+    return t, widths, np.flatnonzero(inside)
+
+
+def _quotients(polys: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """At z, the later polynomials over the first, by long division."""
+    count, size = len(z), z.shape[1]
+    rests = limbs.values(polys, np.arange(count), z, size)
+    divisor, rests = (
+        np.repeat(rests[:, :1], len(rests[0]) - 1, axis=1).reshape(-1, size),
+        rests[:, 1:].reshape(-1, size),
+    )
+    total = np.zeros((len(rests), KEPT), np.int64)
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            digit = limbs.to_doubles(rests, limbs.LIFT) / limbs.to_doubles(divisor, limbs.LIFT)
+            digit = limbs.from_doubles(np.where(np.abs(digit) < 1, digit, 0), KEPT)
+            total += digit
+            rests = limbs.values(np.stack([rests, -divisor], 1)[:, None], np.arange(len(rests)), digit, size)[
+                :, 0
+            ]
+    return total

@@ -1,0 +1,158 @@
+"""A surface as the zeros of one polynomial F(s, t, z), and the plane curves over which its sheets change."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import flint
+import numpy as np
+
+from nagpde.algebra.balls import Ball, BallPoly
+from nagpde.algebra.frame import Frame
+from nagpde.algebra.region import Region, generator_ball, value_at
+from nagpde.algebra.resultants import Plane
+from nagpde.algebra.ring import Poly, Rational, Ring, rational
+from nagpde.decomposition.critical.components import Component
+
+SPACE = flint.fmpq_mpoly_ctx.get(("s", "t", "z", "a"), "lex")  # a generates the number field
+SKEW = 0.5  # the least determinant of the coordinate directions, as unit vectors
+
+
+class NotGeneric(Exception):
+    """These coordinates line two features up, or point along an asymptote."""
+
+
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """x = origin + matrix @ (s, t, z, ...). Coordinates past the third are functions on the surface."""
+
+    origin: Sequence[Rational]
+    matrix: list[list[Rational]]
+
+    @classmethod
+    def random(cls, frame: Frame, rng: np.random.Generator, size: int, along: int | None = None) -> "Axes":
+        """With integer entries up to `size`. z may be made the coordinate `along`."""
+        n = max(len(frame.origin), 3)
+        while True:
+            matrix = np.round(size * np.linalg.qr(rng.standard_normal((n, n)))[0]).astype(int)
+            free = np.ones((n, n), bool)
+            if along is not None:
+                free[along] = free[:, 2] = False
+                matrix *= free
+                matrix[along, 2] = size
+            distinct = all(len(set(np.abs(c[f]))) == f.sum() for c, f in zip(matrix.T[:3], free.T)) or n > 4
+            if matrix[free].all() and distinct and abs(np.linalg.det(matrix / size)) > SKEW:
+                break
+        unit = rational(frame.scale) / 2 ** int(math.log2(size))
+        return cls(frame.origin, [[unit * int(m) for m in row] for row in matrix[: len(frame.origin)]])
+
+    def point(self, y: Sequence[Any]) -> list[Any]:
+        return [o + sum(m * v for m, v in zip(row, y)) for o, row in zip(self.origin, self.matrix)]
+
+
+@dataclass(eq=False)
+class Model:
+    """F is the product of `factors`. Further coordinates are `lifts` over dF/dz.
+
+    Over a connected part of the plane that avoids `curves`, the real roots z keep their number, their
+    order and their verdict.
+    """
+
+    ring: Ring
+    axes: Axes
+    region: Region
+    factors: list[Poly]
+    lifts: list[Poly]
+    shadows: list[Poly]  # in (s, t): the projections of the cuts
+    _tables: dict[tuple[int, int], Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, parts: Sequence[Component], region: Region, axes: Axes) -> "Model":
+        """With no parts, the surface is the whole plane."""
+        ring = region.ring
+        s, t, z, a = SPACE.gens()
+        images = [*axes.point([s, t, z]), 0 * a, a]
+        factors = [part.polys[0].compose(*images, ctx=SPACE) for part in parts] or [z]
+        cuts = [f.compose(*images, ctx=SPACE) for cut in region.cuts for f, _ in cut.factor()[1]]
+        shadows = [f.resultant(cut, "z") for f in factors for cut in cuts]
+        return cls(ring, axes, region, factors, [], shadows)
+
+    def reduced(self, poly: Poly) -> Poly:
+        return poly % self._minimal
+
+    @cached_property
+    def _minimal(self) -> Poly:
+        return sum(c * SPACE.gens()[3] ** k for k, c in enumerate(self.ring.minimal))
+
+    @cached_property
+    def surface(self) -> Poly:
+        product = self.reduced(math.prod(self.factors))
+        top = product.degrees()[2]
+        if not top or any(m[2] == top and m[0] + m[1] for m in product.monoms()):
+            raise NotGeneric
+        return product
+
+    @cached_property
+    def curves(self) -> list[Plane]:
+        """Irreducible over Q. Conjugates of the true curves come along, and do no harm."""
+        _ = self.surface
+        found = [f.discriminant("z") for f in self.factors if f.degrees()[2] > 1]
+        found += [f.resultant(g, "z") for f, g in itertools.combinations(self.factors, 2)]
+        irreducible: list[Poly] = []
+        for poly in map(self.reduced, [*found, *self.shadows]):
+            for part, _ in poly.factor()[1]:
+                norm = part.resultant(self._minimal, "a") if part.degrees()[3] else part
+                irreducible += [f for f, _ in norm.factor()[1] if f not in irreducible]
+        return [_plane(poly) for poly in irreducible]
+
+    def table(self, poly: Poly) -> list[list[BallPoly]]:
+        """For each power of z and of t, a polynomial in s. All share the scale of F."""
+        key = id(poly), flint.ctx.prec
+        if key not in self._tables:
+            size, generator = max(map(abs, self.surface.coeffs())), generator_ball(self.ring)
+            shape = [max(int(d), 0) + 1 for d in poly.degrees()[2::-1]]
+            array = np.full(shape, flint.arb(0), object)
+            for (i, j, k, power), c in poly.terms():
+                array[int(k), int(j), int(i)] += flint.arb(c / size) * generator ** int(power)
+            self._tables[key] = poly, [[flint.arb_poly(list(row)) for row in block] for block in array]
+        return self._tables[key][1]
+
+    def in_z(self, poly: Poly, s: Ball, t: Ball) -> BallPoly:
+        return flint.arb_poly([flint.arb_poly([c(s) for c in block])(t) for block in self.table(poly)])
+
+    def fibre(self, s: Ball, t: Ball) -> BallPoly:
+        return self.in_z(self.surface, s, t)
+
+    def curve_at(self, k: int, s: Ball) -> BallPoly:
+        """Monic in t."""
+        curve = self.curves[k]
+        return flint.arb_poly([c(s) / curve[-1][0] for c in curve])
+
+    @cached_property
+    def gradient(self) -> list[Poly]:
+        return [self.surface.derivative(i) for i in range(2)]
+
+    def lifted(self, s: Ball, t: Ball, z: Ball) -> list[Ball]:
+        """The point in the user's coordinates. Above three dimensions z must be a simple root."""
+        slope = self.fibre(s, t).derivative()(z) if self.lifts else 1
+        return self.axes.point([s, t, z, *(self.in_z(lift, s, t)(z) / slope for lift in self.lifts)])
+
+    def cut_values(self, s: Ball, t: Ball, z: Ball) -> list[Ball]:
+        if not self.region.cuts:
+            return []
+        point, generator = self.lifted(s, t, z), generator_ball(self.ring)
+        return [value_at(cut, point, generator) for cut in self.region.cuts]
+
+
+def _plane(poly: Poly) -> Plane:
+    scale = math.lcm(*(int(c.q) for c in poly.coeffs()))
+    rows = np.zeros([int(d) + 1 for d in poly.degrees()[1::-1]], object)
+    for (i, j, _, _), c in poly.terms():
+        rows[int(j), int(i)] = (c * scale).p
+    curve = [flint.fmpz_poly(list(row)) for row in rows]
+    if len(curve) < 2 or curve[-1].degree():
+        raise NotGeneric
+    return curve

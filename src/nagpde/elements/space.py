@@ -1,0 +1,180 @@
+"""Hybrid spectral elements: a polynomial inside each element, and one on each side that it shares.
+
+Gradients are weak derivatives, which see the sides' values. An element's own vector lists its nodes and
+then its sides. A function lists the nodes of all elements, and then the traces: the values on the leading
+sides, of which those on the following sides are projections.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
+from nagpde.decomposition.patches.atlas import NO_BOUNDARY
+from nagpde.decomposition.patches.basis import gauss
+
+# A sliver may conduct so many times better than its way to the rest. More would drown its
+# neighbours in rounding; this much changes u by the inverse.
+MAX_CONTRAST = 1e10
+
+
+class Reference:
+    """The unit interval or square, with p nodes each way."""
+
+    def __init__(self, p: int, dimension: int) -> None:
+        rule = gauss(p)
+        self.p, self.dimension = p, dimension
+        self.nodes, self.side = p**dimension, p ** (dimension - 1)
+        self.size = self.nodes + 2 * dimension * self.side
+        self.weights = rule.weights if dimension == 1 else np.outer(rule.weights, rule.weights).ravel()
+        self.side_weights = np.ones(1) if dimension == 1 else rule.weights
+        grid = np.arange(self.nodes).reshape(p, self.side)
+        self.slopes = np.zeros((dimension, self.nodes, self.size))
+        self.tops = np.zeros((dimension, self.side, self.size))
+        self.extension = np.zeros((2 * dimension, self.side, self.nodes))  # of the nodes' polynomial
+        for axis, lines in enumerate((grid.T, grid)[:dimension]):
+            for k, line in enumerate(lines):
+                low, high = self.nodes + (2 * axis + np.arange(2)) * self.side + k
+                self.slopes[axis][np.ix_(line, [low, *line, high])] = rule.weak
+                self.tops[axis, k, [low, *line, high]] = rule.top
+                self.extension[2 * axis : 2 * axis + 2, k][:, line] = rule.ends
+        self.derivatives = np.concatenate([*self.slopes, *self.tops])
+
+    @cached_property
+    def products(self) -> sparse.csr_array:
+        """Takes the conductances (d, d, nodes) and those of the top terms to a flattened matrix."""
+        pairs = [(a, b) for a in self.slopes for b in self.slopes] + [(top, top) for top in self.tops]
+        blocks = []
+        for a, b in pairs:
+            i, j = np.nonzero(a)[1].reshape(len(a), -1, 1), np.nonzero(b)[1].reshape(len(a), 1, -1)
+            k = np.arange(len(a))[:, None, None]
+            values = a[k, i] * b[k, j]
+            entries = values.ravel(), ((i * self.size + j).ravel(), np.broadcast_to(k, values.shape).ravel())
+            blocks.append(sparse.csr_array(entries, shape=(self.size**2, len(a))))
+        return sparse.hstack(blocks, format="csr")
+
+
+reference = cache(Reference)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """E elements with N nodes, and S sides with M nodes each."""
+
+    element: Reference
+    points: np.ndarray  # (E, N, n)
+    tangents: np.ndarray  # (E, d, N, n)
+    areas: np.ndarray  # (E, N) quadrature weights
+    projection: sparse.bsr_array  # from the traces to the values on all sides
+    leaders: np.ndarray  # the side of each trace
+    neighbours: np.ndarray  # (C, 2) sides in contact
+    boundaries: np.ndarray  # (E * S,) as in an atlas
+    side_points: np.ndarray  # (E * S, M, n)
+
+    @property
+    def inner(self) -> int:
+        return self.areas.size
+
+    @property
+    def size(self) -> int:
+        return self.inner + self.projection.shape[1]
+
+    @cached_property
+    def rim(self) -> np.ndarray:
+        """The traces that lie on a boundary."""
+        return np.flatnonzero(self.boundaries[self.leaders] != NO_BOUNDARY)
+
+    @cached_property
+    def rim_unknowns(self) -> np.ndarray:
+        side = self.element.side
+        return (self.inner + self.rim[:, None] * side + np.arange(side)).ravel()
+
+    @cached_property
+    def rim_lengths(self) -> np.ndarray:
+        """Quadrature weights of the rim's unknowns."""
+        points, element = self.side_points[self.leaders[self.rim]], self.element
+        if element.dimension == 1:
+            return np.ones(len(points))
+        velocity = gauss(element.p).derivative @ (points - points[:, :1])
+        return (np.linalg.norm(velocity, axis=2) * element.side_weights).ravel()
+
+    def scatter(self, x: np.ndarray) -> np.ndarray:
+        """Functions (K, size) as the elements' own vectors (K, E, N + S M)."""
+        shape = len(x), len(self.areas), -1
+        sides = (self.projection @ x[:, self.inner :].T).T
+        return np.concatenate([x[:, : self.inner].reshape(shape), sides.reshape(shape)], axis=2)
+
+    @cached_property
+    def restriction(self) -> sparse.bsr_array:
+        return self.projection.T
+
+    def gather(self, own: np.ndarray) -> np.ndarray:
+        """The transpose of `scatter`."""
+        nodes, sides = (part.reshape(len(own), -1) for part in np.split(own, [self.element.nodes], axis=2))
+        return np.hstack([nodes, (self.restriction @ sides.T).T])
+
+    @cached_property
+    def _frame(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At each node: the shorter tangent's axis, its conductance, and the other's share of it.
+
+        The energy is g (du/da - lean du/db)^2 + (du/db)^2 / g for the shorter direction a.
+        """
+        squares = (self.tangents**2).sum(axis=3)
+        axis = squares.argmin(axis=1)
+        longer = squares.max(axis=1)
+        lean = (self.tangents[:, 0] * self.tangents[:, 1]).sum(axis=2) / longer
+        density = np.maximum(self.areas / self.element.weights, 1e-40 * longer)
+        return axis, longer / density, lean
+
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """R (E, d, d, N): the energy at a node is |R du|^2. Apart, its terms survive the rounding."""
+        weights = self.element.weights
+        if self.element.dimension == 1:
+            return (weights / np.sqrt(self.areas))[:, None, None]
+        axis, strong, lean = self._frame
+        capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * self._bottlenecks()[:, None]) * weights)
+        roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights / strong)]]).transpose(
+            2, 0, 1, 3
+        )
+        return np.where(axis[:, None, None] == 1, roots[:, :, ::-1], roots)
+
+    def _bottlenecks(self) -> np.ndarray:
+        """For each element, the least conductance on its best way to the largest one; at most 1."""
+        axis, strong, lean = self._frame
+        weak = 1 / strong + strong * lean**2
+        along = np.stack([np.where(axis == k, strong, weak) @ self.element.weights for k in (0, 1)], axis=1)
+        a, b = self.neighbours.T // 4
+        resistance = 1 / np.minimum(along.ravel()[self.neighbours // 2].min(axis=1), 1)
+        first = np.unique(np.minimum(a, b) * len(along) + np.maximum(a, b), return_index=True)[1]
+        graph = sparse.csr_array((resistance[first], (a[first], b[first])), shape=(len(along),) * 2)
+        tree = minimum_spanning_tree(graph)
+        tree = (tree + tree.T).tocsr()
+        root = int(self.areas.sum(axis=1).argmax())
+        parents = breadth_first_order(tree, root, directed=False)[1]
+        parents[parents < 0] = root
+        worst = np.maximum(np.asarray(tree[np.arange(len(along)), parents]).ravel(), 1)
+        while (parents != root).any():
+            worst, parents = np.maximum(worst, worst[parents]), parents[parents]
+        return 1 / worst
+
+    @cached_property
+    def duals(self) -> np.ndarray:
+        """(E, d, N, n): the gradients of the element's own coordinates."""
+        tangents = self.tangents
+        with np.errstate(all="ignore"):
+            if self.element.dimension == 2:
+                other = tangents[:, ::-1]
+                tangents = tangents - other * (tangents * other).sum(3, keepdims=True) / (other**2).sum(
+                    3, keepdims=True
+                )
+            return np.nan_to_num(tangents / (tangents**2).sum(axis=3, keepdims=True), posinf=0, neginf=0)
+
+    def mismatches(self, x: np.ndarray) -> np.ndarray:
+        """(E, S): on each side, how far the inner polynomial of any of the functions is from the trace."""
+        element, own = self.element, self.scatter(x)
+        reached = own[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
+        gaps = np.abs(own[:, :, element.nodes :] - reached).max(axis=0)
+        return gaps.reshape(len(gaps), -1, element.side).max(axis=2)

@@ -1,0 +1,187 @@
+"""The operator -div(a grad u) + b . grad u + c u on a space, and its inverse by static condensation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from nagpde.elements.space import Space
+from nagpde.errors import NotConverged
+from nagpde.threads import in_parallel
+
+ENTRIES = 300_000  # of element matrices at a time
+REFINEMENTS = 30
+ROUNDING = 2e-14  # a correction this small, relative to u, is the last
+ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """Coefficients are given at the nodes, (E, N), and `alpha` at the unknowns of the rim."""
+
+    space: Space
+    c: np.ndarray
+    a: np.ndarray | None = None
+    b: np.ndarray | None = None  # (E, N, n)
+    alpha: np.ndarray | None = None
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        return self.space.roots if self.a is None else self.space.roots * np.sqrt(self.a)[:, None, None]
+
+    @cached_property
+    def _tops(self) -> np.ndarray:
+        """(E, d M): along each line of nodes, the conductance of the derivative's highest term."""
+        element = self.space.element
+        diagonal = (self._roots**2).sum(axis=1).reshape(-1, element.dimension, element.p, element.side)
+        return np.hstack([diagonal[:, k].sum(axis=1 + k) for k in range(element.dimension)])
+
+    @cached_property
+    def _drift(self) -> np.ndarray:
+        return (self.space.duals * self.b[:, None]).sum(axis=3) * self.space.areas[:, None]  # type: ignore
+
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """The terms without a derivative: the image of the constant 1."""
+        space = self.space
+        diagonal = np.zeros(space.size, np.result_type(self.c, float))
+        diagonal[: space.inner] = (self.c * space.areas).ravel()
+        if self.alpha is not None:
+            diagonal[space.rim_unknowns] = self.alpha * space.rim_lengths
+        return diagonal
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """On functions (K, size). It goes by way of their gradients, which spares it the rounding of
+        the large entries that slivers have."""
+        element, roots = self.space.element, self._roots
+        own = self.space.scatter(x)
+        parts = (own - own[:, :, :1]) @ element.derivatives.T
+        d, split = element.dimension, element.dimension * element.nodes
+        slopes = parts[:, :, :split].reshape(*own.shape[:2], d, -1)
+        drift = 0 if self.b is None else (self._drift * slopes).sum(axis=2)
+        halves = [sum(roots[:, i, j] * slopes[:, :, j] for j in range(d)) for i in range(d)]
+        fluxes = [sum(roots[:, i, j] * halves[i] for i in range(d)) for j in range(d)]
+        own = np.concatenate([*fluxes, parts[:, :, split:] * self._tops], axis=2) @ element.derivatives
+        own[:, :, : element.nodes] += drift
+        return self.space.gather(own) + self.diagonal * x
+
+    def matrices(self, rows: slice) -> np.ndarray:
+        """Of those elements, without `alpha`."""
+        element, roots = self.space.element, self._roots[rows]
+        conductances = np.einsum("eijq,eikq->ejkq", roots, roots).reshape(len(roots), -1)
+        flat = element.products @ np.hstack([conductances, self._tops[rows]]).T
+        matrices = flat.T.astype(self.diagonal.dtype, order="C").reshape(len(roots), element.size, -1)
+        nodes = np.arange(element.nodes)
+        matrices[:, nodes, nodes] += self.c[rows] * self.space.areas[rows]
+        if self.b is not None:
+            matrices[:, : element.nodes] += np.einsum("edq,dqk->eqk", self._drift[rows], element.slopes)
+        return matrices
+
+
+class System:
+    """An operator with some unknowns of the rim held, factored for many right-hand sides.
+
+    If constants are in its kernel it is `floating`: it gains a term, `weight` times u at one unknown times
+    the areas, which absorbs the mean of the load.
+    """
+
+    def __init__(self, operator: Operator, held: np.ndarray | None = None) -> None:
+        space, element = operator.space, operator.space.element
+        self.operator, self.space = operator, space
+        self.held = np.zeros(0, int) if held is None else held
+        self.floating = not len(self.held) and not operator.diagonal.any()
+        self.weight = 1 / float(np.ptp(space.points.reshape(space.inner, -1), axis=0).max()) ** 2
+        count, n, kind = len(space.areas), element.nodes, operator.diagonal.dtype
+        self._inverses = np.empty((count, n, n), kind)
+        self._lifts = np.empty((count, n, element.size - n), kind)
+        self._drops = self._lifts.mT if operator.b is None else np.empty_like(self._lifts).mT
+        schur = np.empty((count, element.size - n, element.size - n), kind)
+        step = max(1, ENTRIES // element.size**2)
+        _ = operator.matrices(slice(1))  # fills the caches before the threads read them
+
+        def condense(k: int) -> None:
+            rows = slice(k, k + step)
+            matrices = operator.matrices(rows)
+            scale = np.abs(np.diagonal(matrices, axis1=1, axis2=2)[:, :n]) ** -0.5
+            scale = scale[:, :, None] * scale[:, None]
+            self._inverses[rows] = np.linalg.inv(matrices[:, :n, :n] * scale) * scale
+            self._lifts[rows] = self._inverses[rows] @ matrices[:, :n, n:]
+            if operator.b is not None:
+                self._drops[rows] = matrices[:, n:, :n] @ self._inverses[rows]
+            schur[rows] = matrices[:, n:, n:] - matrices[:, n:, :n] @ self._lifts[rows]
+
+        try:
+            in_parallel(condense, range(0, count, step))
+            self._factor(schur)
+        except (np.linalg.LinAlgError, RuntimeError):
+            raise NotConverged("the discrete system is singular") from None
+        if not len(self.held):
+            self._image = self.weight * self.mass if self.floating else operator.diagonal
+            self._of_constant = self._grounded(self._image[None])[0]
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        return np.append(self.space.areas, np.zeros(self.space.size - self.space.inner))
+
+    def _factor(self, schur: np.ndarray) -> None:
+        space, m = self.space, self.space.element.side
+        count, sides = len(schur), schur.shape[1] // m
+        blocks = schur.reshape(count, sides, m, sides, m).transpose(0, 1, 3, 2, 4).reshape(-1, m, m)
+        columns = np.repeat(np.arange(count * sides).reshape(count, 1, sides), sides, axis=1).ravel()
+        own = sparse.bsr_array((blocks, columns, sides * np.arange(count * sides + 1)))
+        matrix = (space.restriction @ (own @ space.projection)).tocsc()
+        diagonal = np.abs(matrix.diagonal())
+        self._scale, extra = diagonal**-0.5, self.operator.diagonal[space.inner :].copy()
+        self._scale[self.held - space.inner] = 0
+        if not len(self.held):
+            # Constants are nearly in the kernel when c is small, so they are solved for apart from the rest.
+            largest = sides * int(space.areas.sum(axis=1).argmax()) + np.arange(sides)
+            traces = space.projection.indices[space.projection.indptr[largest]] * m + m // 2
+            ground = int(traces[diagonal[traces].argmax()])
+            extra[ground] += min(diagonal[ground], 1 if self.operator.a is None else self.operator.a.mean())
+            self.ground = space.inner + ground
+        matrix.data *= self._scale[matrix.indices] * np.repeat(self._scale, np.diff(matrix.indptr))
+        matrix = matrix + sparse.diags_array(extra * self._scale**2 + (self._scale == 0), format="csc")
+        self._lu = splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True, "Equil": False}
+        )
+
+    def _grounded(self, load: np.ndarray) -> np.ndarray:
+        space, shape = self.space, (len(self._lifts), -1, len(load))
+        inner = load[:, : space.inner].T.reshape(shape)
+        outer = load[:, space.inner :].T - space.restriction @ (self._drops @ inner).reshape(-1, len(load))
+        traces = self._scale[:, None] * self._lu.solve(self._scale[:, None] * outer)
+        inner = self._inverses @ inner - self._lifts @ (space.projection @ traces).reshape(shape)
+        return np.vstack([inner.reshape(-1, len(load)), traces]).T
+
+    def approximately(self, load: np.ndarray) -> np.ndarray:
+        """The inverse on loads (K, size), up to the rounding of the factors. Held unknowns get 0."""
+        y = self._grounded(load)
+        if len(self.held):
+            return y
+        z = self._of_constant
+        return y + np.outer(y[:, self.ground] / z[self.ground], 1 - z)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        image = self.operator(x)
+        return image + np.outer(x[:, self.ground], self._image) if self.floating else image
+
+    def solve(
+        self, load: np.ndarray, accuracy: float = 0, start: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
+        """Functions (K, size), and a bound on the solver's error. Held unknowns keep their `start`."""
+        x = np.zeros_like(load) if start is None else start
+        previous = np.inf
+        for _ in range(REFINEMENTS):
+            correction = self.approximately(load - self.apply(x) if x.any() else load)
+            x = x + correction
+            size, largest = float(np.abs(correction).max()), float(np.abs(x).max())
+            left = size * min(10 * size / previous, 1) if previous < np.inf else size
+            if left <= max(accuracy, ROUNDING * largest) or not size < 0.8 * previous:
+                break
+            previous = size
+        if not left <= max(accuracy, ACCEPTED * largest):
+            raise NotConverged(f"the linear solver did not converge: its last correction was {size:.1e}")
+        return x, left
