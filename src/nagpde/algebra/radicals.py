@@ -1,0 +1,187 @@
+"""Roots, absolute values and reciprocals as further variables, and their elimination."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import flint
+import sympy
+
+from nagpde.algebra.ring import Poly, Ring, irreducible_factors, polynomials
+from nagpde.errors import InputError
+
+MAX_NORM_DEGREE = 64  # in all factors together; each square root or abs may double the degree
+# The generator is known to 200 digits. Both are relative to the largest coefficient.
+ROUNDING, MARGIN = flint.fmpq(1, 10**180), flint.fmpq(1, 10**120)
+
+Kind = Literal["root", "abs", "reciprocal"]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A variable that is a function of a polynomial in the variables before it."""
+
+    kind: Kind
+    order: int  # the number of its branches
+    argument: Poly
+
+
+@dataclass(frozen=True, eq=False)
+class Tower:
+    """`extended` has the variables of `ring`, and then one for each step."""
+
+    ring: Ring
+    extended: Ring
+    steps: Sequence[Step]
+
+    @classmethod
+    def of(cls, expressions: Sequence[sympy.Expr], variables: Sequence[str]) -> tuple["Tower", list[Poly]]:
+        """Also the expressions, as polynomials of the extended ring."""
+        orders: dict[sympy.Expr, int] = {}
+        for power in set().union(*(e.atoms(sympy.Pow) for e in expressions)):
+            if power.base.free_symbols:
+                orders[power.base] = math.lcm(orders.get(power.base, 1), power.exp.q)
+        symbols: dict[tuple[Kind, int, sympy.Expr], sympy.Symbol] = {}
+
+        def step(kind: Kind, order: int, argument: sympy.Expr) -> sympy.Symbol:
+            return symbols.setdefault((kind, order, argument), sympy.Symbol(f"step {len(symbols)}"))
+
+        def lifted(node: sympy.Expr) -> sympy.Expr:
+            if not node.free_symbols or node.is_polynomial():
+                return node
+            if isinstance(node, sympy.Abs):
+                return step("abs", 2, lifted(node.args[0]))
+            if not node.is_Pow:
+                return node.func(*map(lifted, node.args))
+            base, exponent = lifted(node.base), node.exp
+            if exponent.q > 1:
+                # Roots of one radicand are powers of one root. An odd one must not inherit a domain.
+                order = orders[node.base]
+                order //= order & -order if exponent.q % 2 else 1
+                base, exponent = step("root", order, base), exponent * order
+            return (step("reciprocal", 1, base) if exponent < 0 else base) ** abs(exponent)
+
+        tops = [lifted(e) for e in expressions]
+        names = [*variables, *(symbol.name for symbol in symbols.values())]
+        extended, polys = polynomials([*tops, *(argument for _, _, argument in symbols)], names)
+        steps = [Step(kind, order, p) for (kind, order, _), p in zip(symbols, polys[len(tops) :])]
+        ring = Ring(len(variables), extended.generator) if steps else extended
+        return cls(ring, extended, steps), polys[: len(tops)]
+
+    def used(self, poly: Poly) -> list[int]:
+        """The steps that occur in it."""
+        return [k for k in range(len(self.steps)) if poly.degrees()[self.ring.n + k] > 0]
+
+    def needed(self, polys: Iterable[Poly]) -> set[int]:
+        """The steps on which they depend."""
+        direct = {k for poly in polys for k in self.used(poly)}
+        return direct | self.needed(self.steps[k].argument for k in direct) if direct else direct
+
+    def lowered(self, poly: Poly) -> Poly:
+        """A polynomial without steps, in the user's ring."""
+        n = self.ring.n
+        return self.ring.context.from_dict({(*m[:n], *m[-2:]): c for m, c in poly.terms()})
+
+    def sign(self, poly: Poly, strict: bool = True) -> int:
+        """1 or -1 if it plainly has that sign wherever it has a value, and otherwise 0."""
+        numeric = self.extended.numeric(poly)
+        signed = [
+            i for i in range(self.extended.n) if i < self.ring.n or self.steps[i - self.ring.n].order % 2
+        ]
+        return next((s for s in (1, -1) if _positive(s * numeric, signed, strict)), 0)
+
+    def norm(self, poly: Poly) -> tuple[list[Poly], bool]:
+        """The factors, free of steps, of the product of a polynomial over its branches.
+
+        A branch that vanishes identically is passed over; the second result says whether one does.
+        """
+        steps = [self.steps[k] for k in self.needed([poly])]
+        poles = [f for step in steps if step.kind == "reciprocal" for f in self._factors(step.argument)]
+        factors, degenerate = self._factors(poly), self.extended.reduce(poly) == 0
+        for k in reversed(range(len(self.steps))):
+            found = []
+            for factor in factors:
+                for image in self._eliminated(factor, k) if k in self.used(factor) else [factor]:
+                    degenerate |= self.extended.reduce(image) == 0
+                    found += self._factors(image)
+            factors = distinct(f for f in found if f not in poles)
+            self._check(sum(map(self.extended.degree, factors)))
+        return factors, degenerate
+
+    def _factors(self, poly: Poly) -> list[Poly]:
+        """Those that may vanish, monic."""
+        if not self.extended.degree(self.extended.reduce(poly)):
+            return []
+        return [f / f.leading_coefficient() for f in irreducible_factors(poly) if not self.sign(f)]
+
+    def _check(self, degree: int) -> None:
+        if degree > MAX_NORM_DEGREE:
+            raise InputError(
+                f"clearing the roots, abs and quotients gives a polynomial of degree above {MAX_NORM_DEGREE}"
+            )
+
+    def _eliminated(self, poly: Poly, k: int) -> list[Poly]:
+        step, index, ring = self.steps[k], self.ring.n + k, self.extended
+        t, gens = ring.x[index], ring.context.gens()
+        if step.kind == "abs":
+            known = self.sign(step.argument, strict=False)
+            signs = [known] if known else [1, -1]
+            return [poly.compose(*gens[:index], s * step.argument, *gens[index + 1 :]) for s in signs]
+        if step.kind == "reciprocal":
+            return [poly.resultant(t * step.argument - 1, index)]
+        gain = ring.degree(step.argument) - step.order
+        bound = max(int(step.order * sum(m[:-2]) + gain * m[index]) for m in poly.monoms())
+        self._check(bound // 2)  # the norm may be a square
+        norm = poly.resultant(t**step.order - step.argument, index)
+        if ring.reduce(norm) != 0:
+            return [norm]
+        # The product over the other branches is the lowest coefficient of the characteristic polynomial.
+        rest = (poly - ring.w).resultant(t**step.order - step.argument, index)
+        while ring.reduce(rest.subs({"w": 0})) == 0:
+            rest = rest.derivative("w")
+        return [norm, rest.subs({"w": 0})]
+
+    def is_lossless(self, poly: Poly) -> bool:
+        """Whether it plainly vanishes at every real zero of its norm, as that of a torus does."""
+        for k in sorted(self.needed([poly]), reverse=True):
+            step, index = self.steps[k], self.ring.n + k
+            if step.kind == "reciprocal":
+                if not self.sign(step.argument):
+                    return False
+            elif step.order > 2 or (step.kind == "root" and self.sign(step.argument, strict=False) < 1):
+                return False
+            elif step.kind == "root" or not self.sign(step.argument, strict=False):
+                # With t >= 0, even + odd * t vanishes with its norm if the two have opposite signs.
+                square = step.argument ** (2 if step.kind == "abs" else 1)
+                parts = [0 * poly, 0 * poly]
+                for m, c in poly.terms():
+                    rest = self.extended.context.from_dict({(*m[:index], 0, *m[index + 1 :]): c})
+                    parts[int(m[index]) % 2] += rest * square ** (int(m[index]) // 2)
+                if parts[1] != 0 and self.sign(parts[0], False) * self.sign(parts[1], False) >= 0:
+                    return False
+            poly = math.prod(self._eliminated(poly, k)) if k in self.used(poly) else poly
+        return True
+
+
+def distinct(polys: Iterable[Poly]) -> list[Poly]:
+    return list({str(poly): poly for poly in polys}.values())
+
+
+def _positive(poly: Poly, signed: Sequence[int], strict: bool) -> bool:
+    """By the signs of its terms, or as a quadratic form. Only the `signed` variables may be negative."""
+    n, terms = poly.context().nvars(), poly.to_dict()
+    termwise = all(c > 0 and not any(m[i] % 2 for i in signed) for m, c in terms.items())
+    if termwise and (not strict or (0,) * n in terms):
+        return True
+    if poly.total_degree() != 2:
+        return False
+    size = max(map(abs, terms.values()))
+    gram = flint.fmpq_mat(n + 1, n + 1)
+    for m, c in terms.items():
+        i, j, *_ = [i for i in range(n) for _ in range(m[i])] + [n, n]
+        gram[i, j] -= c / size / 2
+        gram[j, i] -= c / size / 2
+    for i in range(n + 1):
+        gram[i, i] += (MARGIN if strict and i == n else 0) - ROUNDING
+    return all(c > 0 for c in gram.charpoly().coeffs())  # its roots are real, so they are negative
