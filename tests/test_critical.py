@@ -1,4 +1,4 @@
-import itertools
+from types import SimpleNamespace
 
 import flint
 import numpy as np
@@ -112,6 +112,14 @@ def test_isolated_points_beside_a_curve_are_told_apart(extra, count):
     assert [abs(real(point[0])) for point in real_solutions(ring, rest, rng)] == [3] * count
 
 
+def test_component_among_others_sheds_its_isolated_points():
+    rng = np.random.default_rng(1)
+    products = [f"({a})*({b})" for a in ("x^2+y^2-1", "z-1") for b in ("x-3", "y", "z")]
+    ring, polys = polynomials(read_equations(products, None).expressions, "xyz")
+    part, _ = purify(ring, polys, 1, rng, alone=False)
+    assert any(p.subs({0: 3, 1: 0, 2: 0}) != 0 for p in part.polys)
+
+
 @pytest.mark.parametrize(
     ("equation", "degree"), [("X^2+Y^3+Z^5+Y^6+Z^6", 2), ("X*Y*Z+X^3+Y^4+Z^4", 3), ("X^4+Y^4-Z^4+X^6+Z^6", 4)]
 )
@@ -126,13 +134,14 @@ def test_local_degree_of_a_normal_point_is_its_multiplicity(equation, degree):
 
 
 def test_one_budget_covers_all_steps_and_the_error_names_the_last(monkeypatch):
-    clock = itertools.count()
-    monkeypatch.setattr(budget.time, "thread_time", lambda: next(clock))
+    now = [0]
+    monkeypatch.setattr(budget, "time", SimpleNamespace(thread_time=lambda: now[0], monotonic=lambda: now[0]))
     monkeypatch.setattr(limits, "MAX_ALGEBRA_SECONDS", 10)
 
     def step():
         with budget.charged():
             for _ in range(4):
+                now[0] += 1
                 budget.checkpoint("a basis")
 
     for _ in range(5):
@@ -186,3 +195,13 @@ def test_trigonometric_sextic_has_the_length_of_its_parameterization(seed):
     assert [piece.measure for piece in nagpde.decompose(equation).pieces] == pytest.approx(
         [length], rel=1e-10
     )
+
+
+def test_cyclohexane_twists_through_one_loop_and_has_rigid_chairs():
+    atoms = sympy.Matrix(sympy.symbols("a1:10")).reshape(3, 3).tolist()
+    ring = np.array([[0, 0, 0], *atoms, [x, y, 0], [1, 0, 0]], object)
+    pairs = [(k, k + 1, 1) for k in range(5)] + [(k, (k + 2) % 6, sympy.Rational(8, 3)) for k in range(6)]
+    with pytest.warns(nagpde.NagpdeWarning, match="isolated real points"):
+        shape = nagpde.decompose([((ring[i] - ring[j]) ** 2).sum() - square for i, j, square in pairs])
+    first, mirrored = shape.pieces  # y has either sign
+    assert first.measure == pytest.approx(mirrored.measure, rel=1e-10) and not shape.singular_points

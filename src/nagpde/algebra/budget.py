@@ -18,6 +18,7 @@ from nagpde.errors import TooLarge
 class _Account:
     spent: float = 0.0
     deadline: float = math.inf  # on the thread's clock; finite while work is being charged
+    safe: float = 0.0  # until then by the wall clock, which is far quicker to read, it cannot have passed
 
 
 _account: ContextVar[_Account | None] = ContextVar("account", default=None)
@@ -41,7 +42,7 @@ def charged(share: float = 1.0) -> Iterator[None]:
         assert account is not None
         start, outer = time.thread_time(), account.deadline
         left = outer - start if math.isfinite(outer) else limits.MAX_ALGEBRA_SECONDS - account.spent
-        account.deadline = start + share * left
+        account.deadline, account.safe = start + share * left, 0.0
         try:
             yield
         finally:
@@ -54,7 +55,11 @@ def checkpoint(work: str) -> None:
     """Show what is being computed, and give up on it if time has run out."""
     progress.detail(work)
     account = _account.get()
-    if account and time.thread_time() > account.deadline:
+    if not account or time.monotonic() < account.safe:
+        return
+    left = account.deadline - time.thread_time()
+    account.safe = time.monotonic() + left
+    if left < 0:
         raise TooLarge(
             f"the system is too large for the {limits.MAX_ALGEBRA_SECONDS} s that its algebra may take: "
             f"it stopped at {work}"

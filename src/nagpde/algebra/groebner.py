@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Sequence
 from operator import le, sub
 
@@ -55,7 +56,13 @@ class _Pairs:
     def first(self) -> tuple[int, int]:
         while (pair := heapq.heappop(self._queue)[-1]) not in self.waiting:
             pass
+        del self.waiting[pair]
         return pair
+
+    def close(self) -> None:
+        """No pair is to be tried from now on."""
+        self.waiting.clear()
+        self.degree = -1
 
     def lowest(self) -> list[tuple[int, int]]:
         """The waiting pairs of the least degree."""
@@ -70,6 +77,14 @@ class _Pairs:
         return f"a Gröbner basis of {len(self.alive)} polynomials, in degree {sum(lcm)}"
 
     def add(self, lead: Monomial) -> None:
+        if not any(lead):
+            self.close()
+        if self.degree >= 0:
+            self._update(lead)
+        self.alive = [k for k in self.alive if not _divides(lead, self.leads[k])] + [len(self.leads)]
+        self.leads.append(lead)
+
+    def _update(self, lead: Monomial) -> None:
         leads, waiting = self.leads, self.waiting
         for (i, j), lcm in list(waiting.items()):
             if i >= 0 and _divides(lead, lcm) and lcm not in (_lcm(leads[i], lead), _lcm(leads[j], lead)):
@@ -81,8 +96,6 @@ class _Pairs:
                 kept.append(lcm)
                 if overlap and sum(lcm) <= self.degree:
                     self._wait((k, len(leads)), lcm)
-        self.alive = [k for k in self.alive if not _divides(lead, leads[k])] + [len(leads)]
-        leads.append(lead)
 
 
 @charged()
@@ -94,37 +107,43 @@ def groebner(
     `useful` records the pairs that did not reduce to zero; if already filled, only those are tried.
     Pairs above `degree` are left out: a remainder of zero still proves membership.
     """
-    replay, pairs = set(useful or ()), _Pairs(polys, degree)
+    pairs = _Pairs(polys, degree)
     found: list[Poly] = []
-    heavy = useful is None
-    while pairs.waiting:
-        if heavy and len(pairs.alive) > FEW and sum(len(found[k]) for k in pairs.alive) > LIGHT:
-            heavy, found = False, _f4(polys, found, pairs)
-            if not pairs.waiting:
-                return [found[k] for k in pairs.alive]
-        i, j = pair = pairs.first()
-        lcm = pairs.waiting.pop(pair)
-        if replay and pair not in replay:
-            continue
-        checkpoint(pairs.work(lcm))
-        if i < 0:
-            poly = polys[j]
+
+    def extend(pair: tuple[int, int]) -> bool:
+        """Add what is left of the pair, if anything is."""
+        if pair[0] < 0:
+            lcm, poly = _leading(polys[pair[1]]), polys[pair[1]]
         else:
-            term = found[i].context().term
+            lcm, term = _lcm(*(pairs.leads[k] for k in pair)), polys[0].context().term
             left, right = (found[k] * term(1, tuple(map(sub, lcm, pairs.leads[k]))) for k in pair)
             poly = left - right
+        checkpoint(pairs.work(lcm))
         poly = normal_form(poly, [found[k] for k in pairs.alive])
         if poly == 0:
-            continue
-        if useful is not None and not replay:
-            useful.append(pair)
+            return False
         poly = poly / poly.leading_coefficient()
-        if poly.is_constant():
-            return [poly]
         pairs.add(_leading(poly))
         for k in pairs.alive[:-1]:
             found[k] = found[k] % poly
         found.append(poly)
+        return True
+
+    if useful:
+        pairs.close()
+        if not all(map(extend, useful)):
+            return groebner(polys)  # this prime differs from the one that was recorded
+    heavy = useful is None
+    while pairs.waiting:
+        if heavy and len(pairs.alive) > FEW and sum(len(found[k]) for k in pairs.alive) > LIGHT:
+            heavy = False
+            if fits(found[0].context().modulus(), len(pairs.leads[0]), max(map(sum, pairs.leads))):
+                found[:] = _f4(polys, found, pairs)
+            if not pairs.waiting:
+                return [found[k] for k in pairs.alive]
+        pair = pairs.first()
+        if extend(pair) and useful is not None:
+            useful.append(pair)
     basis = [found[k] for k in pairs.alive]
     return [normal_form(p, basis[:k] + basis[k + 1 :]) for k, p in enumerate(basis)]
 
@@ -133,8 +152,6 @@ def _f4(polys: Sequence[Poly], start: list[Poly], pairs: _Pairs) -> list[Poly]:
     """Go on from `start` while the numbers fit in machine words. What is no longer needed comes back as 0."""
     context = start[0].context()
     prime, variables = context.modulus(), context.nvars()
-    if not fits(prime, variables, max(map(sum, pairs.leads))):
-        return start
     found = [Row.of(p) for p in start]
 
     def difference(pair: tuple[int, int]) -> Row:
@@ -155,10 +172,13 @@ def _f4(polys: Sequence[Poly], start: list[Poly], pairs: _Pairs) -> list[Poly]:
         for row in matrix.polys():
             pairs.add(tuple(row.exponents[0].tolist()))
             found.append(row)
-        if not any(pairs.leads[-1]):
-            pairs.waiting.clear()
     basis = [found[k] for k in pairs.alive]
-    tails = Matrix([Row(g.exponents[1:], g.coefficients[1:]) for g in basis], basis, prime, "a Gröbner basis")
+    tails = Matrix(
+        [Row(g.exponents[1:], g.coefficients[1:]) for g in basis],
+        basis,
+        prime,
+        pairs.work(max(pairs.leads, key=sum)),
+    )
     for k, g, tail in zip(pairs.alive, basis, tails.polys()):
         found[k] = Row(np.vstack([g.exponents[0], tail.exponents]), np.append(1, tail.coefficients))
     needed = set(pairs.alive).union(*pairs.waiting)
@@ -181,15 +201,16 @@ def dimension(basis: Sequence[Poly], variables: int) -> int:
 
 def standard_monomials(basis: Sequence[Poly]) -> list[Monomial]:
     """A basis of the quotient ring of a finite scheme. Their number is that of its points."""
-    leads = [_leading(p) for p in basis]
-    size = len(leads[0])
+    leads = {_leading(p) for p in basis}
+    size = len(_leading(basis[0]))
     used = [i for i in range(size) if i or any(lead[0] for lead in leads)]  # w may be absent
     monomials: list[Monomial] = []
-    layer = {(0,) * size}
+    layer = sorted({(0,) * size} - leads)
     while layer:
-        standard = [m for m in sorted(layer) if not any(_divides(lead, m) for lead in leads)]
-        monomials += standard
-        layer = {(*m[:i], m[i] + 1, *m[i + 1 :]) for m in standard for i in used}
+        monomials += layer
+        # A monomial that is no lead is standard if all its divisors of one degree less are.
+        divisors = Counter((*m[:i], m[i] + 1, *m[i + 1 :]) for m in layer for i in used)
+        layer = sorted(m for m, count in divisors.items() if count == size - m.count(0) and m not in leads)
     return monomials
 
 
@@ -212,6 +233,7 @@ class Quotient:
         """The reduced row echelon form of the matrix with these columns, and its rank."""
         matrix = flint.nmod_mat(len(self.index), len(elements), self.prime)
         for column, element in enumerate(elements):
+            checkpoint(f"the minimal polynomial of {len(self.index):,} complex points")
             for monomial, coefficient in element.terms():
                 matrix[self.index[monomial], column] = coefficient
         return matrix.rref()

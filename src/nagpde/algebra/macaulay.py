@@ -7,9 +7,12 @@ import numpy as np
 
 from nagpde.algebra.budget import checkpoint
 from nagpde.algebra.ring import Poly
+from nagpde.errors import TooLarge
 
 # Residues below 2^31, times halves of 16 bits, add up exactly in a double over a block of 64 rows.
 PRIME_BITS, HALF, BLOCK = 31, 16, 64
+CHUNK = 2**21  # monomials that are sorted at once
+MAX_COLUMNS = 500_000  # the matrices then fill a gigabyte
 
 
 class Row(NamedTuple):
@@ -69,15 +72,19 @@ class Matrix:
         while len(new):
             exponents, chosen, met = self._exponents(new), np.full(len(new), -1), [keys[:0]]
             for k in reversed(range(len(leads))):
-                checkpoint(self.work)
-                mine = (chosen < 0) & (exponents >= leads[k]).all(axis=1)
-                if mine.any():
-                    chosen[mine] = k
-                    met.append(_sorted_set((new[mine, None] - tails[k][0] + tails[k]).ravel()))
+                mine = np.flatnonzero((chosen < 0) & (exponents >= leads[k]).all(axis=1))
+                chosen[mine], step = k, 1 + CHUNK // len(tails[k])
+                for start in range(0, len(mine), step):
+                    checkpoint(self.work)
+                    met.append(_sorted_set(new[mine[start : start + step], None] - tails[k][0] + tails[k]))
+                    if sum(map(len, met[1:])) > CHUNK:
+                        met = [_sorted_set(np.concatenate(met))]
             pivots.append(new[chosen >= 0])
             divisors.append(chosen[chosen >= 0])
             new = np.setdiff1d(_sorted_set(np.concatenate(met)), keys, assume_unique=True)
             keys = np.sort(np.concatenate([keys, new]))
+            if len(keys) > MAX_COLUMNS:
+                raise TooLarge(f"the system is too large: {self.work}, needs over {MAX_COLUMNS:,} monomials")
         order = np.argsort(np.concatenate(pivots))
         return keys, np.concatenate(pivots)[order], np.concatenate(divisors)[order]
 
@@ -127,5 +134,5 @@ def _remainder(values: np.ndarray, prime: int) -> np.ndarray:
 
 
 def _sorted_set(keys: np.ndarray) -> np.ndarray:
-    keys = np.sort(keys)
+    keys = np.sort(keys, axis=None)
     return keys[np.diff(keys, prepend=keys[:1] - 1) > 0]

@@ -10,9 +10,15 @@ from nagpde.algebra.sliced import Sliced
 from nagpde.algebra.terms import Terms
 
 NEWTON_STEPS = 12
+BLOCK = 8192  # points whose work arrays stay in cache
 # Double precision serves while a value's terms exceed the gradient by less than this factor.
 MAX_CANCELLATION = 400
 MANY_TERMS, MANY_POINTS = 100, 30  # past which more digits come cheaper from matrix products
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    """Norms along a short last axis, where `np.linalg.norm` is several times slower."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 class Variety:
@@ -31,7 +37,7 @@ class Variety:
         self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _length(self, points: np.ndarray) -> np.ndarray:
-        radii = np.linalg.norm(points, axis=1)
+        radii = lengths(points)
         return radii if self.local else np.maximum(radii, self.scale)
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -64,14 +70,14 @@ class Variety:
     def weakest(self, jacobian: np.ndarray) -> np.ndarray:
         """The smallest singular value that should not be zero."""
         if self.m == 1:
-            return np.linalg.norm(jacobian[:, 0], axis=1)
+            return lengths(jacobian[:, 0])
         return np.linalg.svd(_finite(jacobian), compute_uv=False)[:, self.codimension - 1]
 
     def inverse(self, jacobian: np.ndarray) -> np.ndarray:
         """The pseudo-inverse (M, n, m) of the right rank."""
         with np.errstate(all="ignore"):
             if self.m == 1:
-                return jacobian.mT / (jacobian**2).sum(axis=2, keepdims=True)
+                return jacobian.mT / np.einsum("pmn,pmn->p", jacobian, jacobian)[:, None, None]
             u, s, vt = self._svd(jacobian)
             return (vt.mT / s[:, None]) @ u.mT
 
@@ -84,22 +90,29 @@ class Variety:
 
         `fixed` (M, n, k) holds orthonormal directions along which each point must not move.
         """
+        if len(points) > BLOCK:
+            blocks = [slice(k, k + BLOCK) for k in range(0, len(points), BLOCK)]
+            moved, flags = zip(
+                *(self.project(points[b], fixed if fixed is None else fixed[b]) for b in blocks)
+            )
+            return np.concatenate(moved), np.concatenate(flags)
         points = points.copy()
         done = np.zeros(len(points), bool)
         active = np.arange(len(points))
         previous = np.full(len(points), np.inf)
         for _ in range(NEWTON_STEPS):
-            x = points[active]
+            x = points.take(active, 0)
             values, jacobian = self.evaluate(x)
             with np.errstate(all="ignore"):
                 if fixed is not None:
                     jacobian = jacobian - jacobian @ fixed[active] @ fixed[active].mT
                 step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
-                size = np.linalg.norm(step, axis=1) / self._length(x)
+                size = lengths(step) / self._length(x)
                 # Quadratic convergence tells the size of the step that would come next; a leap tells nothing.
                 following = size * np.minimum((size / np.minimum(previous, 1)) ** 2, 1)
             good = size < previous
-            points[active[good]] -= step[good]
+            step[~good] = 0
+            points[active if len(active) < len(points) else slice(None)] = x - step
             settled = (size < 4 * MAX_CANCELLATION * EPS) | (np.isfinite(previous) & (following < EPS / 4))
             done[active[settled]] = True
             active, previous = active[good & ~settled], size[good & ~settled]
@@ -113,18 +126,24 @@ class Variety:
         A co-orientation is the Jacobian's orthogonal polar factor, on a hypersurface the unit normal.
         It varies continuously along a sheet and differs between two sheets that face each other.
         """
-        jacobian = self.evaluate(points)[1]
         if self.m == 1 and self.n == 3:
-            with np.errstate(all="ignore"):
-                normal = jacobian[:, 0] / np.linalg.norm(jacobian[:, 0], axis=1, keepdims=True)
+            normal = self.sides(points)
             mirror = normal.copy()
             mirror[:, 2] += np.copysign(1, normal[:, 2])
             return np.eye(3, 2) - mirror[:, :, None] * (mirror[:, :2] / np.abs(mirror[:, 2:]))[
                 :, None
             ], normal
-        u, _, vt = np.linalg.svd(_finite(jacobian))
+        u, _, vt = np.linalg.svd(_finite(self.evaluate(points)[1]))
         c = self.codimension
         return vt[:, c:].mT, (u[:, :, :c] @ vt[:, :c]).reshape(len(points), self.m * self.n)
+
+    def sides(self, points: np.ndarray) -> np.ndarray:
+        """The co-orientations alone."""
+        if self.m > 1:
+            return self.frames(points)[1]
+        gradients = self.evaluate(points)[1][:, 0]
+        with np.errstate(all="ignore"):
+            return gradients / lengths(gradients)[:, None]
 
     @cached_property
     def _hessians(self) -> Evaluator:

@@ -84,7 +84,7 @@ def components(
         systems = _maximal(ring, [[ring.reduce(f) for f in choice] for choice in itertools.product(*factors)])
         top = [s for s in systems if dimension_of(ring, s) == size]
         if all(dimension_of(ring, a + b) < size for a, b in itertools.combinations(top, 2)):
-            parts = [purify(ring, s, size, rng) for s in top]
+            parts = [purify(ring, s, size, rng, alone=len(top) == 1) for s in top]
             lower = [s for s in systems if s not in top] + [rest for _, rest in parts if rest]
             return [part for part, _ in parts], lower
     whole, rest = purify(ring, [ring.reduce(math.prod(f)) for f in factors], size, rng)
@@ -104,16 +104,19 @@ def _maximal(ring: Ring, systems: list[list[Poly]]) -> list[list[Poly]]:
 
 
 def purify(
-    ring: Ring, polys: Sequence[Poly], size: int, rng: np.random.Generator
+    ring: Ring, polys: Sequence[Poly], size: int, rng: np.random.Generator, alone: bool = True
 ) -> tuple[Component, list[Poly]]:
-    """The top-dimensional part with multiplicities removed, and a system for the rest, if any."""
+    """The top-dimensional part with multiplicities removed, and a system for the rest, if any.
+
+    Unless it is `alone` it keeps no isolated point, which could pass for a crossing with another part.
+    """
     codimension = ring.n - size
     polys = _without_redundant(ring, polys, codimension)
     planes = [random_form(ring, rng) - int(rng.integers(2**30)) for _ in range(size)]
     weighted, degree = count_points(ring, [*polys, *planes], rng)
     if weighted == degree and len(polys) == codimension:
         return Component(ring, polys, size, degree), []
-    if weighted == degree and codimension > 1:
+    if alone and weighted == degree and codimension > 1:
         whole = Component(ring, polys, size, degree)
         if (points := _isolated_points(whole, rng)) is not None:
             return whole, points
@@ -128,7 +131,7 @@ def purify(
         polys = _without_redundant(ring, [*polys, *cuts], codimension)
         if count_points(ring, [*polys, *planes], rng) != (degree, degree):
             # The projections were special: more of them cut the multiplicity down.
-            return purify(ring, polys, size, rng)[0], rest
+            return purify(ring, polys, size, rng, alone)[0], rest
     return Component(ring, polys, size, degree), rest
 
 

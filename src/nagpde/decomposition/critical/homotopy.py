@@ -16,6 +16,7 @@ from nagpde.errors import InputError
 from nagpde.limits import MAX_PATHS
 
 NEWTON_STEPS = 8
+BATCH = 256  # points between two looks at the clock
 # A root is regular if the Jacobian changes by less than this over many times the root's uncertainty.
 MAX_JACOBIAN_DRIFT = 0.01
 UNCERTAINTY_FACTOR = 30
@@ -115,8 +116,10 @@ class Roots:
         self.points, self.radii = np.zeros((0, self.system.n), complex), np.zeros(0)
 
     def add(self, guesses: np.ndarray) -> None:
-        if not len(guesses):
-            return
+        for k in range(0, len(guesses), BATCH):
+            self._add(guesses[k : k + BATCH])
+
+    def _add(self, guesses: np.ndarray) -> None:
         points, radii = _newton_in_doubles(self.system, guesses)
         with np.errstate(all="ignore"):
             settled = radii < WELL_POSED * np.linalg.norm(points, axis=1)

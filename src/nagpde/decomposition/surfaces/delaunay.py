@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
-from nagpde.algebra.variety import Variety
+from nagpde.algebra.variety import Variety, lengths
 from nagpde.decomposition.surfaces.sampling import Cloud, Sampler
 from nagpde.errors import ComputationError, place
 
@@ -39,19 +39,19 @@ def _proposals(cloud: Cloud, index: np.ndarray, distances: np.ndarray) -> np.nda
         x, y, lift = xi[:, :, 0], xi[:, :, 1], distances[rows] ** 2 / 2
         with np.errstate(all="ignore"):
             det = x[:, a] * y[:, b] - x[:, b] * y[:, a]
-            centres = np.stack(
-                [lift[:, a] * y[:, b] - lift[:, b] * y[:, a], lift[:, b] * x[:, a] - lift[:, a] * x[:, b]], 2
-            )
-            centres /= det[:, :, None]
-            squares = (centres**2).sum(axis=2)
-            point, pair = np.nonzero(
-                squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2
-            )
-            inside = np.einsum("pkd,pd->pk", xi[point], centres[point, pair]) - lift[point]
-            empty = inside.max(axis=1) < SLACK / 2 * squares[point, pair]
+            u = (lift[:, a] * y[:, b] - lift[:, b] * y[:, a]) / det
+            v = (lift[:, b] * x[:, a] - lift[:, a] * x[:, b]) / det
+            squares = u * u + v * v
+            small = squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2
+            point, pair = np.nonzero(small)
+            inside = x.T.take(point, 1) * u[small] + y.T.take(point, 1) * v[small] - lift.T.take(point, 1)
+            empty = inside.max(axis=0) < SLACK / 2 * squares[small]
         point, pair = point[empty] + k, pair[empty]
         found.append(np.stack([point, index[point, a[pair]], index[point, b[pair]]], axis=1))
-    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
+    triangles = np.sort(np.concatenate(found), axis=1)
+    return triangles[
+        np.unique(np.ravel_multi_index(tuple(triangles.T), [len(cloud)] * 3), return_index=True)[1]
+    ]
 
 
 def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
@@ -71,12 +71,12 @@ def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
     centres, good = variety.project(
         corners[:, 0] + plane[:, :, 0] * u[:, None] + plane[:, :, 1] * v[:, None], plane
     )
-    radii = np.linalg.norm(centres - corners[:, 0], axis=1)
+    radii = lengths(centres - corners[:, 0])
     for corner in triangles.T:
-        gaps = np.linalg.norm(cloud.points[index[corner]] - centres[:, None], axis=2)
-        others = np.isfinite(distances[corner]) & (index[corner][:, :, None] != triangles[:, None]).all(
-            axis=2
-        )
+        gaps = lengths(cloud.points.take(index[corner], 0) - centres[:, None])
+        others = np.isfinite(distances[corner])
+        for own in triangles.T:
+            others &= index[corner] != own[:, None]
         good &= ~(others & (gaps < radii[:, None])).any(axis=1)
     return triangles[good]
 
@@ -141,20 +141,16 @@ def _watertight(sampler: Sampler) -> np.ndarray:
 def _smooth(sampler: Sampler, index: np.ndarray, near: np.ndarray, fixed: np.ndarray) -> None:
     """Neighbours push each other apart like compressed springs, as in Persson and Strang's DistMesh."""
     cloud = sampler.cloud
-    chords = cloud.points[:, None] - cloud.points[index]
-    lengths = 2 * np.linalg.norm(chords, axis=2) / (cloud.sizes[:, None] + cloud.sizes[index])
-    lengths[~near] = np.inf
+    chords = cloud.points[:, None] - cloud.points.take(index, 0)
+    spans = 2 * lengths(chords) / (cloud.sizes[:, None] + cloud.sizes[index])
+    spans[~near] = np.inf
     # In a regular mesh the six closest are the neighbours along edges.
-    rest = COMPRESSION * np.median(np.sort(lengths, axis=1)[:, :6].mean(axis=1)[cloud.rims < 0])
-    forces = np.einsum("pkn,pk->pn", chords, np.maximum(rest / lengths - 1, 0))
+    rest = COMPRESSION * np.median(np.sort(spans, axis=1)[:, :6].mean(axis=1)[cloud.rims < 0])
+    forces = np.einsum("pkn,pk->pn", chords, np.maximum(rest / spans - 1, 0))
     moves = SPRING_STEP * np.einsum("pnd,pn->pd", cloud.tangents, forces)
     points, good = sampler.variety.project(cloud.step(np.arange(len(cloud)), moves))
     moved = Cloud.at(sampler.variety, np.where(good[:, None], points, cloud.points), sampler.spacing)
-    good &= (
-        (np.linalg.norm(moved.sides - cloud.sides, axis=1) < 0.7)
-        & (cloud.rims < 0)
-        & ~sampler.in_collars(moved)
-    )
+    good &= (lengths(moved.sides - cloud.sides) < 0.7) & (cloud.rims < 0) & ~sampler.in_collars(moved)
     good[fixed] = False
     moved.sizes, moved.rims = cloud.sizes, cloud.rims
     sampler.cloud = (cloud + moved)[np.arange(len(cloud)) + good * len(cloud)]

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import legendre
 
-from nagpde.algebra.variety import Variety
+from nagpde.algebra.variety import Variety, lengths
 from nagpde.decomposition.piece import Display, Hits
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
@@ -19,7 +19,7 @@ from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, s
 from nagpde.errors import ComputationError, place
 
 AREA_NODES = 7  # points each way on a triangle: about nine digits
-AREA_CHUNK = 4000
+AREA_CHUNK = 500
 ROUNDING = 1e-9  # of a distance, relative to a rim
 DISPLAY_RINGS = 24
 SAME_POINT = 1e-6  # relative to the distance at which another sheet could lie
@@ -65,8 +65,8 @@ class SurfacePiece:
 
     def points(self, triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The points of the surface with these barycentric coordinates in these triangles."""
-        corners = self.triangles[triangles]
-        guesses = np.einsum("pk,pkn->pn", weights, self.vertices[corners])
+        corners = self.triangles.take(triangles, 0)
+        guesses = np.einsum("pk,pkn->pn", weights, self.vertices.take(corners, 0))
         for sheet, rim in zip(self.sheets, self.rims):
             steps = np.full(len(self.vertices), -1)
             steps[rim] = np.arange(len(rim))
@@ -83,7 +83,7 @@ class SurfacePiece:
                 )
         points, good = self.variety.project(guesses)
         closest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
-        good &= np.linalg.norm(self.variety.frames(points)[1] - self.cloud.sides[closest], axis=1) < SAME_SIDE
+        good &= lengths(self.variety.sides(points) - self.cloud.sides.take(closest, 0)) < SAME_SIDE
         if not good.all():
             raise ComputationError(
                 f"a mesh point left its sheet near {place(self.origin + guesses[good.argmin()])}"
@@ -107,8 +107,9 @@ class SurfacePiece:
             numbers = np.arange(k, min(k + AREA_CHUNK, len(self.triangles)))
             barycentric = square[:, shifts[numbers]].transpose(1, 0, 2).reshape(-1, 3)
             x = self.points(np.repeat(numbers, len(square)), barycentric).reshape(len(numbers), *s.shape, -1)
-            a, b = np.einsum("ij,tjkn->tikn", slope, x), np.einsum("ij,tkjn->tkin", slope, x)
-            density = np.sqrt(np.abs((a * a).sum(axis=3) * (b * b).sum(axis=3) - (a * b).sum(axis=3) ** 2))
+            a, b = (slope @ x.reshape(len(x), AREA_NODES, -1)).reshape(x.shape), slope @ x
+            aa, bb, ab = (np.einsum("tijn,tijn->tij", u, v) for u, v in ((a, a), (b, b), (a, b)))
+            density = np.sqrt(np.abs(aa * bb - ab**2))
             total += float(weights @ density.sum(axis=0) @ weights)
         return float(total)
 
@@ -119,13 +120,13 @@ class SurfacePiece:
     def locate(self, targets: np.ndarray) -> Hits:
         points, good = self.variety.project(targets)
         good[good] = on_cloud(self.variety, self.cloud, points[good])
-        sites, gaps = Sites.plain(points), np.where(good, np.linalg.norm(points - targets, axis=1), np.inf)
+        sites, gaps = Sites.plain(points), np.where(good, lengths(points - targets), np.inf)
         for k, sheet in enumerate(self.sheets):
-            radii = np.linalg.norm(targets - sheet.tip, axis=1)
+            radii = lengths(targets - sheet.tip)
             near = np.flatnonzero(radii < sheet.radii[0])
             if len(near):
                 offsets, theta = sheet.locate(targets[near] - sheet.tip)
-                gap = np.linalg.norm(sheet.tip + offsets - targets[near], axis=1)
+                gap = lengths(sheet.tip + offsets - targets[near])
                 # The ring's closest point is nearly, but not quite, the surface's.
                 better = gap <= np.where(
                     sites.charts[near] < 0, 2 * gaps[near] + ROUNDING * sheet.radii[0], gaps[near]
@@ -173,6 +174,4 @@ def on_cloud(variety: Variety, cloud: Cloud, points: np.ndarray) -> np.ndarray:
     # From that point, the graph over its tangent plane must lead to this one.
     moves = np.einsum("pnd,pn->pd", cloud.tangents[closest], points - cloud.points[closest]) * near[:, None]
     reached = variety.project(cloud.step(closest, moves), cloud.tangents[closest])[0]
-    return near & (
-        np.linalg.norm(reached - points, axis=1) < SAME_POINT * targets.basins + 1e-12 * variety.scale
-    )
+    return near & (lengths(reached - points) < SAME_POINT * targets.basins + 1e-12 * variety.scale)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
-from nagpde.algebra.variety import Variety
+from nagpde.algebra.variety import Variety, lengths
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, NagpdeError, place
@@ -57,7 +58,7 @@ class Cloud:
         bending = variety.bending(points)
         forms = tangents.mT[:, None] @ bending @ tangents[:, None]
         floor = 1e-9 / variety.scale
-        basins = 1 / (np.sqrt((bending**2).sum(axis=(1, 2, 3))) + floor)
+        basins = 1 / (lengths(bending.reshape(len(points), variety.n**3)) + floor)
         # The largest curvature over all directions; exact on a hypersurface.
         mean = np.linalg.norm(forms[:, :, 0, 0] + forms[:, :, 1, 1], axis=1) / 2
         shear = np.stack([(forms[:, :, 0, 0] - forms[:, :, 1, 1]) / 2, forms[:, :, 0, 1]], axis=2)
@@ -79,26 +80,26 @@ class Cloud:
     def __add__(self, other: "Cloud") -> "Cloud":
         return Cloud(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
+    @cached_property
+    def tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.points, balanced_tree=False)
+
     def step(self, index: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """Second-order guesses for the points at these tangent coordinates."""
-        along = np.einsum("pnd,pd->pn", self.tangents[index], moves)
-        return self.points[index] + along + np.einsum("pnij,pi,pj->pn", self.forms[index], moves, moves) / 2
+        half = np.einsum("pnij,pj->pni", self.forms.take(index, 0), moves / 2) + self.tangents.take(index, 0)
+        return self.points.take(index, 0) + np.einsum("pni,pi->pn", half, moves)
 
     def nearby(self, other: "Cloud", count: int) -> tuple[np.ndarray, np.ndarray]:
         """For each of `other`, our closest points and their distances, infinite if on another sheet."""
-        distances, index = scipy.spatial.KDTree(self.points).query(
-            other.points, list(range(1, min(count, len(self)) + 1))
-        )
-        chords = self.points[index] - other.points[:, None]
+        distances, index = self.tree.query(other.points, list(range(1, min(count, len(self)) + 1)))
+        chords = self.points.take(index, 0) - other.points[:, None]
         # Seen from its two ends, a chord of one sheet leaves the surface by opposite amounts.
         here = (chords @ other.tangents) @ other.tangents.mT
-        theirs = self.tangents[index]
-        there = sum(t * np.einsum("pkn,pkn->pk", t, chords)[:, :, None] for t in np.moveaxis(theirs, 3, 0))
-        lift = np.linalg.norm(2 * chords - here - there, axis=2)
+        theirs = (self.tangents[:, :, d].take(index, 0) for d in range(2))
+        there = sum(t * np.einsum("pkn,pkn->pk", t, chords)[:, :, None] for t in theirs)
         allowed = np.minimum(0.7 * distances, 3 * (self.basins[index] + other.basins[:, None]))
-        same = (lift <= allowed) & (
-            np.linalg.norm(self.sides[index] - other.sides[:, None], axis=2) < SAME_SIDE
-        )
+        same = lengths(2 * chords - here - there) <= allowed
+        same &= lengths(self.sides.take(index, 0) - other.sides[:, None]) < SAME_SIDE
         return index, np.where(same | (distances < 1e-6 * other.basins[:, None]), distances, np.inf)
 
     def neighbours(self, count: int = NEIGHBOURS) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +117,7 @@ def climb(variety: Variety, points: np.ndarray, centre: np.ndarray, horizon: flo
     """Which points certainly lie on an unbounded part: going uphill they pass the horizon."""
     escaped, active = np.zeros(len(points), bool), np.arange(len(points))
     for _ in range(CLIMB_STEPS):
-        outside = np.linalg.norm(points - centre, axis=1) > horizon
+        outside = lengths(points - centre) > horizon
         escaped[active[outside]] = True
         points, active = points[~outside], active[~outside]
         if not len(active):
@@ -124,9 +125,9 @@ def climb(variety: Variety, points: np.ndarray, centre: np.ndarray, horizon: flo
         cloud = Cloud.at(variety, points, Spacing())
         uphill = np.einsum("pnd,pn->pd", cloud.tangents, points - centre)
         # Steps within the basin of Newton's method cannot cross a singular point.
-        lengths = np.minimum(cloud.sizes, cloud.basins / 2) / (np.linalg.norm(uphill, axis=1) + 1e-300)
-        moved, good = variety.project(cloud.step(np.arange(len(points)), uphill * lengths[:, None]))
-        good &= np.linalg.norm(moved - centre, axis=1) > np.linalg.norm(points - centre, axis=1)
+        strides = np.minimum(cloud.sizes, cloud.basins / 2) / (lengths(uphill) + 1e-300)
+        moved, good = variety.project(cloud.step(np.arange(len(points)), uphill * strides[:, None]))
+        good &= lengths(moved - centre) > lengths(points - centre)
         good &= cloud.basins > FINEST * variety.scale
         points, active = moved[good], active[good]
     return escaped
@@ -161,11 +162,11 @@ class Sampler:
         sheet = self.sheets[k]
         guide = sheet.guides[:1]
         wanted = Cloud.at(self.variety, sheet.tip + guide[0], self.spacing).sizes
-        count = (2 * np.pi * np.linalg.norm(ring.derivative(guide)[0], axis=1) / wanted).max()
+        count = (2 * np.pi * lengths(ring.derivative(guide)[0]) / wanted).max()
         count = 2 * int(np.ceil(max(count, MIN_RIM / self.spacing.factor) / 2))
         rings = ring.settle(sheet.variety, ring.at_angles(guide, ring.angles(count)), sheet.radii[:1])
         rim = Cloud.at(self.variety, sheet.tip + rings[0], self.spacing)
-        sides = np.linalg.norm(rim.points - np.roll(rim.points, 1, axis=0), axis=1)
+        sides = lengths(rim.points - np.roll(rim.points, 1, axis=0))
         rim.sizes, rim.rims = np.maximum(sides, np.roll(sides, -1)), np.full(count, k)
         return rim
 
@@ -206,7 +207,7 @@ class Sampler:
 
     def _too_close(self, k: int, cloud: Cloud) -> np.ndarray:
         sheet, rim = self.sheets[k], self.rims[k]
-        margin = np.linalg.norm(cloud.points - sheet.tip, axis=1) - sheet.radii[0]
+        margin = lengths(cloud.points - sheet.tip) - sheet.radii[0]
         close = margin < RIM_CLEARANCE * rim.sizes.max()
         if close.any():
             index, distances = rim.nearby(cloud[close], 4)
@@ -239,7 +240,7 @@ class Sampler:
 
     def _meets(self, k: int, active: np.ndarray) -> bool:
         front, sheet = self.cloud[active], self.sheets[k]
-        front = front[np.linalg.norm(front.points - sheet.tip, axis=1) < sheet.radii[0] + 2 * front.sizes]
+        front = front[lengths(front.points - sheet.tip) < sheet.radii[0] + 2 * front.sizes]
         if not len(front):
             return False
         index, distances = self.rims[k].nearby(front, 4)
@@ -249,7 +250,7 @@ class Sampler:
         cloud = self.cloud
         if self.horizon:
             centre, limit = self.horizon
-            distances = np.linalg.norm(cloud.points[active] - centre, axis=1)
+            distances = lengths(cloud.points[active] - centre)
             escaped = distances.max() > limit
             if len(cloud) > self._next_climb:
                 self._next_climb *= 3
@@ -275,27 +276,23 @@ class Sampler:
         theta = (self.rng.uniform(0, 2 * np.pi, (len(active), 1)) + ring.angles(DIRECTIONS)).ravel()
         strides = cloud.sizes[parents] * self.rng.uniform(0.9, 0.95, len(parents))
         guesses = cloud.step(parents, strides[:, None] * np.stack([np.cos(theta), np.sin(theta)], axis=1))
-        rough = cloud[parents]
-        rough.points = guesses
-        distances, closest = scipy.spatial.KDTree(cloud.points).query(guesses)
+        distances, closest = cloud.tree.query(guesses)
         crowded = distances < 0.5 * np.minimum(strides, cloud.sizes[closest])
-        crowded &= np.linalg.norm(cloud.sides[closest] - rough.sides, axis=1) < SAME_SIDE
-        crowded &= distances < 3 * rough.basins
+        crowded &= lengths(cloud.sides[closest] - cloud.sides[parents]) < SAME_SIDE
+        crowded &= distances < 3 * cloud.basins[parents]
         for k in self.reached:
-            inward = np.linalg.norm(guesses - self.sheets[k].tip, axis=1) < self.sheets[k].radii[0]
-            crowded |= inward & (rough.rims == k)
+            inward = lengths(guesses - self.sheets[k].tip) < self.sheets[k].radii[0]
+            crowded |= inward & (cloud.rims[parents] == k)
         for sheet in self.barriers:
-            inside = np.linalg.norm(guesses - sheet.tip, axis=1) < sheet.radii[0]
+            inside = lengths(guesses - sheet.tip) < sheet.radii[0]
             self.touched = sheet if inside.any() else self.touched
             crowded |= inside
         parents, guesses, strides = parents[~crowded], guesses[~crowded], strides[~crowded]
         points, good = self.variety.project(guesses)
         new = Cloud.at(self.variety, np.where(good[:, None], points, cloud.points[parents]), self.spacing)
-        turn = np.linalg.norm(new.sides - cloud.sides[parents], axis=1)
+        turn = lengths(new.sides - cloud.sides[parents])
         good &= turn < min(2 * TURN * self.spacing.factor, 1.1) * np.sqrt(self.variety.codimension)
-        good &= np.linalg.norm(points - guesses, axis=1) < np.minimum(
-            0.1 * strides, cloud.basins[parents] / 2
-        )
+        good &= lengths(points - guesses) < np.minimum(0.1 * strides, cloud.basins[parents] / 2)
         new.sizes = np.minimum(new.sizes, cloud.sizes[parents] + GRADING * self.spacing.factor * strides)
         shrunk = np.unique(parents[~good])
         cloud.sizes[shrunk] *= 0.7
