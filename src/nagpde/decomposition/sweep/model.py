@@ -11,7 +11,7 @@ import flint
 import numpy as np
 
 from nagpde.algebra.balls import Ball, BallPoly
-from nagpde.algebra.frame import Frame
+from nagpde.algebra.frame import Frame, power_of_two
 from nagpde.algebra.region import Region, generator_ball, value_at
 from nagpde.algebra.resultants import Plane
 from nagpde.algebra.ring import Poly, Rational, Ring, rational
@@ -33,21 +33,28 @@ class Axes:
     matrix: list[list[Rational]]
 
     @classmethod
-    def random(cls, frame: Frame, rng: np.random.Generator, size: int, along: int | None = None) -> "Axes":
-        """With integer entries up to `size`. z may be made the coordinate `along`."""
+    def random(
+        cls, frame: Frame, rng: np.random.Generator, size: int, along: Sequence[int] | int | None = None
+    ) -> "Axes":
+        """Nearly orthogonal, with integer entries up to `size`. z may be put `along` a vector or an axis."""
         n = max(len(frame.origin), 3)
+        if isinstance(along, int):
+            along = [int(k == along) for k in range(n)]
         while True:
-            matrix = np.round(size * np.linalg.qr(rng.standard_normal((n, n)))[0]).astype(int)
-            free = np.ones((n, n), bool)
-            if along is not None:
-                free[along] = free[:, 2] = False
-                matrix *= free
-                matrix[along, 2] = size
-            distinct = all(len(set(np.abs(c[f]))) == f.sum() for c, f in zip(matrix.T[:3], free.T)) or n > 4
-            if matrix[free].all() and distinct and abs(np.linalg.det(matrix / size)) > SKEW:
+            start = rng.standard_normal((n, n))
+            if along:
+                start[:, 0] = along
+            turn = np.linalg.qr(start)[0][:, [1, 2, 0, *range(3, n)]]
+            matrix = np.round(size * turn).astype(int)
+            columns = [np.abs(c[np.abs(v) > 1e-9]) for c, v in zip(matrix.T[: 2 if along else 3], turn.T)]
+            distinct = n > 4 or all(c.all() and len(set(c)) >= min(len(c), 3 - bool(along)) for c in columns)
+            if distinct and abs(np.linalg.det(matrix / size)) > SKEW:
                 break
+        rows = [[flint.fmpq(int(m)) for m in row] for row in matrix]
+        for row, v in zip(rows, along or ()):
+            row[2] = v * rational(power_of_two(size / math.hypot(*along or ())))
         unit = rational(frame.scale) / 2 ** int(math.log2(size))
-        return cls(frame.origin, [[unit * int(m) for m in row] for row in matrix[: len(frame.origin)]])
+        return cls(frame.origin, [[unit * m for m in row] for row in rows[: len(frame.origin)]])
 
     def point(self, y: Sequence[Any]) -> list[Any]:
         return [o + sum(m * v for m, v in zip(row, y)) for o, row in zip(self.origin, self.matrix)]
