@@ -1,16 +1,17 @@
 """Which real zeros of the polynomials belong to the user's shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import flint
 import sympy
 
-from nagpde.algebra.balls import Ball, vanishes
+from nagpde.algebra.balls import Ball, Imprecise, vanishes
+from nagpde.algebra.elimination import POINT_BITS
 from nagpde.algebra.radicals import Step, Tower, distinct
-from nagpde.algebra.ring import Poly, Ring
-from nagpde.errors import InputError
+from nagpde.algebra.ring import Poly, Rational, Ring, real
+from nagpde.errors import ComputationError, InputError, place
 
 INSIDE, EXTRANEOUS = 0, -1  # verdicts; a positive one is the number of an inequality that fails
 
@@ -73,6 +74,24 @@ class Region:
         values = self._values(self.inequalities, point)
         return next((k for k, value in enumerate(values, 1) if value is not None and vanishes(value)), 0)
 
+    def verdict_at(self, point: Sequence[Rational]) -> int:
+        """For a point that elimination gave."""
+        return _rounded(self.verdict, point)
+
+    def tight_at(self, point: Sequence[Rational]) -> int:
+        return _rounded(self.tight, point)
+
+    def holds_at(self, point: Sequence[Rational]) -> bool:
+        return self.verdict_at(point) == INSIDE
+
+    def excludes(self, point: Sequence[Rational]) -> bool:
+        """Whether the points round it are outside too, as those round a pole need not be."""
+        poles = [step.argument for step in self.tower.steps if step.kind == "reciprocal"]
+        at_pole = _rounded(
+            lambda x: any(v is not None and vanishes(v) for v in self._values(poles, x)), point
+        )
+        return not at_pole and not self.holds_at(point)
+
     def _values(self, polys: Sequence[Poly], point: Sequence[Ball]) -> list[Ball | None]:
         """None stands for no real value."""
         tower, generator = self.tower, generator_ball(self.ring)
@@ -89,6 +108,14 @@ class Region:
             else:
                 values[len(point) + k] = result
         return [value(poly) for poly in polys]
+
+
+def _rounded(question: Callable[[list[Ball]], int], point: Sequence[Rational]) -> int:
+    try:
+        with flint.ctx.workprec(POINT_BITS - 16):
+            return question([flint.arb(x, flint.arb(2) ** (1 - POINT_BITS)) for x in point])
+    except Imprecise:
+        raise ComputationError(f"cannot tell whether {place(map(real, point))} is in the region") from None
 
 
 def _applied(step: Step, scaled: Ball) -> Ball | None:

@@ -28,7 +28,7 @@ LARGEST_CHART = 0.35  # of the component's extent
 
 
 @dataclass
-class _Singular:
+class Singular:
     point: list[Rational]
     singular_on: set[int] = field(default_factory=set)  # components
     lies_on: set[int] = field(default_factory=set)
@@ -42,12 +42,14 @@ class Assembly:
     loops: list[list[Edge]] = field(default_factory=list)  # of each piece of a curve
     singular_points: list[SingularPoint] = field(default_factory=list)
     unbounded: bool = False
+    landmarks: list[np.ndarray] = field(default_factory=list)  # each real component has one
+    verdicts: set[int] = field(default_factory=set)  # those that a region gave to any real part
 
 
 def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> Assembly:
     """`seeds` are points of the shape from which to grow the meshes of a surface."""
     stage("finding singular points")
-    singular = _singular_points(parts, engine)
+    singular = singular_points(parts, engine)
     result = Assembly()
     for k, part in enumerate(parts):
         stage("finding critical points")
@@ -55,6 +57,8 @@ def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> A
         own = {j: s for j, s in enumerate(singular) if k in s.lies_on}
         if not critical.points and not own:
             continue
+        points = [*critical.points, *(s.point for s in own.values())]
+        result.landmarks += [np.array([real(x) for x in point]) for point in points]
         local = _Local(part, critical, own, {j for j, s in own.items() if k in s.singular_on}, engine)
         if part.dimension == 1:
             local.curve(result)
@@ -67,13 +71,17 @@ def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> A
     return result
 
 
-def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singular]:
+def same_point(first: Sequence[Rational], second: Sequence[Rational]) -> bool:
+    return all(abs(a - b) * 2**SAME_POINT_BITS < 1 for a, b in zip(first, second))
+
+
+def singular_points(parts: Sequence[Component], engine: Engine) -> list[Singular]:
     systems: list[tuple[tuple[int, ...], list[Poly]]]
     systems = [((k,), part.singular_system(engine.rng)) for k, part in enumerate(parts)]
     systems += [
         ((j, k), [*a.polys, *b.polys]) for (j, a), (k, b) in itertools.combinations(enumerate(parts), 2)
     ]
-    found: list[_Singular] = []
+    found: list[Singular] = []
     for members, system in systems:
         try:
             points = real_points(parts[0].ring, system, engine)
@@ -83,12 +91,9 @@ def _singular_points(parts: Sequence[Component], engine: Engine) -> list[_Singul
                 "only finitely many singular points are allowed"
             ) from None
         for point in points:
-            same = (
-                s for s in found if all(abs(a - b) * 2**SAME_POINT_BITS < 1 for a, b in zip(s.point, point))
-            )
-            entry = next(same, None)
+            entry = next((s for s in found if same_point(s.point, point)), None)
             if entry is None:
-                found.append(entry := _Singular(point))
+                found.append(entry := Singular(point))
             entry.lies_on |= set(members)
             entry.singular_on |= set(members) if len(members) == 1 else set()
     return sorted(found, key=lambda s: [real(x) for x in s.point])
@@ -101,7 +106,7 @@ class _Local:
         self,
         part: Component,
         critical: CriticalPoints,
-        own: dict[int, _Singular],
+        own: dict[int, Singular],
         singular: set[int],
         engine: Engine,
     ) -> None:

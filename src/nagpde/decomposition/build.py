@@ -9,8 +9,11 @@ import numpy as np
 from nagpde.algebra.budget import budget, charged
 from nagpde.algebra.elimination import dimension_of, real_solutions
 from nagpde.algebra.frame import balanced_frame, terms
-from nagpde.algebra.ring import Poly, Ring, polynomials, real
+from nagpde.algebra.region import Region, region_of
+from nagpde.algebra.ring import Poly, Ring, real
 from nagpde.algebra.terms import Terms
+from nagpde.decomposition.advice import ball_inequality, emptiness
+from nagpde.decomposition.arcs import assemble_arcs
 from nagpde.decomposition.assemble import Assembly, assemble
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.complexes import lying_on, own_cells, restricted
@@ -33,11 +36,9 @@ def build(
     equations: Equations, name: str, tracker: Tracker, seed: int, cells: Cells | CellFinder | None = None
 ) -> Shape:
     """`cells` are another program's, or the means to get them; by default they are cut from the pieces."""
-    if equations.inequalities or not equations.is_polynomial:
-        raise InputError("only polynomial equations are solved: no inequalities, roots, abs or quotients")
     stage("splitting into components")
     engine = Engine(tracker, np.random.default_rng(seed))
-    ring, polys = polynomials(equations.expressions, equations.variables)
+    ring, polys, region = region_of(equations.expressions, equations.inequalities, equations.variables)
     polys = [p for p in polys if ring.reduce(p) != 0]
     # Equations whose degrees multiply to so much show their structure quickly, or not at all.
     paths = math.prod(sorted(map(ring.degree, polys))[: max(ring.n - 2, 0)])
@@ -47,19 +48,26 @@ def build(
     except TooLarge:
         check_path_count(paths)
         raise
+    if dimension == 2 and not region.is_whole:
+        raise InputError("only curves are cut by inequalities, roots, abs and quotients")
     parts, lower = components(ring, polys, dimension, engine.rng)
     for part in parts:
         degrees = sorted(map(ring.degree, part.polys))[-part.codimension :]
         check_path_count(part.degree * (sum(degrees) - len(degrees) + 1) ** dimension)
+    cells = cells if region.is_whole else None  # another program's know nothing of the region
     found = _find_cells(parts, cells) if callable(cells) else cells
     seeds = np.zeros((0, ring.n)) if found is None else found.face_points
+
+    def attempt() -> Assembly:
+        return assemble(parts, engine, seeds) if region.is_whole else assemble_arcs(parts, region, engine)
+
     try:
-        assembly = assemble(parts, engine, seeds)
+        assembly = attempt()
     except (TooLarge, Unresolved):
         raise
     except ComputationError:
-        assembly = assemble(parts, engine, seeds)  # a generic choice may have been unlucky
-    _report_omissions(assembly, dimension, ring, lower, engine.rng)
+        assembly = attempt()  # a generic choice may have been unlucky
+    _report_omissions(assembly, parts, region, lower, equations.variables, engine.rng)
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
     pieces, singular = tuple(assembly.pieces), tuple(assembly.singular_points)
     texts, parameters = equations.texts, equations.parameters
@@ -116,14 +124,18 @@ def _adopt(cells: Cells, assembly: Assembly, dimension: int) -> Cells:
 
 
 def _report_omissions(
-    assembly: Assembly, dimension: int, ring: Ring, lower: list[list[Poly]], rng: np.random.Generator
+    assembly: Assembly,
+    parts: Sequence[Component],
+    region: Region,
+    lower: list[list[Poly]],
+    variables: Sequence[str],
+    rng: np.random.Generator,
 ) -> None:
-    kind = "curve" if dimension == 1 else "surface"
+    kind, ring = "curve" if parts[0].dimension == 1 else "surface", region.ring
     isolated = [s.point for s in assembly.singular_points if not s.sheets]
     finite = [system for system in lower if dimension_of(ring, system) == 0]
-    isolated += [
-        np.array([real(x) for x in p]) for system in finite for p in real_solutions(ring, system, rng)
-    ]
+    points = [p for system in finite for p in real_solutions(ring, system, rng)]
+    isolated += [np.array([real(x) for x in p]) for p in points if region.holds_at(p)]
     omitted = ["unbounded parts"] if assembly.unbounded else []
     if isolated:
         listed = ", ".join(text.strip() for text in abridged([place(point) for point in isolated]))
@@ -132,7 +144,12 @@ def _report_omissions(
         omitted.append("components of dimension 1")
     if not assembly.pieces:
         if not omitted:
-            raise InputError(f"the {kind} has no real points")
-        raise InputError(f"the {kind} has no closed piece: it has only {' and '.join(omitted)}")
+            raise InputError(emptiness(kind, assembly.verdicts))
+        what = f"the {kind} has no closed piece" if region.is_whole else "the region has no bounded piece"
+        message = f"{what}: it has only {' and '.join(omitted)}"
+        if assembly.unbounded:
+            ball = ball_inequality(variables, assembly.landmarks, min(part.frame.scale for part in parts))
+            message += f'; an inequality such as "{ball}" cuts a bounded part from it'
+        raise InputError(message)
     for part in omitted:
         warn(f"left out {part} of the {kind}")

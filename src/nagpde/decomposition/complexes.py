@@ -33,8 +33,8 @@ def own_cells(assembly: Assembly) -> Cells:
         if isinstance(piece, CurvePiece):
             loop = assembly.loops[k]
             ends = np.array([vertex(v, v.singular, piece.origin + v.point) for v, _ in loop])
-            breaks = piece.breaks[np.cumsum([0, *(len(panels) for _, panels in loop)])]
-            edges.append(np.stack([ends, np.roll(ends, -1)], axis=1))
+            breaks = piece.breaks[np.cumsum([0, *(len(panels) for _, panels in loop if panels)])]
+            edges.append(np.stack([ends, np.roll(ends, -1)], axis=1)[: len(breaks) - 1])
             edge_points.append(piece.origin + piece.points((breaks[1:] + breaks[:-1]) / 2))
             continue
         assert isinstance(piece, SurfacePiece)

@@ -53,6 +53,10 @@ class Piece(Protocol):
     def euler_characteristic(self) -> int: ...
 
     @property
+    def boundaries(self) -> frozenset[int]:
+        """The numbers of those that it has; 0 is an edge or an end that no inequality names."""
+
+    @property
     def size(self) -> float:
         """About its diameter: the unit of tolerances."""
 

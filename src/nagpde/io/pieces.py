@@ -8,7 +8,7 @@ import numpy as np
 
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.curves.panel import Panel
-from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.curves.piece import ArcPiece, CorneredPiece, CurvePiece
 from nagpde.decomposition.piece import Piece
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.singularities.sheet import Sheet
@@ -30,6 +30,10 @@ def _curve_arrays(piece: CurvePiece, entry: dict[str, Any]) -> dict[str, np.ndar
     }
 
 
+def _arc_arrays(piece: ArcPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    return _curve_arrays(piece, entry) | {"ends": np.array([*piece.ends, piece.last])}
+
+
 def _surface_arrays(piece: SurfacePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
     arrays = {"vertices": piece.vertices, "triangles": piece.triangles, "marks": piece.marks}
     arrays |= _variety_arrays(piece.variety, "")
@@ -49,19 +53,21 @@ def _variety_arrays(variety: Variety, prefix: str) -> dict[str, np.ndarray]:
     }
 
 
-def _curve(
-    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
-) -> CurvePiece:
+def _panels(own: dict[str, np.ndarray], closed: bool) -> tuple[Panel, ...]:
     series = np.split(own["coefficients"], np.cumsum(own["panels"][:-1, 3]))
     rows = zip(own["panels"].tolist(), own["bases"], series, strict=True)
-    piece = CurvePiece(
-        own["origin"], tuple(Panel(base, m, g, bool(back), j) for (m, back, j, _), base, g in rows)
-    )
-    require(all(1 <= p.degree <= 1000 for p in piece.panels), "a local degree is out of range")
-    ends = np.array([p.points(np.array([1.0, 0.0] if p.backward else [0.0, 1.0])) for p in piece.panels])
-    gaps = np.abs(np.roll(ends[:, 0], -1, axis=0) - ends[:, 1])
-    require(gaps.max() < MAX_GAP * np.abs(ends).max(), "the edges do not close up")
-    return piece
+    panels = tuple(Panel(base, m, g, bool(back), j) for (m, back, j, _), base, g in rows)
+    require(all(1 <= p.degree <= 1000 for p in panels), "a local degree is out of range")
+    ends = np.array([p.points(np.array([1.0, 0.0] if p.backward else [0.0, 1.0])) for p in panels])
+    gaps = np.abs(np.roll(ends[:, 0], -1, axis=0) - ends[:, 1])[: None if closed else -1]
+    require(gaps.max(initial=0) < MAX_GAP * np.abs(ends).max(), "the edges do not close up")
+    return panels
+
+
+def _arc(own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]) -> ArcPiece:
+    start, end, last = map(int, own["ends"])
+    require(min(start, end) >= 0 and -1 <= last < len(singular), "an end of an arc is out of range")
+    return ArcPiece(own["origin"], _panels(own, closed=False), (start, end), last)
 
 
 def _variety(own: dict[str, np.ndarray], prefix: str) -> Variety:
@@ -123,6 +129,8 @@ Writer = Callable[[Any, dict[str, Any]], dict[str, np.ndarray]]
 Reader = Callable[[dict[str, np.ndarray], dict[str, Any], tuple[SingularPoint, ...]], Piece]
 
 KINDS: dict[str, tuple[Writer, Reader]] = {
-    "curve": (_curve_arrays, _curve),
+    "curve": (_curve_arrays, lambda own, *_: CurvePiece(own["origin"], _panels(own, closed=True))),
+    "cornered": (_curve_arrays, lambda own, *_: CorneredPiece(own["origin"], _panels(own, closed=True))),
+    "arc": (_arc_arrays, _arc),
     "surface": (_surface_arrays, _surface),
 }

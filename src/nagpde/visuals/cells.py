@@ -36,6 +36,9 @@ def decomposition_scene(shape: Shape, coordinates: Sequence[str] | None) -> Scen
             Strokes.plain(segments([box.place(loop)]), PIECES[k % len(PIECES)], 2)
             for k, loop in enumerate(clouds)
         ]
+        ends = [cloud[[0, -1]] for piece, cloud in zip(shape.pieces, clouds) if piece.boundaries]
+        if ends:
+            marks = (Marks("end", box.place(np.concatenate(ends)), "D", 9, "#ffffff", INK), *marks)
         return Scene(box, title, strokes=tuple(strokes), marks=marks)
     points, counts = np.concatenate(clouds), [len(cloud) for cloud in clouds]
     owners = np.repeat(np.arange(len(clouds)), counts)

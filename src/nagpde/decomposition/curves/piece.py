@@ -1,4 +1,4 @@
-"""A closed piece of a curve, as a cycle of panels."""
+"""A piece of a curve, as a chain of panels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +24,10 @@ class CurvePiece:
 
     kind: ClassVar[str] = "curve"
     euler_characteristic = 0
+
+    @property
+    def boundaries(self) -> frozenset[int]:
+        return frozenset()
 
     @cached_property
     def breaks(self) -> np.ndarray:
@@ -54,8 +58,11 @@ class CurvePiece:
         nodes = np.arange(len(positions))
         return Display(self.points(positions), np.stack([nodes[:-1], nodes[1:]], axis=1))
 
+    def _within(self, positions: np.ndarray) -> np.ndarray:
+        return np.mod(positions, self.measure)
+
     def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
-        positions = np.mod(positions, self.measure)
+        positions = self._within(positions)
         numbers = np.minimum(np.searchsorted(self.breaks, positions, side="right"), len(self.panels)) - 1
         order = np.argsort(numbers, kind="stable")
         result = np.empty((len(positions), len(self.origin)))
@@ -129,3 +136,30 @@ class CurvePiece:
             rising = int(np.clip((self.tangents(grid)[:, 0] > 0).sum(), 1, 64))
             low, high = grid[rising - 1], grid[rising]
         return float((low + high) / 2)
+
+
+class CorneredPiece(CurvePiece):
+    """A loop that passes from one branch to another at some singular points."""
+
+    kind: ClassVar[str] = "cornered"
+
+
+@dataclass(frozen=True, eq=False)
+class ArcPiece(CurvePiece):
+    """A piece with two ends. It may have corners."""
+
+    ends: tuple[int, int]  # the boundaries at its start and at its end
+    last: int  # the singular point at its end, or -1
+
+    kind: ClassVar[str] = "arc"
+    euler_characteristic = 1
+
+    @property
+    def boundaries(self) -> frozenset[int]:
+        return frozenset(self.ends)
+
+    def sites_at(self, singular: int) -> np.ndarray:
+        return np.append(super().sites_at(singular), [self.measure] * (self.last == singular))
+
+    def _within(self, positions: np.ndarray) -> np.ndarray:
+        return np.clip(positions, 0, self.measure)

@@ -38,6 +38,7 @@ class SurfacePiece:
     marks: np.ndarray  # rows (singular point, vertex), where the piece is smooth and another touches it
 
     kind: ClassVar[str] = "surface"
+    boundaries: ClassVar[frozenset[int]] = frozenset()
 
     @classmethod
     def sampled(cls, sampler: Sampler, numbers: list[int], marks: np.ndarray) -> "SurfacePiece":

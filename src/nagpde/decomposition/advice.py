@@ -1,0 +1,33 @@
+"""What to say when a shape has no piece to solve on."""
+
+import math
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+MARGIN = 1.25  # of a ball round the landmarks
+
+
+def ball_inequality(variables: Sequence[str], landmarks: Sequence[np.ndarray], scale: float) -> str:
+    """With short numbers. It holds the points, and has a radius of at least `scale`."""
+    points = np.array(landmarks)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    reach = max(scale, float(np.linalg.norm(points - middle, axis=1).max()))
+    unit = Decimal(10) ** math.floor(math.log10(reach))
+    centre = [round(Decimal(x) / unit) * unit * bool(abs(x) > reach) for x in middle]
+    reach = max(scale, float(np.linalg.norm(points - np.array(centre, float), axis=1).max()))
+    radius = math.ceil(MARGIN * reach / float(unit)) * unit
+    squares = (
+        f"({name} {'-' if c > 0 else '+'} {abs(c):f})^2" if c else f"{name}^2"
+        for name, c in zip(variables, centre)
+    )
+    return f"{' + '.join(squares)} <= {radius:f}^2"
+
+
+def emptiness(kind: str, verdicts: Collection[int]) -> str:
+    """From the verdicts on the real parts of the polynomials' zeros, none of which is in the region."""
+    failing = [str(number) for number in sorted(verdicts) if number > 0]
+    if not failing:
+        return f"the {kind} has no real points"
+    return f"the region is empty: each part of the {kind} fails inequality {' or '.join(failing)}"
