@@ -33,6 +33,10 @@ class Unresolved(ComputationError):
     """A singular point is beyond the method."""
 
 
+class TooThin(ComputationError):
+    """Triangles of one size in all directions would be too many."""
+
+
 class ToleranceError(ComputationError):
     """The requested accuracy was not reached. `result` is the best that was computed."""
 

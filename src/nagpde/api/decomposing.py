@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from nagpde.api.checks import whole
 from nagpde.api.shape import Decomposition
 from nagpde.decomposition.build import build
 from nagpde.engines.bertini2 import Bertini2
-from nagpde.errors import InputError
+from nagpde.errors import ComputationError, InputError
+from nagpde.limits import MAX_POINTS
 from nagpde.text import read_equations
 from nagpde.threads import serial_blas
 
@@ -43,13 +45,14 @@ def decompose(
     given: dict[str, Any] = {"bertini": bertini, "bertini_real": bertini_real, "settings": settings or None}
     given |= {"time_limit": time_limit, "keep": keep, "ranks": ranks, "launcher": launcher}
     options = {name: value for name, value in given.items() if value is not None}
-    imported = isinstance(equations, str | os.PathLike) and os.path.isdir(equations)
+    first, *cuts = equations if isinstance(equations, list | tuple) and equations else [equations]
+    imported = isinstance(first, str | os.PathLike) and os.path.isdir(first)
     if options and (imported or engine != "bertini_real"):
         raise InputError(f"{next(iter(options))} applies only when the engine bertini_real runs")
     if imported and param:
         raise InputError("a finished Bertini_real run has no parameters left to set")
     if imported:
-        return _imported(equations, variables, seed)
+        return _imported(first, cuts, variables, seed)
     system = read_equations(equations, variables, param)
     if engine == "bertini2":
         return Decomposition.of(build(system, engine, Bertini2(), seed))
@@ -59,12 +62,29 @@ def decompose(
         return Decomposition.of(build(system, engine, session, seed, session.cells))
 
 
-def _imported(folder: PathLike, variables: str | Sequence[Any] | None, seed: int) -> Decomposition:
+def triangulated(shape: Decomposition, most: int | None) -> Decomposition | None:
+    """A thin shape again with the many triangles that differences need, if `most` vertices suffice."""
+    system = read_equations(list(shape.equations), shape.variables)
+    try:
+        again = build(system, shape.engine, Bertini2(), shape.seed, triangles=most or MAX_POINTS)
+    except ComputationError:
+        return None
+    return Decomposition.of(replace(again, parameters=shape.parameters))
+
+
+def _imported(
+    folder: PathLike, cuts: list[Any], variables: str | Sequence[Any] | None, seed: int
+) -> Decomposition:
     from nagpde.engines.bertini_real import read_run
 
     system, dimension, cells = read_run(folder)
     if variables is not None and read_equations(system.expressions, variables).variables != system.variables:
         raise InputError(f"the run in {folder} fixes its variables: {', '.join(system.variables)}")
+    if cuts:
+        more = read_equations(cuts, system.variables, dict(system.parameters) or None)
+        if more.expressions:
+            raise InputError(f"the run in {folder} fixes its equations; only inequalities may be added")
+        system = replace(system, inequalities=more.inequalities)
     shape = build(system, "bertini_real", Bertini2(), seed, cells)
     if shape.dimension != dimension:
         raise InputError(

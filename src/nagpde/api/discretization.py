@@ -27,6 +27,22 @@ class Discretization(Nodes):
         """The Laplace-Beltrami operator on nodal values. It is very stiff next to a cusp or a tip."""
         return sparse.block_diag([level.laplacian for level in self._levels], format="csr")
 
+    @cached_property
+    def stiffness(self) -> sparse.csr_array:
+        """Symmetric: `u @ stiffness @ v` is the integral of grad u . grad v."""
+        self._need_elements("symmetric matrices")
+        return sparse.block_diag([level.stiffness for level in self._levels], format="csr")  # type: ignore
+
+    @cached_property
+    def mass(self) -> sparse.csr_array:
+        """Diagonal and positive: `u @ mass @ v` is the integral of u v."""
+        self._need_elements("symmetric matrices")
+        return sparse.diags_array(self.weights, format="csr")
+
+    def _need_elements(self, what: str) -> None:
+        if self._scheme.name != "elements":
+            raise InputError(f'{what} need a mesh of elements: call discretize with method="elements"')
+
     def function(self, values: ArrayLike) -> Function:
         """Nodal values as a function that evaluates, integrates and plots."""
         array = real_array(values, "the values of a function")
@@ -37,13 +53,31 @@ class Discretization(Nodes):
         return Function(self._scheme, self._levels, array)
 
     @serial_blas
-    def solve(self, f: Given | None = None, c: Given = 1, *, exact: Given | None = None) -> Solution:
+    def solve(
+        self,
+        f: Given | None = None,
+        c: Given = 1,
+        *,
+        exact: Given | None = None,
+        a: Given = 1,
+        b: Any = None,
+        dirichlet: Any = None,
+        neumann: Any = None,
+        robin: Any = None,
+    ) -> Solution:
         """The data may be values at the nodes. Calls with the same c reuse the operator and its factors."""
-        given: list[Any] = [f, c, exact]
-        data = [self.function(g) if isinstance(g, list | tuple) or np.ndim(g) else g for g in given]
-        problems = problems_on(self.shape, *data)
+        given: list[Any] = [f, c, exact, a]
+        f, c, exact, a = (self.function(g) if isinstance(g, list | tuple) or np.ndim(g) else g for g in given)
+        problems = problems_on(
+            self.shape, f, c, exact, a, b, dirichlet=dirichlet, neumann=neumann, robin=robin
+        )  # type: ignore[arg-type]
+        if not problems[0].is_plain:
+            self._need_elements("a, b and a negative c")
+        return self._solve(problems)
+
+    def _solve(self, problems: Sequence[Problem]) -> Solution:
         fields = [level.solve(problem) for level, problem in zip(self._levels, problems)]
-        ladders = self._scheme.ladders(REFERENCE)
+        ladders = self._scheme.ladders(REFERENCE if self._scheme.name == "differences" else Request())
         solution = solution_of(
             self._scheme, fields, problems, lambda: max(map(estimate_error, fields, ladders, problems))
         )

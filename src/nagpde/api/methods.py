@@ -7,10 +7,10 @@ from typing import cast
 
 from nagpde.api.shape import Decomposition
 from nagpde.errors import InputError
-from nagpde.solution.method import Ladder, Level, Method, Pins, Request
+from nagpde.solution.method import Adaptive, Ladder, Level, Method, Pins, Request
+from nagpde.solution.problem import Problem
 
-# Modules by name, imported on use. The default is the first that handles every piece.
-METHODS = {"differences": "nagpde.differences"}
+METHODS = {"differences": "nagpde.differences", "elements": "nagpde.elements"}  # imported on use
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,20 +22,41 @@ class Scheme:
     pins: Sequence[Pins]
 
     @classmethod
-    def of(cls, shape: Decomposition, name: str | None = None, pins: Sequence[Pins] = ()) -> "Scheme":
+    def of(
+        cls,
+        shape: Decomposition,
+        name: str | None = None,
+        pins: Sequence[Pins] = (),
+        problem: Problem | None = None,
+        points: int | None = None,
+    ) -> "Scheme":
+        """By default, differences on a curve and where the user chose the mesh (at most so many `points`)."""
         if name is not None and name not in METHODS:
             raise InputError(f"the method must be {' or '.join(map(repr, METHODS))}, not {name!r}")
-        for candidate in [name] if name else METHODS:
+        plain = problem is None or problem.is_plain
+        if name == "differences" and not plain:
+            raise InputError("the method of differences takes no a, b, boundary condition or negative c")
+        names = [name] if name else list(METHODS)[:: 1 if points or shape.dimension == 1 else -1]
+        names = names if plain else ["elements"]
+        if shape.thin and names[0] == "differences":
+            from nagpde.api.decomposing import triangulated  # solving does without it otherwise
+
+            shape, pins = triangulated(shape, points) or shape, ()
+        for candidate in names:
             scheme = cls(shape, candidate, pins or [()] * len(shape.pieces))
             if all(map(scheme.method.handles, shape.pieces)):
                 return scheme
-        raise InputError(f"the method {candidate} cannot solve on this shape")
+        why = {
+            "differences": "it has a fold, a singular curve or a boundary, or is too thin; elements can",
+            "elements": "a sheet is too thin at its tip",
+        }
+        raise InputError(f"the method of {candidate} cannot solve on this shape: {why[candidate]}")
 
     @property
     def method(self) -> Method:
         return cast(Method, import_module(METHODS[self.name]))
 
-    def ladders(self, request: Request) -> Sequence[Ladder]:
+    def ladders(self, request: Request) -> Sequence[Ladder | Adaptive]:
         return self.method.ladders(self.shape.pieces, request, self.pins)
 
     def levels(self, count: int, request: Request) -> Sequence[Level]:

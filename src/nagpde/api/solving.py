@@ -1,8 +1,8 @@
 """Solve on a decomposition."""
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,9 +23,11 @@ from nagpde.solution.accuracy import solve_to
 from nagpde.solution.formula import Data
 from nagpde.solution.method import Request
 from nagpde.solution.parametric import Parametric
+from nagpde.solution.problem import NegativeCoefficient, Problem
 from nagpde.solution.spectrum import modes_to
 from nagpde.threads import serial_blas
 
+Result = TypeVar("Result")
 Shape = Decomposition | str | os.PathLike[str]
 Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float]]
 
@@ -36,9 +38,29 @@ DEFAULT_ORDER = 8
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
 
-def _scheme(shape: Decomposition, pins: Pins | None = None) -> Scheme:
+def _scheme(
+    shape: Decomposition,
+    method: str | None,
+    pins: Pins | None = None,
+    problem: Problem | None = None,
+    n: Any = None,
+    order: int | None = None,
+) -> Scheme:
     listed = list(pins.items() if isinstance(pins, Mapping) else pins or ())
-    return Scheme.of(shape, None, pins_by_piece(shape, listed))
+    points = (
+        whole(n, "the number of points", 3, MAX_POINTS) if n is not None else MAX_POINTS if order else None
+    )
+    return Scheme.of(shape, method, pins_by_piece(shape, listed), problem, points)
+
+
+def _with_any_c(method: str | None, task: Callable[[str | None], Result]) -> Result:
+    """Only a mesh shows that a formula for c is negative somewhere."""
+    try:
+        return task(method)
+    except NegativeCoefficient:
+        if method:
+            raise
+        return task("elements")
 
 
 def _request(order: int | None, spacing: str = "curvature", tol: float | None = None) -> Request:
@@ -60,13 +82,19 @@ def _conclude(result: Any, tol: float | None, default: float) -> None:
 
 @serial_blas
 def discretize(
-    shape: Shape, n: int, order: int | None = None, *, spacing: str = "curvature", pins: Pins | None = None
+    shape: Shape,
+    n: int,
+    order: int | None = None,
+    *,
+    spacing: str = "curvature",
+    pins: Pins | None = None,
+    method: str | None = None,
 ) -> Discretization:
     """A mesh of n points (about n on a surface) with its Laplacian, for any number of solves.
 
     The order defaults to 8, or the highest below it that so few points allow.
     """
-    return _discretize(_scheme(as_shape(shape), pins), n, _request(order, spacing))
+    return _discretize(_scheme(as_shape(shape), method, pins, n=n), n, _request(order, spacing))
 
 
 @serial_blas
@@ -81,19 +109,38 @@ def solve(
     spacing: str = "curvature",
     exact: Given | None = None,
     pins: Pins | None = None,
+    method: str | None = None,
+    a: Given = 1,
+    b: Any = None,
+    dirichlet: Any = None,
+    neumann: Any = None,
+    robin: Any = None,
 ) -> Solution:
-    """Solve -Laplacian(u) + c u = f, to the largest absolute error `tol` or on `n` points.
+    """Solve -div(a grad u) + b . grad u + c u = f, to the largest absolute error `tol` or on `n` points.
 
     f, c and `exact` are numbers, text, SymPy expressions, or functions of one array for each
     coordinate. Without f, it is derived from `exact`. `pins` maps points of a curve to values.
-    A missed `tol` raises ToleranceError.
+    Boundary data holds for every boundary, or maps their numbers to data. A missed `tol` raises
+    ToleranceError.
     """
     shape = as_shape(shape)
     check_tolerance(tol, n)
-    problems = problems_on(shape, f, c, exact)
-    scheme, request = _scheme(shape, pins), _request(order, spacing, tol)
-    if n is not None:
-        return _discretize(scheme, n, request).solve(f, c, exact=exact)
+    problems = problems_on(shape, f, c, exact, a, b, dirichlet=dirichlet, neumann=neumann, robin=robin)
+    request = _request(order, spacing, tol)
+
+    def task(name: str | None) -> Solution:
+        scheme = _scheme(shape, name, pins, problems[0], n, order or request.uniform)
+        return (
+            _solve_to(scheme, request, problems)
+            if n is None
+            else _discretize(scheme, n, request)._solve(problems)
+        )
+
+    return _with_any_c(method, task)
+
+
+def _solve_to(scheme: Scheme, request: Request, problems: Sequence[Problem]) -> Solution:
+    shape, tol = scheme.shape, request.tolerance
     relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
     found = [
         solve_to(ladder, problem, tol or 0, relative)
@@ -107,25 +154,50 @@ def solve(
 
 @serial_blas
 def eigs(
-    shape: Shape, k: int = 10, *, tol: float | None = None, n: int | None = None, order: int | None = None
+    shape: Shape,
+    k: int = 10,
+    *,
+    tol: float | None = None,
+    n: int | None = None,
+    order: int | None = None,
+    method: str | None = None,
+    a: Given = 1,
+    c: Given = 0,
+    dirichlet: Any = None,
+    robin: Any = None,
 ) -> Spectrum:
-    """The k lowest eigenvalues of -Laplacian, to the absolute error `tol` or on `n` points."""
+    """The k lowest eigenvalues of -div(a grad) + c, to the absolute error `tol` or on `n` points."""
     shape, k = as_shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
     check_tolerance(tol, n)
-    count = max(k - len(shape.pieces) + 1, 1)  # every other piece has a zero
-    scheme, request = _scheme(shape), _request(order, tol=tol)
+    problems: Sequence[Any] = problems_on(shape, 0, c, None, a, dirichlet=dirichlet, robin=robin)
+    if any(own.held and own.data.expression != 0 for own in problems[0].conditions.values()):
+        raise InputError("eigenfunctions vanish on a dirichlet boundary: its data must be 0")
+    count = k
+    if problems[0].is_plain and problems[0].c.expression == 0:
+        problems, count = (
+            [None] * len(problems),
+            max(k - len(problems) + 1, 1),
+        )  # every other piece has a zero
+    elif method == "differences":
+        raise InputError("the method of differences finds the eigenvalues of the plain Laplacian alone")
+    scheme = _scheme(shape, "elements" if problems[0] and not method else method, n=n, order=order)
+    request = _request(order, tol=tol)
     if n is not None:
-        found = [level.modes(count, 0) for level in _discretize(scheme, n, request)._levels]
+        levels: Sequence[Any] = _discretize(scheme, n, request)._levels
+        found = [level.modes(count, 0, *([None, own] if own else [])) for level, own in zip(levels, problems)]
         finer = [
-            modes_to(ladder, count, 0, DEFAULT_ACCURACY[shape.dimension])
-            for ladder in scheme.ladders(Request())
+            modes_to(ladder, count, 0, DEFAULT_ACCURACY[shape.dimension], own)
+            for ladder, own in zip(scheme.ladders(Request()), problems)
         ]
         estimate = max(
             np.abs(own.values - other.values).max() + error for own, (other, error) in zip(found, finer)
         )
         return Spectrum(scheme, found, k, float(estimate))
     relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    results = [modes_to(ladder, count, tol or 0, relative) for ladder in scheme.ladders(request)]
+    results = [
+        modes_to(ladder, count, tol or 0, relative, own)
+        for ladder, own in zip(scheme.ladders(request), problems)
+    ]
     spectrum = Spectrum(scheme, [own for own, _ in results], k, max(error for _, error in results))
     _conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
     return spectrum
@@ -142,16 +214,24 @@ def converge(
     spacing: str = "curvature",
     exact: Given | None = None,
     pins: Pins | None = None,
+    method: str | None = None,
+    a: Given = 1,
+    b: Any = None,
+    dirichlet: Any = None,
+    neumann: Any = None,
+    robin: Any = None,
 ) -> Convergence:
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
     shape = as_shape(shape)
-    problems = problems_on(shape, f, c, exact)
-    scheme = _scheme(shape, pins)
-    meshes = [
-        _discretize(scheme, n, _request(order, spacing))
-        for n in (DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes)
-    ]
-    solutions = [mesh.solve(f, c, exact=exact) for mesh in meshes]
+    problems = problems_on(shape, f, c, exact, a, b, dirichlet=dirichlet, neumann=neumann, robin=robin)
+    counts = DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes
+    request = _request(order, spacing)
+
+    def task(name: str | None) -> tuple[Scheme, list[Solution]]:
+        scheme = _scheme(shape, name, pins, problems[0], counts[0])
+        return scheme, [_discretize(scheme, n, request)._solve(problems) for n in counts]
+
+    scheme, solutions = _with_any_c(method, task)
     errors = [u.max_error or 0.0 for u in solutions]
     if exact is None:
         wanted = REFERENCE_SHARE * solutions[-1].error_estimate

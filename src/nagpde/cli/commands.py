@@ -48,8 +48,21 @@ _outputs = click.option(
 )
 _data = _options(
     click.option("-f", "--f", "f", metavar="EXPR", help="The right-hand side."),
-    click.option("-c", "--c", "c", default="1", metavar="EXPR", help="The coefficient c >= 0.  [default: 1]"),
+    click.option("-c", "--c", "c", default="1", metavar="EXPR", help="The coefficient of u.  [default: 1]"),
     click.option("--exact", metavar="EXPR", help="The exact solution, to report the error or to derive f."),
+)
+_method = click.option("--method", type=click.Choice(["differences", "elements"]), help="Of discretization.")
+_diffusion = click.option("-a", "--a", "a", default="1", metavar="EXPR", help="Diffusivity.  [default: 1]")
+_held = _options(
+    click.option("--dirichlet", multiple=True, metavar="[K:]G", help="u = G on boundary K. Repeatable."),
+    click.option("--robin", multiple=True, metavar="[K:]ALPHA", help="a du/dnu + ALPHA u = G. Repeatable."),
+)
+_terms = _options(
+    _diffusion,
+    click.option("-b", "--b", "b", metavar="BX,BY,...", help="Drift: a formula for each coordinate."),
+    _held,
+    click.option("--neumann", multiple=True, metavar="[K:]G", help="That G; default 0. Repeatable."),
+    _method,
 )
 _mesh = _options(
     click.option(
@@ -159,6 +172,7 @@ def decompose(
 @main.command(cls=Command)
 @click.argument("decomposition")
 @_data
+@_terms
 @_accuracy
 @_mesh
 @click.option("--at", multiple=True, metavar="X,Y,...", help="Print the value there. Repeatable.")
@@ -205,6 +219,10 @@ def solve(
 @main.command(cls=Command)
 @click.argument("decomposition")
 @click.option("-k", "k", type=int, default=10, show_default=True, help="How many.")
+@_diffusion
+@click.option("-c", "--c", "c", default="0", metavar="EXPR", help="The potential.  [default: 0]")
+@_held
+@_method
 @_accuracy
 @click.option(
     "-o",
@@ -251,6 +269,7 @@ def eigs(
 @main.command(cls=Command)
 @click.argument("decomposition")
 @_data
+@_terms
 @click.option("-n", "sizes", multiple=True, metavar="N,N,...", help="The numbers of points.")
 @click.option("--order", type=int, default=2, show_default=True, metavar="P", help="2, 4, 6, 8 or 10.")
 @_mesh

@@ -11,15 +11,14 @@ from nagpde.algebra.frame import Frame
 from nagpde.algebra.ring import Poly, Rational, real
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
-from nagpde.decomposition.critical.points import CriticalPoints, RealCurve, critical_points, real_points
+from nagpde.decomposition.critical.points import CriticalPoints, critical_points, real_points
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.curves.tracing import Edge, Tracer, Vertex
 from nagpde.decomposition.piece import Piece
-from nagpde.decomposition.shape import SingularPoint
+from nagpde.decomposition.shape import SingularCurve, SingularPoint
 from nagpde.decomposition.singularities.link import link
 from nagpde.decomposition.singularities.monodromy import branches, local_degrees
 from nagpde.decomposition.surfaces.morse import MorseData, closed_pieces
-from nagpde.errors import InputError, place
 from nagpde.progress import stage
 
 SAME_POINT_BITS = 300  # singular points are known to 400
@@ -44,10 +43,16 @@ class Assembly:
     unbounded: bool = False
     landmarks: list[np.ndarray] = field(default_factory=list)  # each real component has one
     verdicts: set[int] = field(default_factory=set)  # those that a region gave to any real part
+    singular_curves: list[SingularCurve] = field(default_factory=list)
+    whiskers: list[np.ndarray] = field(default_factory=list)  # points of real curves that lie on no sheet
+    thin: bool = False
 
 
-def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> Assembly:
-    """`seeds` are points of the shape from which to grow the meshes of a surface."""
+def assemble(
+    parts: Sequence[Component], engine: Engine, seeds: np.ndarray, effort: float = np.inf
+) -> Assembly:
+    """`seeds` are points of the shape from which to grow the meshes of a surface, with at most
+    the `effort` of so many vertices. A curve of real singular points raises RealCurve."""
     stage("finding singular points")
     singular = singular_points(parts, engine)
     result = Assembly()
@@ -63,7 +68,7 @@ def assemble(parts: Sequence[Component], engine: Engine, seeds: np.ndarray) -> A
         if part.dimension == 1:
             local.curve(result)
         else:
-            local.surface(result, seeds)
+            local.surface(result, seeds, effort)
     result.singular_points = [
         SingularPoint(np.array([real(x) for x in s.point]), tuple(sorted(s.degrees)), s.sheets)
         for s in singular
@@ -83,13 +88,7 @@ def singular_points(parts: Sequence[Component], engine: Engine) -> list[Singular
     ]
     found: list[Singular] = []
     for members, system in systems:
-        try:
-            points = real_points(parts[0].ring, system, engine)
-        except RealCurve as curve:
-            raise InputError(
-                f"the surface has a curve of real singular points, through {place(map(real, curve.point))}; "
-                "only finitely many singular points are allowed"
-            ) from None
+        points = real_points(parts[0].ring, system, engine)
         for point in points:
             entry = next((s for s in found if same_point(s.point, point)), None)
             if entry is None:
@@ -159,7 +158,7 @@ class _Local:
         ]
         result.unbounded |= unbounded
 
-    def surface(self, result: Assembly, seeds: np.ndarray) -> None:
+    def surface(self, result: Assembly, seeds: np.ndarray, effort: float) -> None:
         links = []
         for j in sorted(self.singular):
             stage(f"sheets at singular point {j + 1}")
@@ -182,6 +181,6 @@ class _Local:
         seeds = seeds - self.frame.centre
         settled, good = variety.project(seeds)
         good &= np.linalg.norm(settled - seeds, axis=1) < 1e-8 * self.frame.scale
-        pieces, unbounded = closed_pieces(data, settled[good], self.engine.rng)
+        pieces, unbounded = closed_pieces(data, settled[good], self.engine.rng, effort)
         result.pieces += pieces
         result.unbounded |= unbounded

@@ -17,6 +17,10 @@ NEAR_SINGULAR = 1e-4
 
 def own_cells(assembly: Assembly) -> Cells:
     """Pieces share a vertex at each singular point that they run through."""
+    if assembly.pieces[0].kind == "swept":
+        from nagpde.decomposition.sweep.cells import cells_of  # it loads Numba
+
+        return Cells.joined([cells_of(piece) for piece in assembly.pieces])  # type: ignore[arg-type]
     n = len(assembly.pieces[0].origin)
     numbers: dict[Hashable, int] = {}
     vertices: list[np.ndarray] = []

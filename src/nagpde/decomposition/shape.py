@@ -18,6 +18,14 @@ class SingularPoint:
     sheets: int  # real branches or sheets; 0 at an isolated real point
 
 
+@dataclass(frozen=True, eq=False)
+class SingularCurve:
+    """An arc between special points, or a loop."""
+
+    points: np.ndarray  # in order along it
+    sheets: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape:
     """A real algebraic curve or surface, cut into cells and closed pieces."""
@@ -31,12 +39,16 @@ class Shape:
     pieces: tuple[Piece, ...]
     singular_points: tuple[SingularPoint, ...]
     parameters: Mapping[str, str] = field(default_factory=dict)  # exact values, as text
+    inequalities: tuple[str, ...] = ()
+    singular_curves: tuple[SingularCurve, ...] = ()
+    thin: bool = False  # triangles would serve too, but many
 
     def report(self) -> dict[str, Any]:
         """What `nagpde decompose --json` prints."""
         return {
             "variables": list(self.variables),
             "equations": list(self.equations),
+            "inequalities": list(self.inequalities),
             "parameters": dict(self.parameters),
             "dimension": self.dimension,
             "engine": self.engine,
@@ -48,6 +60,9 @@ class Shape:
             "singular_points": [
                 {"point": s.point.tolist(), "local_degrees": list(s.local_degrees), "sheets": s.sheets}
                 for s in self.singular_points
+            ],
+            "singular_curves": [
+                {"points": c.points.tolist(), "sheets": c.sheets} for c in self.singular_curves
             ],
         }
 
@@ -70,9 +85,16 @@ class Shape:
         )
         lines += abridged(
             [
-                f"  singular point {place(s.point)}: local degrees {list(s.local_degrees)}, "
-                f"real {part}: {s.sheets}"
+                f"  singular point {place(s.point)}: "
+                + f"local degrees {list(s.local_degrees)}, " * bool(s.local_degrees)
+                + f"real {part}: {s.sheets}"
                 for s in self.singular_points
+            ]
+        )
+        lines += abridged(
+            [
+                f"  singular curve through {place(c.points[len(c.points) // 2])}: real sheets: {c.sheets}"
+                for c in self.singular_curves
             ]
         )
         return "\n".join(lines)

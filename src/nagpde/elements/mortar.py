@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse, special
 
-from nagpde.decomposition.patches.atlas import NO_BOUNDARY
 from nagpde.decomposition.patches.basis import gauss
 from nagpde.decomposition.patches.contacts import Contacts
 from nagpde.decomposition.patches.tiling import Tiling
@@ -19,7 +18,6 @@ COVERED = 1e-2  # of a side: the least tiles have ends with two digits to spare
 
 def space_of(tiling: Tiling, contacts: Contacts) -> Space:
     samples, p, count = tiling.samples, tiling.order, len(tiling)
-    lines, atlas = tiling.tiles.lines.ravel(), tiling.atlas
     leaders = np.setdiff1d(np.arange(4 * count), contacts.sides[:, 1])
     rows = np.concatenate([leaders, contacts.sides[:, 1]])
     columns = np.searchsorted(leaders, np.concatenate([leaders, contacts.sides[:, 0]]))
@@ -34,13 +32,14 @@ def space_of(tiling: Tiling, contacts: Contacts) -> Space:
     blocks /= sums[rows[order], :, None]
     return Space(
         reference(p, 2),
-        tiling.points.reshape(count, p * p, -1),
+        samples.bases,
+        samples.points.reshape(count, p * p, -1),
         samples.tangents.reshape(count, 2, p * p, -1),
         samples.areas.reshape(count, -1),
         sparse.bsr_array((blocks, columns[order], starts), shape=(4 * count * p, len(leaders) * p)),
         leaders,
         contacts.sides,
-        np.append(atlas.boundaries, NO_BOUNDARY)[np.minimum(lines, len(atlas.boundaries))],
+        tiling.boundaries,
         (samples.bases[:, None, None] + samples.sides).reshape(4 * count, p, -1),
     )
 

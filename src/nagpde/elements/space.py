@@ -64,7 +64,8 @@ class Space:
     """E elements with N nodes, and S sides with M nodes each."""
 
     element: Reference
-    points: np.ndarray  # (E, N, n)
+    bases: np.ndarray  # (E, n)
+    offsets: np.ndarray  # (E, N, n) of the nodes from their element's base
     tangents: np.ndarray  # (E, d, N, n)
     areas: np.ndarray  # (E, N) quadrature weights
     projection: sparse.bsr_array  # from the traces to the values on all sides
@@ -72,6 +73,10 @@ class Space:
     neighbours: np.ndarray  # (C, 2) sides in contact
     boundaries: np.ndarray  # (E * S,) as in an atlas
     side_points: np.ndarray  # (E * S, M, n)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return self.bases[:, None] + self.offsets
 
     @property
     def inner(self) -> int:

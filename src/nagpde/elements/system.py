@@ -1,7 +1,7 @@
 """The operator -div(a grad u) + b . grad u + c u on a space, and its inverse by static condensation."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -55,17 +55,34 @@ class Operator:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """On functions (K, size). It goes by way of their gradients, which spares it the rounding of
         the large entries that slivers have."""
-        element, roots = self.space.element, self._roots
-        own = self.space.scatter(x)
+        return self.from_slopes(*self._slopes(x)) + self.diagonal * x
+
+    def _slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weak derivatives at the nodes (K, E, d, N), and their highest terms (K, E, d M)."""
+        element, own = self.space.element, self.space.scatter(x)
         parts = (own - own[:, :, :1]) @ element.derivatives.T
-        d, split = element.dimension, element.dimension * element.nodes
-        slopes = parts[:, :, :split].reshape(*own.shape[:2], d, -1)
-        drift = 0 if self.b is None else (self._drift * slopes).sum(axis=2)
-        halves = [sum(roots[:, i, j] * slopes[:, :, j] for j in range(d)) for i in range(d)]
-        fluxes = [sum(roots[:, i, j] * halves[i] for i in range(d)) for j in range(d)]
-        own = np.concatenate([*fluxes, parts[:, :, split:] * self._tops], axis=2) @ element.derivatives
-        own[:, :, : element.nodes] += drift
-        return self.space.gather(own) + self.diagonal * x
+        split = element.dimension * element.nodes
+        return parts[:, :, :split].reshape(*own.shape[:2], element.dimension, -1), parts[:, :, split:]
+
+    def _halves(self, slopes: np.ndarray) -> list[np.ndarray]:
+        axes = range(self.space.element.dimension)
+        return [reduce(np.add, (self._roots[:, i, j] * slopes[:, :, j] for j in axes)) for i in axes]
+
+    def from_slopes(self, slopes: np.ndarray, tops: np.ndarray) -> np.ndarray:
+        """The terms with a derivative."""
+        element, halves = self.space.element, self._halves(slopes)
+        axes = range(element.dimension)
+        fluxes = [reduce(np.add, (self._roots[:, i, j] * halves[i] for i in axes)) for j in axes]
+        own = np.concatenate([*fluxes, tops * self._tops], axis=2) @ element.derivatives
+        if self.b is not None:
+            own[:, :, : element.nodes] += (self._drift * slopes).sum(axis=2)
+        return self.space.gather(own)
+
+    def energies(self, x: np.ndarray) -> np.ndarray:
+        """The symmetric part of the form on each pair of functions (K, size)."""
+        slopes, tops = self._slopes(x)
+        parts = [part.reshape(len(x), -1) for part in (*self._halves(slopes), tops * np.sqrt(self._tops))]
+        return sum(part @ part.T for part in parts) + (x * self.diagonal) @ x.T
 
     def matrices(self, rows: slice) -> np.ndarray:
         """Of those elements, without `alpha`."""

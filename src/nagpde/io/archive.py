@@ -8,7 +8,7 @@ import numpy as np
 
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.piece import Piece
-from nagpde.decomposition.shape import Shape, SingularPoint
+from nagpde.decomposition.shape import Shape, SingularCurve, SingularPoint
 from nagpde.errors import InputError
 from nagpde.io.atomic import replacing
 from nagpde.io.npz import blaming, checked_header, encoded, nested, read_arrays, require, under
@@ -25,7 +25,7 @@ def save_shape(shape: Shape, path: str | os.PathLike[str]) -> None:
 
 def shape_arrays(shape: Shape) -> dict[str, Any]:
     arrays = {f"cells/{f.name}": getattr(shape.cells, f.name) for f in fields(Cells)}
-    header = {"format": FORMAT, "version": VERSION, **shape.report()}
+    header = {"format": FORMAT, "version": VERSION, **shape.report(), "thin": shape.thin}
     for k, (piece, entry) in enumerate(zip(shape.pieces, header["pieces"])):
         entry["kind"] = piece.kind
         arrays |= nested(f"piece{k}", {"origin": piece.origin, **KINDS[piece.kind][0](piece, entry)})
@@ -67,4 +67,9 @@ def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
     equations = tuple(map(str, header["equations"]))
     parameters = {str(name): str(value) for name, value in dict(header.get("parameters", {})).items()}
     engine, seed = header["engine"], header["seed"]
-    return Shape(variables, equations, dimension, engine, seed, cells, tuple(pieces), singular, parameters)
+    curves = tuple(
+        SingularCurve(np.array(c["points"], float).reshape(-1, len(variables)), int(c["sheets"]))
+        for c in header.get("singular_curves", ())
+    )
+    later = parameters, tuple(map(str, header.get("inequalities", ()))), curves, bool(header.get("thin"))
+    return Shape(variables, equations, dimension, engine, seed, cells, tuple(pieces), singular, *later)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -128,9 +129,16 @@ def _surface(
 Writer = Callable[[Any, dict[str, Any]], dict[str, np.ndarray]]
 Reader = Callable[[dict[str, np.ndarray], dict[str, Any], tuple[SingularPoint, ...]], Piece]
 
+
+def _on_use(name: str) -> Any:
+    """Swept pieces load Numba, which others do without."""
+    return lambda *arguments: getattr(import_module("nagpde.io.swept"), name)(*arguments)
+
+
 KINDS: dict[str, tuple[Writer, Reader]] = {
     "curve": (_curve_arrays, lambda own, *_: CurvePiece(own["origin"], _panels(own, closed=True))),
     "cornered": (_curve_arrays, lambda own, *_: CorneredPiece(own["origin"], _panels(own, closed=True))),
     "arc": (_arc_arrays, _arc),
     "surface": (_surface_arrays, _surface),
+    "swept": (_on_use("swept_arrays"), _on_use("swept_piece")),
 }

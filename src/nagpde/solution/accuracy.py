@@ -3,7 +3,7 @@
 import numpy as np
 
 from nagpde.errors import InputError, place
-from nagpde.solution.method import Field, Ladder, Level
+from nagpde.solution.method import Adaptive, Field, Ladder, Level
 from nagpde.solution.problem import Problem
 from nagpde.solution.refinement import Trial, refine
 from nagpde.threads import serial_blas
@@ -15,6 +15,7 @@ MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not 
 NOISE_ZONE = 1e4  # times the rounding of f: what the rounding of the stencils may add
 COMPARED = 50_000  # nodes of a large mesh that an estimate looks at
 REFERENCE_POINTS = 60_000
+FIRST_REFERENCE = 1e-5  # the accuracy of an adaptive one, relative to u
 
 
 class _Solver:
@@ -52,16 +53,28 @@ class _Solver:
             )
 
 
-def solve_to(ladder: Ladder, problem: Problem, tolerance: float, relative: float = 0) -> tuple[Field, float]:
+def solve_to(
+    ladder: Ladder | Adaptive, problem: Problem, tolerance: float, relative: float = 0
+) -> tuple[Field, float]:
     """A solution and its error estimate, aiming at `tolerance` plus `relative` times its size."""
+    if isinstance(ladder, Adaptive):
+        return ladder.solve_to(problem, tolerance, relative)
     return refine(
         ladder, _Solver(ladder, problem, tolerance), lambda trial: tolerance + relative * trial.magnitude
     )
 
 
 @serial_blas
-def estimate_error(field: Field, ladder: Ladder, problem: Problem) -> float:
+def estimate_error(field: Field, ladder: Ladder | Adaptive, problem: Problem) -> float:
     """The distance from an independent solution that is more accurate, plus that one's error."""
+    if isinstance(ladder, Adaptive):
+        tolerance = FIRST_REFERENCE * field.magnitude
+        while True:
+            other, estimate = ladder.solve_to(problem, tolerance)
+            distance = max(_distance(field, other), _distance(other, field))
+            if estimate < distance / 2 or not estimate < tolerance:
+                return distance + estimate
+            tolerance = min(distance / 3, estimate / 30)
     distances: dict[Field, float] = {}
 
     def wanted(trial: Trial[Field]) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -99,12 +99,28 @@ class Ladder(Protocol):
         """A test of whether a field's mesh has seen all the features of f and c."""
 
 
+@runtime_checkable
+class Adaptive(Protocol):
+    """In place of a ladder: the meshes of one piece, made as a problem asks for them.
+
+    Results come with their error estimate, which aims at `tolerance` plus `relative` times their size.
+    """
+
+    def solve_to(self, problem: Problem, tolerance: float, relative: float = 0) -> tuple["Field", float]: ...
+
+    def modes_to(
+        self, problem: Problem | None, count: int, tolerance: float, relative: float = 0
+    ) -> tuple["Modes", float]: ...
+
+
 class Method(Protocol):
     """A module with these functions, and a line in `api.methods`."""
 
     def handles(self, piece: Piece) -> bool: ...
 
-    def ladders(self, pieces: Sequence[Any], request: Request, pins: Sequence[Pins]) -> Sequence[Ladder]: ...
+    def ladders(
+        self, pieces: Sequence[Any], request: Request, pins: Sequence[Pins]
+    ) -> Sequence[Ladder | Adaptive]: ...
 
     def levels(
         self, pieces: Sequence[Any], count: int, request: Request, pins: Sequence[Pins]
@@ -155,4 +171,4 @@ class Modes:
 
     @property
     def magnitude(self) -> float:
-        return max(float(self.values[-1]), 1 / self.level.piece.size**2)
+        return max(float(np.abs(self.values).max()), 1 / self.level.piece.size**2)

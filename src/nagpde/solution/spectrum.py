@@ -2,14 +2,24 @@
 
 import numpy as np
 
-from nagpde.solution.method import Ladder, Level, Modes
+from nagpde.solution.method import Adaptive, Ladder, Level, Modes
+from nagpde.solution.problem import Problem
 from nagpde.solution.refinement import Trial, refine
 
 GUARD = 8  # vectors beyond twice those wanted: the gap to the last sets the rate
 NODES_PER_VECTOR = 4
 
 
-def modes_to(ladder: Ladder, count: int, tolerance: float, relative: float = 0) -> tuple[Modes, float]:
+def modes_to(
+    ladder: Ladder | Adaptive,
+    count: int,
+    tolerance: float,
+    relative: float = 0,
+    problem: Problem | None = None,
+) -> tuple[Modes, float]:
+    if isinstance(ladder, Adaptive):
+        return ladder.modes_to(problem, count, tolerance, relative)
+
     def attempt(level: Level, previous: Modes | None) -> Trial[Modes]:
         scale = previous.magnitude if previous else count / ladder.piece.size**2
         if previous:

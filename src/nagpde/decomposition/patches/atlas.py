@@ -1,5 +1,6 @@
 """Patches, each the image of the unit square (sigma, tau), and how their sides are joined."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -9,6 +10,7 @@ from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
 NO_BOUNDARY = -1
+CLOSEST = 1e-14  # to a side of the square, where the map may be singular
 
 
 class Geometry(Protocol):
@@ -45,6 +47,14 @@ class Sites:
     def __getitem__(self, index: np.ndarray) -> "Sites":
         return Sites(self.patches[index], self.sigma[index], self.tau[index])
 
+    @classmethod
+    def on_sides(cls, sides: np.ndarray, along: np.ndarray) -> "Sites":
+        return cls(sides // 4, *np.where(sides % 4 < 2, [sides % 2, along], [along, sides % 2]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
@@ -64,6 +74,15 @@ class Atlas:
     def count(self) -> int:
         return len(self.boundaries) // 4
 
+    def evaluate(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.geometry.evaluate(patches, *(np.clip(a, CLOSEST, 1 - CLOSEST) for a in (sigma, tau)))
+
+    def points(self, sites: Sites) -> np.ndarray:
+        bases, ribs, nodes = self.evaluate(sites.patches, sites.sigma[:, None], sites.tau[:, None, None])
+        return bases + ribs[:, 0] + nodes[:, 0, 0]
+
     def logit(self, sigma: np.ndarray) -> np.ndarray:
         if not self.geometry.graded:
             return special.logit(sigma)
@@ -77,8 +96,7 @@ class Atlas:
         return np.where(logit < 0, nearer, 1 - nearer)
 
     @cached_property
-    def _vertices(self) -> tuple[int, np.ndarray]:
-        """How many the complex of patches has, and the one at each corner (patches, sigma, tau)."""
+    def _complex(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         rim = np.flatnonzero(self.boundaries != NO_BOUNDARY)
         sides = np.concatenate([self.joins.ravel(), rim])
         ends = np.concatenate([self.stretches.reshape(-1, 2), np.tile([-np.inf, np.inf], (len(rim), 1))])
@@ -97,17 +115,23 @@ class Atlas:
         pairs.append(chain.reshape(-1, 2).T)
         a, b = np.hstack(pairs)
         graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(corners + ends.size,) * 2)
-        count, labels = connected_components(graph, directed=False)
-        return count, labels[:corners].reshape(-1, 2, 2)
+        labels = connected_components(graph, directed=False)[1]
+        return labels[:corners].reshape(-1, 2, 2), (sides, ends, labels[corners:].reshape(-1, 2))
 
     @property
     def corners(self) -> np.ndarray:
-        return self._vertices[1]
+        """The vertex at each corner, by patch, sigma and tau."""
+        return self._complex[0]
+
+    @property
+    def arcs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Both stretches of each join, and then the boundary: their sides, ends and vertices."""
+        return self._complex[1]
 
     @property
     def euler_characteristic(self) -> int:
-        edges = len(self.joins) + int((self.boundaries != NO_BOUNDARY).sum())
-        return self._vertices[0] - edges + self.count
+        sides, _, vertices = self.arcs
+        return int(vertices.max()) + 1 - (len(sides) - len(self.joins)) + self.count
 
 
 def share(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -43,5 +43,20 @@ class Gauss:
     def slopes(self, at: np.ndarray) -> np.ndarray:
         return legendre.legvander(2 * at - 1, self.p - 2) @ self._to_slope
 
+    def shortfalls(self, tangents: np.ndarray) -> np.ndarray:
+        """For lines of tangents (E, p, lines, n): the length towards each end that the nodes miss, (E, 2).
+
+        Round a sharp edge the points are smooth in the parameter, but their speed is not.
+        """
+        steps = np.linspace(-2.4, 2.4, 25)
+        fine = (1 + np.tanh(np.pi / 2 * np.sinh(steps))) / 2
+        weights = np.pi * np.cosh(steps) * fine * fine[::-1] * (steps[1] - steps[0])
+        own, values = tangents[:, :, :: (self.p - 1) // 2 or 1], self.values(fine)
+        speeds = np.linalg.norm(
+            (values @ own.reshape(len(own), self.p, -1)).reshape(len(own), len(fine), *own.shape[2:]), axis=3
+        )
+        missed = speeds - values @ np.linalg.norm(own, axis=3)
+        return np.abs((np.stack([1 - fine, fine]) * weights) @ missed).max(axis=2)
+
 
 gauss = cache(Gauss)

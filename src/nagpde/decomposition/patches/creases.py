@@ -72,7 +72,7 @@ def follow(atlas: Atlas, tiles: Tiles, tolerance: float) -> tuple[np.ndarray, np
             gaps = np.abs(places[i, rib_now[i]] - before[:, None])
             path[i, rib_now[i]] = np.nan_to_num(gaps, nan=np.inf).argmin(axis=1)
     curve, width, speed = (a[every[:, None], np.arange(BANK_NODES), path] for a in (places, widths, speeds))
-    allowed = np.maximum(PRECISION * width, 1e-2 * tolerance / speed).min(axis=1)
+    allowed = np.maximum(PRECISION * width, 1e-4 * tolerance / speed).min(axis=1)
     allowed += ROUNDING / np.diff(tiles.banks, axis=1).min(axis=(1, 2))
     good = np.abs(curve @ TO_CHEBYSHEV[-3:].T).sum(axis=1) < allowed
     good &= entered[rows] & (np.abs(curve - 0.5) < 0.5 - MARGIN / 30).all(axis=1)

@@ -1,5 +1,6 @@
 """Tiles: parts of patches, between two values of sigma and two curves, with the geometry at their nodes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -9,7 +10,6 @@ from nagpde.decomposition.patches.atlas import Atlas, Sites
 from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, gauss, on_bank
 
 INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so far inside
-CLOSEST = 1e-14  # to a side of the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,22 @@ class Tiles(_Rows):
         banks = np.repeat(unit[:, :, None], BANK_NODES, axis=2)
         return cls(np.arange(count), unit, banks, np.arange(4 * count).reshape(-1, 4))
 
+    @classmethod
+    def checked(cls, arrays: Mapping[str, np.ndarray], atlas: Atlas) -> "Tiles":
+        """From a file. Raises ValueError unless they have the area of the patches."""
+        tiles = cls(*(arrays[f.name] for f in fields(cls)))
+        count, inside = len(tiles), np.append(tiles.spans, tiles.banks)
+        shapes = tiles.spans.shape, tiles.banks.shape, tiles.lines.shape
+        if shapes != ((count, 2), (count, 2, BANK_NODES), (count, 4)) or np.abs(inside - 0.5).max() > 0.5:
+            raise ValueError("the tiles have the wrong shape")
+        rule = gauss(BANK_NODES)
+        heights = np.diff(on_bank(tiles.banks, np.tile(rule.nodes, (count, 1))), axis=1)[:, 0] @ rule.weights
+        areas = np.bincount(tiles.patches, heights * np.diff(tiles.spans)[:, 0])
+        lines = 0 <= tiles.lines.min() <= tiles.lines.max() < 4 * (atlas.count + count)
+        if len(areas) != atlas.count or np.abs(areas - 1).max() > 1e-12 or not lines:
+            raise ValueError("the tiles do not cover the patches")
+        return tiles
+
     def coordinates(self, xi: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """sigma (E, r) and tau (E, r, m), for xi (E, r) and eta (E, r, m)."""
         low, high = np.moveaxis(on_bank(self.banks, xi), 1, 0)[:, :, :, None]
@@ -58,8 +74,7 @@ class Tiles(_Rows):
     def evaluate(
         self, atlas: Atlas, xi: np.ndarray, eta: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        sigma, tau = (np.clip(a, CLOSEST, 1 - CLOSEST) for a in self.coordinates(xi, eta))
-        return atlas.geometry.evaluate(self.patches, sigma, tau)
+        return atlas.evaluate(self.patches, *self.coordinates(xi, eta))
 
     def insets(self, atlas: Atlas) -> np.ndarray:
         return INSET * (self.lines < 4 * atlas.count)
@@ -94,6 +109,7 @@ class Samples(_Rows):
     sides: np.ndarray  # (E, 4, p, n)
     tangents: np.ndarray  # (E, 2, p, p, n): weak derivatives in xi and eta
     misfits: np.ndarray  # (E, 4): on each side, the distance of the polynomial through `points`
+    shortfalls: np.ndarray  # (E, 4): the length towards each side that the nodes' quadrature misses
 
     @classmethod
     def of(cls, atlas: Atlas, tiles: Tiles, p: int) -> "Samples":
@@ -103,7 +119,7 @@ class Samples(_Rows):
         bases, ribs, nodes = tiles.evaluate(atlas, xi, np.repeat(eta[:, None], p + 2, axis=1))
         # Each direction apart, with the first axis along it.
         lines = [(ribs[:, :, None] + nodes)[:, :, 1:-1], nodes[:, 1:-1].transpose(0, 2, 1, 3)]
-        tangents, misfits, sides = [], [], []
+        tangents, misfits, sides, shortfalls = [], [], [], []
         for line, at in zip(lines, (xi, eta)):
             flat = line.reshape(len(tiles), p + 2, -1).copy()
             miss = flat[:, [0, -1]] - rule.values(at[:, [0, -1]]) @ flat[:, 1:-1]
@@ -111,13 +127,32 @@ class Samples(_Rows):
             misfits.append(np.linalg.norm(miss.reshape(len(tiles), 2, p, -1), axis=3).max(axis=2))
             sides.append(flat[:, [0, -1]].reshape(len(tiles), 2, p, -1))
             tangents.append((rule.weak @ (flat - flat[:, 1:2])).reshape(len(tiles), p, p, -1))
+            shortfalls.append(rule.shortfalls(tangents[-1]) if atlas.geometry.graded else 0 * misfits[-1])
         return cls(
             bases,
             lines[0][:, 1:-1],
             np.concatenate([sides[0], sides[1] + ribs[:, None, 1:-1]], axis=1),
             np.stack([tangents[0], tangents[1].transpose(0, 2, 1, 3)], axis=1),
             np.hstack(misfits),
+            np.hstack(shortfalls),
         )
+
+    def lowered(self, order: int) -> "Samples":
+        """At a lower order. Tangents are projected, which commutes with weak derivatives."""
+        high, low = gauss(self.order), gauss(order)
+        sampled = high.values(low.nodes)
+        projected = np.linalg.solve(low.to_legendre, high.to_legendre[:order])
+
+        def both_ways(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
+            half = matrix @ array.reshape(*array.shape[:-3], self.order, -1)
+            return matrix @ half.reshape(*half.shape[:-1], self.order, -1)
+
+        points, tangents = both_ways(sampled, self.points), both_ways(projected, self.tangents)
+        return Samples(self.bases, points, sampled @ self.sides, tangents, self.misfits, self.shortfalls)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.maximum(self.misfits, self.shortfalls)
 
     @property
     def order(self) -> int:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # loads its subpackages on first use
 
 from nagpde.decomposition.patches import creases
-from nagpde.decomposition.patches.atlas import Atlas, Sites
+from nagpde.decomposition.patches.atlas import NO_BOUNDARY, Atlas, Sites
 from nagpde.decomposition.patches.basis import gauss, on_bank
 from nagpde.decomposition.patches.tiles import Samples, Tiles
 from nagpde.errors import ComputationError
@@ -44,7 +45,7 @@ class Tiling:
         tiling = self
         while len(tiling) < most:
             stage(f"meshing: {len(tiling):,} elements")
-            finer = tiling.refined(tiling.samples.misfits / tolerance, tolerance)
+            finer = tiling.refined(tiling.samples.errors / tolerance, tolerance)
             if finer is tiling:
                 break
             tiling = finer
@@ -53,7 +54,7 @@ class Tiling:
     def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
         """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
 
-        A geometric `tolerance` lets cuts follow creases.
+        A cut along a crease may miss it by a small share of a geometric `tolerance`.
         """
         worst = excess.reshape(-1, 2, 2).max(axis=2)
         widths = np.diff(self.tiles.intervals[:, 1:3], axis=2)[:, ::-1, 0]
@@ -67,7 +68,7 @@ class Tiling:
         where = np.where(excess[:, :, 0] > LOPSIDED * excess[:, :, 1], NEAR_END, 0.5)
         where = np.where(excess[:, :, 1] > LOPSIDED * excess[:, :, 0], 1 - NEAR_END, where)
         eta = np.repeat(where[:, 1:], tiles.banks.shape[2], axis=1)
-        if tolerance:
+        if self.atlas.geometry.graded:
             self._follow_creases(chosen, wanted, eta, tolerance)
         line = int(self.tiles.lines.max()) + 1
         across = np.flatnonzero(wanted[:, 1])
@@ -95,6 +96,17 @@ class Tiling:
             wanted[rows[entered]] = True, False
             eta[rows[good]], wanted[rows[good]] = found[good], (False, True)
 
+    @property
+    def boundaries(self) -> np.ndarray:
+        """Of each side of each tile."""
+        own = self.atlas.boundaries
+        return np.append(own, NO_BOUNDARY)[np.minimum(self.tiles.lines.ravel(), len(own))]
+
+    @cached_property
+    def tree(self) -> "scipy.spatial.KDTree":
+        points = self.points[:, ::3, ::3]
+        return scipy.spatial.KDTree(points.reshape(-1, points.shape[3]), balanced_tree=False)
+
     @cached_property
     def sites(self) -> Sites:
         nodes, count, p = gauss(self.order).nodes, len(self), self.order
@@ -105,8 +117,8 @@ class Tiling:
         """(E, p, p, n)"""
         return self.samples.bases[:, None, None] + self.samples.points
 
-    def find(self, sites: Sites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The tile of each site, and xi and eta there."""
+    def find(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+        """The tile of each site, and (xi, eta) there."""
         tiles = self.tiles
         numbers, xi, eta = np.zeros(len(sites), int), np.zeros(len(sites)), np.zeros(len(sites))
         outside = np.full(len(sites), np.inf)
@@ -135,4 +147,4 @@ class Tiling:
                 target[site[best]] = values[best]
         if not (outside < 0.6).all():
             raise ComputationError("a point lies on no element of the mesh")
-        return numbers, xi, np.clip(eta, 0, 1)
+        return numbers, np.stack([xi, np.clip(eta, 0, 1)], axis=1)

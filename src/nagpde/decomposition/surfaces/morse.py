@@ -48,7 +48,7 @@ class MorseData:
 
 
 def closed_pieces(
-    data: MorseData, seeds: np.ndarray, rng: np.random.Generator
+    data: MorseData, seeds: np.ndarray, rng: np.random.Generator, effort: float
 ) -> tuple[list[SurfacePiece], bool]:
     """The closed pieces, and whether there is an unbounded one. Growth starts from `seeds` where it can."""
     unresolved = dict(pair for link in data.links for pair in link.unresolved)
@@ -61,8 +61,9 @@ def closed_pieces(
         return climb(data.variety, points, data.centre, horizon)
 
     def sampler(factor: float) -> Sampler:
+        limit = data.centre, horizon
         return Sampler(
-            data.variety, data.origin, sheets, Spacing(factor), rng, (data.centre, horizon), list(unresolved)
+            data.variety, data.origin, sheets, Spacing(factor), rng, limit, list(unresolved), effort
         )
 
     # A sheet with no chart does no harm only on an unbounded part.

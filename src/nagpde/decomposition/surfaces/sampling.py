@@ -10,7 +10,7 @@ import scipy  # loads its subpackages on first use, which a curve may never make
 from nagpde.algebra.variety import Variety, lengths
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
-from nagpde.errors import ComputationError, NagpdeError, place
+from nagpde.errors import ComputationError, NagpdeError, TooThin, place
 
 TURN = 0.42  # radians of the normal from one point to the next
 GRADING = 0.25  # the most that the spacing changes over a unit of distance
@@ -24,6 +24,7 @@ SAME_SIDE = 1.3  # distance between co-orientations of one sheet; facing sheets 
 FINEST = 1e-9  # spacing, relative to the shape
 MAX_SAMPLES = 400_000
 PATIENCE = 20_000  # points spent on showing that a piece with no chart at a tip is unbounded
+WAVE_COST = 25  # points that take as long as a wave
 CLIMB_STEPS = 150
 FIRST_CLIMB = 2000  # points: a piece that grows past this is tested for being unbounded
 
@@ -138,6 +139,7 @@ class Sampler:
 
     `horizon` is a centre and a distance from it that only an unbounded piece exceeds. Growth stays
     outside the spheres of `barriers`, the sheets that have no chart, and notes the one it `touched`.
+    It gives up after the `effort` of so many points.
     """
 
     def __init__(
@@ -149,9 +151,11 @@ class Sampler:
         rng: np.random.Generator,
         horizon: tuple[np.ndarray, float] | None = None,
         barriers: Sequence[Sheet] = (),
+        effort: float = np.inf,
     ) -> None:
         self.variety, self.origin, self.sheets, self.spacing = variety, origin, sheets, spacing
         self.rng, self.horizon, self.barriers = rng, horizon, barriers
+        self.effort = effort
         self.touched: Sheet | None = None
         self.cloud = Cloud.at(variety, np.zeros((0, variety.n)), spacing)
         self.rims = [self._rim(k) for k in range(len(sheets))]
@@ -259,6 +263,9 @@ class Sampler:
                 ).any()
             if escaped:
                 raise Unbounded
+        self.effort -= WAVE_COST
+        if len(cloud) > self.effort:
+            raise TooThin("the surface is too thin for triangles")
         k = cloud.sizes.argmin()
         if cloud.sizes[k] < FINEST * self.variety.scale or len(cloud) > (
             PATIENCE if self.touched else MAX_SAMPLES

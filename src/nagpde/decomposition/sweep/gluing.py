@@ -71,7 +71,7 @@ def sheets_along(seam: Seam) -> Iterator[tuple[int, int | None, int]]:
     if len(loose) == 2:
         yield loose[0], loose[1], 0
     elif len(loose) == 1:
-        yield loose[0], None, 0
+        yield loose[0], None, seam.tight
     elif loose:
         raise InputError(
             f"{len(loose)} sheets end in one edge, where a root or an absolute value vanishes, and nothing "

@@ -13,7 +13,7 @@ import flint
 
 from nagpde.algebra import balls
 from nagpde.algebra.balls import Ball, BallPoly, Imprecise
-from nagpde.algebra.region import INSIDE
+from nagpde.algebra.region import EXTRANEOUS, INSIDE
 from nagpde.decomposition.sweep import fibres
 from nagpde.decomposition.sweep.events import critical_sections, events_of, samples_of, sections
 from nagpde.decomposition.sweep.model import Model
@@ -60,6 +60,7 @@ class Seam:
     singular: bool
     banks: list[list[Face]]  # along each half-branch
     vertices: list[Vertex | None] = field(default_factory=lambda: [None, None])
+    tight: int = 0  # an inequality that holds with equality along it
 
 
 @dataclass(eq=False)
@@ -155,6 +156,8 @@ class Sweep:
                 counts = len(left), len(right)
                 partners = fibres.pairing(model, s, t, root, step**3, counts) if INSIDE in verdicts else []
                 seam = Seam(len(left), partners, root.multiplicity, root.singular, [[] for _ in verdicts])
+                if EXTRANEOUS in verdicts and (root.multiplicity == 1 or not model.lifts):
+                    seam.tight = model.region.tight(model.lifted(s, t, root.z))
             points.append(_Point((left, right), seam))
         return points
 

@@ -1,0 +1,156 @@
+"""A triangulated piece as patches: pairs of triangles, single ones, and sectors of collars."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nagpde.decomposition.patches.atlas import NO_BOUNDARY, Atlas
+from nagpde.decomposition.singularities import rings as ring
+from nagpde.decomposition.singularities.sheet import MAX_PASSES, Sheet
+from nagpde.decomposition.surfaces.piece import SurfacePiece
+from nagpde.decomposition.surfaces.sampling import SAME_SIDE
+from nagpde.errors import ComputationError, place
+
+FLATTEST = -0.75  # the cosine of a corner of two triangles that are made one patch
+CHUNK = 20_000  # points at a time
+_SIDES = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])  # their corners, which are numbered 2 sigma + tau
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedGeometry:
+    """The first patches blend their corners, and project. Those after them follow the rings of a sheet.
+
+    A patch that borders a rim does so at sigma = 1, as does a collar's.
+    """
+
+    piece: SurfacePiece
+    corners: np.ndarray  # (outer patches, 4) vertices
+    sheets: np.ndarray  # for every patch, or -1
+    angles: np.ndarray  # (patches, 2) at tau = 0 and 1
+
+    graded = False
+
+    @cached_property
+    def _rims(self) -> list[np.ndarray]:
+        return [sheet.solve(sheet.radii[:1], MAX_PASSES) for sheet in self.piece.sheets]
+
+    def evaluate(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        n, (count, r, m) = self.piece.variety.n, tau.shape
+        bases, points = np.zeros((count, n)), np.empty((*tau.shape, n))
+        theta = self.angles[patches, :1, None] + tau * np.diff(self.angles[patches])[:, :, None]
+        outer = np.flatnonzero(patches < len(self.corners))
+        for k in range(0, len(outer), step := CHUNK // (r * m) + 1):
+            rows = outer[k : k + step]
+            points[rows] = self._projected(patches[rows], sigma[rows], tau[rows], theta[rows])
+        for k, sheet in enumerate(self.piece.sheets):
+            if len(rows := np.flatnonzero((self.sheets[patches] == k) & (patches >= len(self.corners)))):
+                radii = collar_radius(sheet, sigma[rows].ravel())
+                distinct, index = np.unique(radii, return_inverse=True)
+                rings = sheet.solve(distinct, MAX_PASSES)[index]
+                found = _on_rings(sheet, rings, radii, theta[rows].reshape(-1, m))
+                bases[rows], points[rows] = sheet.tip, found.reshape(-1, r, m, n)
+        first = points[:, :, :1]
+        return bases + first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
+
+    def _projected(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray, theta: np.ndarray
+    ) -> np.ndarray:
+        piece, corners = self.piece, self.corners[patches]
+        a, b, c, d = piece.vertices[corners].transpose(1, 0, 2)[:, :, None, None]
+        near, far = a + tau[..., None] * (b - a), c + tau[..., None] * (d - c)
+        for k, sheet in enumerate(piece.sheets):
+            if len(rows := np.flatnonzero(self.sheets[patches] == k)):
+                rim = _on_rings(sheet, self._rims[k], sheet.radii[:1], theta[rows].reshape(1, -1))
+                far[rows] = sheet.tip + rim.reshape(far[rows].shape)
+        guesses = near + sigma[:, :, None, None] * (far - near)
+        points, good = piece.variety.project(guesses.reshape(-1, guesses.shape[3]))
+        points, good = points.reshape(guesses.shape), np.all(good.reshape(len(patches), -1), axis=1)
+        # One point a tile tells its sheet; a hop within the tile shows as a misfit.
+        r, m = (size // 2 for size in tau.shape[1:])
+        beside = corners[np.arange(len(corners)), 2 * (sigma[:, r] > 0.5) + (tau[:, r, m] > 0.5)]
+        turns = piece.variety.frames(points[:, r, m])[1] - piece.variety.frames(piece.vertices[beside])[1]
+        good &= np.linalg.norm(turns, axis=1) < SAME_SIDE
+        if not good.all():
+            where = place(piece.origin + guesses[good.argmin(), r, m])
+            raise ComputationError(f"a mesh point left its sheet near {where}")
+        return points
+
+    def creases(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
+
+
+def collar_radius(sheet: Sheet, sigma: np.ndarray) -> np.ndarray:
+    """The collar ends at the last guide, inside which the area is negligible."""
+    return sheet.radii[-1] + (sheet.radii[0] - sheet.radii[-1]) * sigma**2
+
+
+def collar_sigma(sheet: Sheet, radii: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.clip((radii - sheet.radii[-1]) / (sheet.radii[0] - sheet.radii[-1]), 0, 1))
+
+
+def _on_rings(sheet: Sheet, rings: np.ndarray, radii: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    points = ring.settle(sheet.variety, ring.at_angles(rings, theta), radii)
+    if np.isnan(points).any():
+        raise sheet.unresolved("its sheet is too thin for a mesh this fine")
+    return points
+
+
+def atlas_of(piece: SurfacePiece) -> Atlas:
+    steps, owners = np.zeros(len(piece.vertices), int), np.full(len(piece.vertices), -1)
+    for k, rim in enumerate(piece.rims):
+        steps[rim], owners[rim] = np.arange(len(rim)), k
+    own = owners[piece.triangles]
+    faces = (np.roll(own, -1, axis=1) == np.roll(own, 1, axis=1)) & (np.roll(own, 1, axis=1) >= 0)
+    # A single triangle is a square with one side shrunk to a corner: the one that faces its rim, if any.
+    turned = np.take_along_axis(piece.triangles, (faces.argmax(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
+    quads, single = _paired(piece, faces.any(axis=1))
+    corners = np.concatenate([quads, turned[single][:, [0, 0, 1, 2]]])
+    sheets = np.append(np.full(len(quads), -1), np.where(faces.any(axis=1), owners[turned[:, 1]], -1)[single])
+    counts = np.array([*map(len, piece.rims), 1])[sheets]
+    first, last = steps[corners[:, 2:]].T
+    last = first + (last - first + 1) % counts - 1
+    angles = [2 * np.pi * np.stack([first, last], axis=1) / counts[:, None]]
+    outer, tip = len(corners), len(piece.vertices)
+    for k, rim in enumerate(piece.rims):
+        ends = np.arange(len(rim))[:, None] + np.arange(2)
+        corners = np.concatenate([corners, np.hstack([np.full(ends.shape, tip + k), rim[ends % len(rim)]])])
+        sheets = np.append(sheets, np.full(len(rim), k))
+        angles.append(2 * np.pi * ends / len(rim))
+    ends = corners[:, _SIDES].reshape(-1, 2)
+    sides = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    joins = sides[np.lexsort(np.sort(ends[sides], axis=1).T)].reshape(-1, 2)
+    stretches = np.tile([-np.inf, np.inf], (len(joins), 2, 1))
+    stretches[ends[joins[:, 0], 0] != ends[joins[:, 1], 0], 1] *= -1
+    geometry = ProjectedGeometry(piece, corners[:outer], sheets, np.concatenate(angles))
+    return Atlas(geometry, joins, stretches, np.full(len(ends), NO_BOUNDARY))
+
+
+def _paired(piece: SurfacePiece, barred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Quadrilaterals from pairs of triangles, the squarest first; and which triangles are left."""
+    flat = piece.edges[1].ravel()
+    order = np.argsort(flat, kind="stable")
+    shared = np.flatnonzero(np.diff(flat[order]) == 0)
+    (first, side), (second, other) = np.divmod(order[shared], 3), np.divmod(order[shared + 1], 3)
+    t = piece.triangles
+    loop = np.stack([t[first, side], t[second, other - 1], t[first, side - 2], t[first, side - 1]], axis=1)
+    edges = piece.vertices[np.roll(loop, -1, axis=1)] - piece.vertices[loop]
+    edges /= np.linalg.norm(edges, axis=2, keepdims=True)
+    cosines = -(edges * np.roll(edges, 1, axis=1)).sum(axis=2)
+    diagonal = piece.vertices[loop[:, 2]] - piece.vertices[loop[:, 0]]
+    diagonal /= np.linalg.norm(diagonal, axis=1, keepdims=True)
+    # The diagonal's cosines with the sides at one end sum to less than 0 where the corner is reflex.
+    convex = (((edges[:, [0, 1]] - edges[:, [3, 2]]) * diagonal[:, None]).sum(axis=2) > 0).all(axis=1)
+    usable = convex & (cosines.min(axis=1) > FLATTEST) & ~barred[first] & ~barred[second]
+    single, chosen = [True] * len(t), []
+    pairs = np.stack([first, second], axis=1).tolist()
+    for k in np.flatnonzero(usable)[np.argsort(-cosines.min(axis=1)[usable], kind="stable")].tolist():
+        a, b = pairs[k]
+        if single[a] and single[b]:
+            single[a] = single[b] = False
+            chosen.append(k)
+    return loop[chosen][:, [0, 3, 1, 2]], np.array(single)

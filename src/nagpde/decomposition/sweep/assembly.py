@@ -1,0 +1,123 @@
+"""Sweep a surface twice, check that both sweeps agree, and make pieces of the simpler."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nagpde.algebra.frame import balanced_frame
+from nagpde.algebra.region import Region
+from nagpde.algebra.ring import rational, real
+from nagpde.decomposition.assemble import Assembly
+from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.critical.homotopy import Engine
+from nagpde.decomposition.patches.atlas import Atlas
+from nagpde.decomposition.patches.tiling import Tiling
+from nagpde.decomposition.sweep.choice import models
+from nagpde.decomposition.sweep.gluing import Glued, glue
+from nagpde.decomposition.sweep.model import NotGeneric
+from nagpde.decomposition.sweep.piece import ORDER, RESOLUTION, SweptPiece
+from nagpde.decomposition.sweep.singular import singular_set
+from nagpde.decomposition.sweep.sweeping import Sweep
+from nagpde.decomposition.sweep.tables import geometry_of
+from nagpde.errors import ComputationError, place
+from nagpde.progress import stage
+
+ATTEMPTS = 14  # at coordinates
+# Between parameters of 1e-12 and 1e-14 beside a side, a point may move this far, relative to the piece.
+# Further, and the projection runs along a flat wall, which the parameters' digits cannot resolve.
+STEEPEST = 3e-7
+MOST_TILES = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    sweep: Sweep
+    pieces: list[Glued]
+    unbounded: bool
+
+    @property
+    def topology(self) -> tuple:
+        kinds = [
+            (p.atlas(None).euler_characteristic, sorted(set(p.boundaries.values()))) for p in self.pieces
+        ]
+        return sorted(kinds), self.unbounded
+
+    @property
+    def cost(self) -> int:
+        return sum(len(piece.patches) for piece in self.pieces)
+
+
+def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembly:
+    """With no parts, the surface is the plane."""
+    ring = region.ring
+    polys = [p for part in parts for p in part.numeric] or [ring.numeric(cut) for cut in region.cuts]
+    trials: list[_Trial] = []
+    untried: list[_Trial] = []
+    for model in itertools.islice(models(parts, region, balanced_frame(polys), engine.rng), ATTEMPTS):
+        stage("sweeping the surface" + " again, as a check" * bool(trials))
+        try:
+            sweep = Sweep(model)
+        except NotGeneric:
+            continue
+        trials.append(trial := _Trial(sweep, *glue(sweep)))
+        if trial.topology != trials[0].topology:
+            raise ComputationError(
+                "two sweeps of the surface in different directions disagree on its topology"
+            )
+        untried = sorted([*untried, trial], key=lambda trial: trial.cost)
+        while untried and len(trials) > 1:
+            trial = untried.pop(0)
+            atlases = [piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces]
+            if all(map(_is_gentle, atlases)):
+                return _finished(trial, atlases, parts, engine)
+    raise ComputationError("no direction was found in which to sweep the surface")
+
+
+def _outline(atlas: Atlas, inset: float) -> np.ndarray:
+    """The corners, the middles of the sides and the middle of each patch."""
+    steps = np.array([inset, 0.5, 1 - inset])
+    sigma, tau = np.tile(steps, (atlas.count, 1)), np.tile(steps, (atlas.count, 3, 1))
+    bases, ribs, nodes = atlas.evaluate(np.arange(atlas.count), sigma, tau)
+    return (bases[:, None, None] + ribs[:, :, None] + nodes).reshape(-1, bases.shape[1])
+
+
+def _is_gentle(atlas: Atlas) -> bool:
+    first, second = _outline(atlas, 1e-12), _outline(atlas, 1e-14)
+    return bool(np.abs(first - second).max() < STEEPEST * np.ptp(first, axis=0).max())
+
+
+def _finished(trial: _Trial, atlases: list[Atlas], parts: Sequence[Component], engine: Engine) -> Assembly:
+    model = trial.sweep.model
+    origin = np.array([real(x) for x in model.axes.origin])
+    pieces = [_piece(glued, atlas, origin) for glued, atlas in zip(trial.pieces, atlases)]
+    stage("classifying singular points")
+    points, marks, curves = singular_set(trial.sweep, trial.pieces, pieces, parts, engine)
+    for piece, own in zip(pieces, marks):
+        object.__setattr__(piece, "marks", own)  # in place, which keeps its tiling
+    verdicts = {face.verdict for face in trial.sweep.faces}
+    corners = [model.axes.point(list(map(rational, vertex.point))) for vertex in trial.sweep.vertices]
+    landmarks = [np.array([real(x) for x in point]) for point in corners]
+    whiskers = [np.array(point, float) for point in trial.sweep.whiskers]
+    return Assembly(list(pieces), [], points, trial.unbounded, landmarks, verdicts, curves, whiskers)
+
+
+def _piece(glued: Glued, atlas: Atlas, origin: np.ndarray) -> SweptPiece:
+    points = Tiling.of(atlas, 4).points.reshape(-1, len(origin))
+    size = float(np.ptp(points, axis=0).max())
+    centre = origin + (points.min(axis=0) + points.max(axis=0)) / 2
+    atlas = replace(atlas, geometry=replace(atlas.geometry, shift=origin - centre))  # type: ignore[type-var]
+    tiling = Tiling.of(atlas, ORDER).resolved(RESOLUTION * size, MOST_TILES)
+    worst = tiling.samples.errors.max(axis=1)
+    if worst.max() > 10 * RESOLUTION * size:
+        where = place(centre + tiling.samples.bases[worst.argmax()])
+        raise ComputationError(f"{len(tiling):,} elements do not follow the surface near {where}")
+    crossings, sheets = np.full(4 * atlas.count, -1), list(dict.fromkeys(glued.crossings.values()))
+    crossings[list(glued.crossings)] = list(map(sheets.index, glued.crossings.values()))
+    measure = float(tiling.samples.areas.sum())
+    piece = SweptPiece(centre, atlas, tiling.tiles, crossings, np.zeros((0, 2), int), measure, size)
+    piece.__dict__["tiling"] = tiling
+    if (leak := piece.leak()) is not None:
+        raise ComputationError(f"the faces of the surface do not meet near {place(leak)}")
+    return piece

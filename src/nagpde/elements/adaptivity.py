@@ -1,0 +1,211 @@
+"""Refine where the error is, until the estimate meets a tolerance.
+
+The estimate has two parts. The local error shows as the gap between an element's polynomial and its
+traces. The error that travels shows in the means of the elements, which a lower order gets less right.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nagpde.decomposition.piece import Piece
+from nagpde.elements.level import ElementField, ElementLevel
+from nagpde.elements.mesh import Mesh, module_for
+from nagpde.elements.modes import ElementModes
+from nagpde.elements.probes import unseen
+from nagpde.errors import InputError, place
+from nagpde.progress import stage
+from nagpde.solution.method import Pins
+from nagpde.solution.problem import Problem
+
+MOST_POINTS = {1: 300_000, 2: 2_500_000}  # on one piece, by dimension
+SAFETY = 2.0  # between the nodes, and in the corners of an element
+SHARE = 0.3  # of the tolerance, for the gaps
+SOLVER_SHARE = 1e-3
+ROUNDING = 1e-13  # of u: no refinement aims below it
+ROUNDS = 60
+MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
+MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
+# Nodes along an element, for relative accuracies down to each bound. A swept piece has its own grading.
+ORDERS = {
+    "surface": ((3e-3, 4), (3e-4, 5), (3e-5, 6), (3e-6, 7), (3e-7, 8), (3e-8, 9), (3e-10, 10), (0, 12)),
+    "swept": ((3e-8, 8), (0, 10)),
+}
+OTHER_ORDERS = ((1e-6, 10), (0, 14))
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptive:
+    """The meshes of one piece, made as a problem asks for them."""
+
+    piece: Piece
+    given_order: int | None
+    pins: Pins
+
+    def _order(self, accuracy: float) -> int:
+        table = ORDERS.get(self.piece.kind, OTHER_ORDERS)
+        return self.given_order or next(order for bound, order in table if accuracy >= bound)
+
+    @cached_property
+    def _first(self) -> Mesh:
+        return module_for(self.piece).first_mesh(self.piece, self._order(1), self.pins)
+
+    def most(self, mesh: Mesh) -> int:
+        return MOST_POINTS[mesh.space.element.dimension] // mesh.space.element.nodes
+
+    def solve_to(self, problem: Problem, tolerance: float, relative: float = 0) -> tuple[ElementField, float]:
+        """A solution and its error estimate, which exceeds what was asked if that could not be reached."""
+        stage("sizing up the solution")
+        rough = ElementLevel(self._first)
+        glance = ElementLevel(rough.mesh.at_order(min(rough.order, 4), False), rough)
+        field = glance.solve(problem, 1e-3 * tolerance)
+        size = max(field.magnitude, np.finfo(float).tiny)
+        threshold = SHARE * max(tolerance + relative * size, ROUNDING * size)
+        mesh = rough.mesh.at_order(self._order(threshold / SHARE / size))
+        mesh = mesh.refined(0 * mesh.misfits, self._resolution(threshold, field), self.most(mesh))
+        tightening, best = 1.0, None
+        for round_ in range(ROUNDS):
+            level = ElementLevel(mesh)
+            stage(f"solving on {len(level.points):,} points")
+            field = level.solve(problem, SOLVER_SHARE * threshold)
+            target = tolerance + relative * field.magnitude
+            floor = ROUNDING * field.magnitude + field.noise + np.finfo(float).tiny
+            threshold = max(SHARE * target * tightening, floor)
+            errors = local_errors(field)
+            hidden = unseen(level, problem, threshold)
+            largest = float(errors.max())
+            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
+            if last or (largest <= 1.3 * threshold and not hidden.any()):
+                estimate = np.inf if hidden.any() else estimate_of(field, problem, threshold)
+                if best and not estimate < best[1] and tightening < 1e-2:
+                    return best  # rounding, or data that no mesh resolves
+                best = (field, estimate) if not best or estimate < best[1] else best
+                if last or estimate <= target or threshold <= floor:
+                    return best
+                tightening *= min(largest / threshold, 1) * np.clip(target / estimate / 2, 0.02, 0.3)
+                threshold = max(SHARE * target * tightening, floor)
+            errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
+            # A mesh that is far from the goal may not yet show where the error is.
+            bar = max(0.7 * threshold, 1e-3 * largest)
+            finer = mesh.refined(
+                errors / np.where(hidden, threshold, bar)[:, None],
+                self._resolution(threshold, field),
+                self.most(mesh),
+            )
+            if finer is mesh:
+                return best or (field, estimate_of(field, problem, threshold))
+            level.release()
+            mesh = finer
+        assert best
+        return best
+
+    def _resolution(self, threshold: float, field: ElementField) -> float:
+        """The misfit at which the shape's error in u is the threshold."""
+        size = self.piece.size
+        return float(np.clip(threshold / max(steepness(field), 1e-300), 1e-14 * size, 1e-3 * size))
+
+    def modes_to(
+        self, problem: Problem | None, count: int, tolerance: float, relative: float = 0
+    ) -> tuple[ElementModes, float]:
+        mesh = self._first
+        while mesh.space.areas.shape[0] * 3**mesh.space.element.dimension < 4 * (count + 8):
+            mesh = mesh.refined(2 + 0 * mesh.misfits)
+        stage("sizing up the modes")
+        rough = ElementLevel(mesh)
+        found: Any = ElementLevel(mesh.at_order(min(mesh.order, 4), False), rough).modes(
+            count, 0, None, problem, 1e-4
+        )
+        size = found.magnitude
+        target = max(tolerance + relative * size, ROUNDING * size)
+        mesh, best = mesh.at_order(self._order((target / size) ** 0.55 / 8)), None
+        for round_ in range(ROUNDS):
+            level = ElementLevel(mesh)
+            stage(f"eigenvalues on {len(level.points):,} points")
+            found = level.modes(count, target / 20, found, problem)
+            errors = energy_errors(found, problem)
+            total = float(errors.sum())
+            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
+            if last or total < target / 3:
+                lower = ElementLevel(mesh.at_order(mesh.order - 1, False), level)
+                change = np.abs(lower.modes(count, target / 20, found, problem).values - found.values).max()
+                estimate = float(change + total + found.residual + ROUNDING * size)
+                if best and not estimate < best[1] / 2:
+                    return min(best, (found, estimate), key=lambda pair: pair[1])
+                best = found, estimate
+                if last or estimate <= target:
+                    return best
+            # Leave alone the sides that together hold a small share of what is allowed.
+            ordered = np.sort(errors.ravel())
+            spared = np.searchsorted(
+                np.cumsum(ordered), min(target, total * target / best[1] if best else target) / 8
+            )
+            bar = max(ordered[min(spared, len(ordered) - 1)], 1e-6 * ordered[-1]) * 0.999
+            finer = mesh.refined(np.sqrt(errors / bar), 1e-4 * self.piece.size, self.most(mesh))
+            if finer is mesh:
+                return best or (found, np.inf)
+            mesh = finer
+        assert best
+        return best
+
+
+def steepness(field: ElementField) -> float:
+    """Twice the root mean square of the gradient, from the range of u in each element."""
+    space = field.level.space
+    own, areas = field.values.reshape(space.areas.shape), space.areas.sum(axis=1)
+    slopes = np.ptp(own, axis=1) / np.maximum(np.linalg.norm(np.ptp(space.offsets, axis=1), axis=1), 1e-300)
+    return 2 * float(np.sqrt(areas @ slopes**2 / areas.sum()))
+
+
+def local_errors(field: ElementField) -> np.ndarray:
+    """(E, S)"""
+    mesh = field.level.mesh
+    shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
+    return np.maximum(mesh.space.mismatches(field.unknowns[None]), shape)
+
+
+def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
+    level = field.level
+    level.release()
+    lower = ElementLevel(level.mesh.at_order(max(level.order - 2, min(level.order, 3) - 1), False), level)
+    other = lower.solve(problem, SOLVER_SHARE * accuracy)
+    if field.mean is not None:
+        check_mean(field, other)
+    means = [
+        u.values.reshape(len(level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
+    ]
+    travelling = float(np.abs(means[0] - means[1]).max())
+    floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
+    return SAFETY * float(local_errors(field).max()) + travelling + floor
+
+
+def check_mean(field: ElementField, other: ElementField) -> None:
+    """Two means may agree by chance, or by symmetry. The interpolation error of f cannot cancel."""
+    assert field.mean is not None and other.mean is not None
+    level = field.level
+    total, size = level.weights.sum(), float(level.weights @ np.abs(field.f) / level.weights.sum())
+    doubt = level.weights @ np.abs(field.f - other.level.carried(other.f, level.order)) / total
+    doubt += abs(field.mean - other.mean) + field.residual / level.piece.size**2
+    doubt += size * max(level.mesh.misfits.max(), level.mesh.shortfalls.max()) / level.piece.size
+    if abs(field.mean) > MEAN_CERTAINTY * doubt + MEAN_ROUNDING * size:
+        where = place(level.piece.origin + level.points[0])
+        flux = " and the flux through the boundary" * bool(len(level.space.rim))
+        raise InputError(
+            f"the system is singular: c is zero on the piece through {where}, so f{flux} must integrate "
+            f"to zero over it, but its integral is {field.mean * total:.6g}"
+        )
+
+
+def energy_errors(found: ElementModes, problem: Problem | None) -> np.ndarray:
+    """(E, S): each side's share in the error of an eigenvalue."""
+    level: Any = found.level
+    space, mesh = level.space, level.mesh
+    a = 1 if problem is None or problem.a is None else problem.a.on(level).max()
+    conductances = np.repeat(np.minimum((space.roots**2).sum(axis=(1, 3)), 1e3), 2, axis=1)
+    gaps = space.mismatches(found.unknowns) ** 2 * conductances * a * level.order
+    # A missed length is a missed strip of area.
+    sides = np.linalg.norm(np.ptp(space.side_points, axis=1), axis=1).reshape(gaps.shape)
+    density = (found.vectors**2).max(axis=1).reshape(len(gaps), -1).max(axis=1, keepdims=True)
+    strips = mesh.shortfalls * (sides if space.element.dimension == 2 else 1)
+    return gaps + strips * density * np.abs(found.spanned[: len(found.values)]).max()

@@ -1,0 +1,124 @@
+"""Elements on a surface: the tiles of its patches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nagpde.decomposition.patches import closest
+from nagpde.decomposition.patches.atlas import Atlas, Sites
+from nagpde.decomposition.patches.contacts import Contacts
+from nagpde.decomposition.patches.tiles import Tiles
+from nagpde.decomposition.patches.tiling import Tiling
+from nagpde.decomposition.patches.triangles import triangles
+from nagpde.decomposition.surfaces.atlas import atlas_of, collar_sigma
+from nagpde.decomposition.sweep.piece import ORDER
+from nagpde.elements.mortar import space_of
+from nagpde.elements.space import Space
+
+SHALLOWEST = 1e-6  # a sheet's last guide, relative to its first: a wider hole at the tip would show in u
+
+
+@dataclass(frozen=True, eq=False)
+class TiledMesh:
+    piece: Any
+    tiling: Tiling
+
+    @property
+    def pins(self) -> dict[int, float]:
+        return {}
+
+    @property
+    def order(self) -> int:
+        return self.tiling.order
+
+    @cached_property
+    def contacts(self) -> Contacts:
+        return Contacts.of(self.tiling.atlas, self.tiling.tiles)
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.tiling, self.contacts)
+
+    @property
+    def sites(self) -> Sites:
+        return self.tiling.sites
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        return triangles(self.tiling, self.contacts)
+
+    @property
+    def misfits(self) -> np.ndarray:
+        return self.tiling.samples.misfits
+
+    @property
+    def shortfalls(self) -> np.ndarray:
+        return self.tiling.samples.shortfalls
+
+    @property
+    def extents(self) -> np.ndarray:
+        return self.tiling.samples.extents
+
+    def find(self, sites: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A triangulated piece has sites of its own: points, and in a collar polar coordinates."""
+        if isinstance(sites, Sites):
+            return self.tiling.find(sites)
+        tiles, places = np.zeros(len(sites), int), np.zeros((len(sites), 2))
+        outside = np.flatnonzero(sites.charts < 0)
+        rows, near = closest.candidates(self.tiling, sites.points[outside])
+        found, gaps = closest.on_polynomials(self.tiling, sites.points[outside[rows]], near, self.piece.size)
+        best = closest.least(rows, gaps)
+        tiles[outside], places[outside] = near[best], found[best]
+        first = self.tiling.atlas.count - sum(map(len, self.piece.rims))
+        for k, (sheet, rim) in enumerate(zip(self.piece.sheets, self.piece.rims)):
+            if len(rows := np.flatnonzero(sites.charts == k)):
+                sector, tau = np.divmod(sites.theta[rows] / (2 * np.pi) * len(rim), 1)
+                own = Sites(
+                    first + sector.astype(int) % len(rim), collar_sigma(sheet, sites.radii[rows]), tau
+                )
+                tiles[rows], places[rows] = self.tiling.find(own)
+            first += len(rim)
+        return tiles, places
+
+    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
+        if tolerance:
+            excess = np.maximum(excess, self.tiling.samples.errors / tolerance)
+        tiling = self.tiling.refined(excess, tolerance)
+        tiling = tiling.resolved(tolerance, most) if tolerance else tiling
+        return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
+
+    def at_order(self, order: int, exactly: bool = True) -> "TiledMesh":
+        atlas, tiles = self.tiling.atlas, self.tiling.tiles
+        if order == self.order:
+            return self
+        if exactly or order > self.order:
+            mesh = TiledMesh(self.piece, Tiling.of(atlas, order, tiles))
+        else:
+            mesh = TiledMesh(self.piece, Tiling(atlas, tiles, self.tiling.samples.lowered(order)))
+        mesh.__dict__["contacts"] = self.contacts
+        return mesh
+
+    def stored(self) -> dict[str, np.ndarray]:
+        return {"order": np.array(self.order), **vars(self.tiling.tiles)}
+
+
+def handles(piece: Any) -> bool:
+    return all(sheet.radii[-1] < SHALLOWEST * sheet.radii[0] for sheet in getattr(piece, "sheets", ()))
+
+
+def _atlas(piece: Any) -> Atlas:
+    return piece.atlas if piece.kind == "swept" else atlas_of(piece)
+
+
+def first_mesh(piece: Any, order: int, pins: Any, coarsest: bool = False) -> TiledMesh:
+    if piece.kind == "swept" and not coarsest:
+        own = piece.tiling if order == ORDER else Tiling.of(piece.atlas, order, piece.tiles)
+        return TiledMesh(piece, own)
+    return TiledMesh(piece, Tiling.of(_atlas(piece), order))
+
+
+def restored_mesh(piece: Any, arrays: dict[str, np.ndarray]) -> TiledMesh:
+    atlas = _atlas(piece)
+    return TiledMesh(piece, Tiling.of(atlas, int(arrays["order"]), Tiles.checked(arrays, atlas)))

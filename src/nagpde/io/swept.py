@@ -1,0 +1,70 @@
+"""The stored form of a swept piece."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from nagpde.decomposition.patches.atlas import Atlas
+from nagpde.decomposition.patches.tiles import Tiles
+from nagpde.decomposition.shape import SingularPoint
+from nagpde.decomposition.sweep.geometry import KEPT, SweptGeometry
+from nagpde.decomposition.sweep.limbs import MOST_LIMBS
+from nagpde.decomposition.sweep.piece import SweptPiece
+from nagpde.io.npz import nested, require, under
+
+ENDLESS = 1e300  # stands for an infinite logit, as files hold finite numbers
+
+
+def swept_arrays(piece: SweptPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    atlas, entry["size"] = piece.atlas, piece.size
+    arrays = {"joins": atlas.joins, "stretches": np.clip(atlas.stretches, -ENDLESS, ENDLESS)}
+    arrays |= {"boundaries": atlas.boundaries, "crossings": piece.crossings, "marks": piece.marks}
+    geometry = {f.name: getattr(atlas.geometry, f.name) for f in fields(SweptGeometry)}
+    return arrays | nested("geometry", geometry) | nested("tiles", vars(piece.tiles))
+
+
+def swept_piece(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> SweptPiece:
+    geometry = SweptGeometry(*(own[f"geometry/{f.name}"] for f in fields(SweptGeometry)))
+    count, n = len(geometry.ends), len(own["origin"])
+    _check_tables(geometry, n)
+    joins, marks = own["joins"], own["marks"]
+    stretches = np.where(
+        np.abs(own["stretches"]) < ENDLESS, own["stretches"], np.inf * np.sign(own["stretches"] + 0.5)
+    )
+    require(own["boundaries"].shape == own["crossings"].shape == (4 * count,), "sides are missing")
+    require(stretches.shape == (len(joins), 2, 2) and _within(joins, 4 * count), "a join is out of range")
+    require(_within(marks[:, 0], len(singular)) and _within(marks[:, 1], 4 * count), "a mark is out of range")
+    atlas = Atlas(geometry, joins, stretches, own["boundaries"])
+    require(atlas.euler_characteristic == entry["euler_characteristic"], "the faces do not close up")
+    measure, size = float(entry["measure"]), float(entry["size"])
+    require(measure > 0 and size > 0, "a piece has no size")
+    tiles = Tiles.checked(under("tiles", own), atlas)
+    piece = SweptPiece(own["origin"], atlas, tiles, own["crossings"], marks, measure, size)
+    require(piece.leak() is None, "the faces do not meet")
+    return piece
+
+
+def _within(numbers: np.ndarray, count: int) -> bool:
+    return numbers.dtype.kind == "i" and bool(((numbers >= 0) & (numbers < count)).all())
+
+
+def _check_tables(geometry: SweptGeometry, n: int) -> None:
+    """Compiled code reads them, and checks no index."""
+    curves, surface, rows = geometry.curves, geometry.surface, geometry.rows
+    for table, rank, limbs in ((curves, 4, MOST_LIMBS), (surface, 5, MOST_LIMBS), (geometry.ends, 4, KEPT)):
+        sound = table.dtype == np.int64 and table.ndim == rank and table.shape[-1] == limbs and table.size
+        require(sound and np.abs(table).max() <= 2**30, "a table of coefficients is malformed")
+    require(surface.shape[1] > 1 and curves[:, 1:].any(axis=(1, 2, 3)).all(), "a polynomial is constant")
+    coordinates = 3 + max(len(surface) - 2, 0)
+    require(geometry.matrix.shape == (n, coordinates) and geometry.shift.shape == (n,), "the axes do not fit")
+    offsets = geometry.row_offsets
+    require(
+        len(offsets) == len(geometry.stages) + 1 and _within(offsets, len(rows) + 1), "stages are missing"
+    )
+    require((np.diff(offsets) > 1).all() and _within(rows[:, 0], len(curves)), "a stage is out of range")
+    require(
+        np.array_equal(np.unique(geometry.stages[:, 0]), np.arange(len(geometry.ends))), "stages are missing"
+    )
