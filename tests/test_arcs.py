@@ -9,6 +9,11 @@ from scipy.integrate import quad
 from scipy.special import ellipe
 
 import nagpde
+from nagpde.algebra.ring import polynomials
+from nagpde.decomposition.critical.homotopy import Engine
+from nagpde.decomposition.polylines import polylines
+from nagpde.engines.bertini2 import Bertini2
+from nagpde.text import read_equations
 
 CUSP = (13 * sqrt(13) - 8) / 27  # of y^2 = x^3, up to x = 1
 LOBE = quad(lambda t: np.hypot(np.cos(t), np.cos(2 * t)), 0, pi)[0]
@@ -31,6 +36,7 @@ CASES = {
     "abs(x) + abs(y) = 1": [(4 * sqrt(2), ())],
     "abs(x) + abs(y) = 1; y <= 1": [(4 * sqrt(2), ())],
     "abs(x) + abs(y) = 1; x >= 0": [(2 * sqrt(2), (1, 1))],
+    "abs(abs(x) - 1) + abs(y) = 1": [(8 * sqrt(2), ())],
     "y = sqrt(1 - x^2)": [(pi, (0, 0))],
     "y = x^(3/2); x <= 1": [(CUSP, (0, 1))],
     "x^(2/3) + y^(2/3) = 1": [(6, ())],
@@ -50,7 +56,7 @@ def test_pieces(text):
     assert outline(nagpde.decompose(text.split(";"), "x,y")) == CASES[text]
 
 
-@pytest.mark.parametrize("seed", range(0, len(CASES), 3))
+@pytest.mark.parametrize("seed", range(1, len(CASES), 3))
 def test_moved_turned_and_scaled(seed):
     text, rng = list(CASES)[seed], np.random.default_rng(seed)
     scale, (a, b) = 10.0 ** (seed % 7 - 3), rng.integers(-50, 50, 2)
@@ -87,7 +93,9 @@ def test_refusals(text, cause):
         nagpde.decompose(text.split(";"))
 
 
-@pytest.mark.parametrize("text", ["q = p^2", "(p - 7000)*(q + 300) = 1/100", "q^2 = 10^6 p^3", "q = abs(p)"])
+@pytest.mark.parametrize(
+    "text", ["q = p^2", "(p - 7000)*(q + 300) = 1/100", "q^2 = 10^6 p^3", "q = abs(p)", "p + 2q = 100"]
+)
 def test_the_suggested_ball_makes_it_solvable(text):
     with pytest.raises(nagpde.InputError, match="unbounded") as caught:
         nagpde.decompose(text)
@@ -106,3 +114,14 @@ def test_stored_and_drawn(text, tmp_path):
     assert counts["vertices"] == counts["edges"]  # the lobe's ends are one point
     labels = [line.get_label() for line in shape.plot().axes[0].lines]
     assert ("end" in labels) == bool(piece.boundaries)
+
+
+@pytest.mark.parametrize(
+    ("text", "lengths"),
+    [("x^2 - y^2*z", [4]), ("x^2*y^2 + y^2*z^2 + z^2*x^2 - x*y*z", [4] * 3), ("x*y - z^2", [])],
+)
+def test_polylines_follow_singular_curves(text, lengths):
+    ring, (poly,) = polynomials(read_equations(text).expressions, "xyz")
+    system = [poly, *(poly.derivative(i) for i in range(3))]
+    lines = polylines(ring, system, (0.0, 0.0, 0.0), 2.0, Engine(Bertini2(), np.random.default_rng(1)))
+    assert [np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines] == pytest.approx(lengths)

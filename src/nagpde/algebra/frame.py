@@ -11,6 +11,7 @@ from nagpde.algebra.ring import Poly, Rational, Ring, fraction, rational, real
 from nagpde.algebra.terms import Terms
 
 CENTRING_STEPS = 120  # a direction absent from the top degree is found by halving
+SIZELESS = 2.0**-40  # a scale, relative to the distance of the origin
 # Shifting to a point known to 120 digits leaves this much where a coefficient is zero.
 SHIFT_RESIDUE = flint.fmpq(1, 10**90)
 
@@ -32,6 +33,11 @@ class Frame:
     @property
     def centre(self) -> np.ndarray:
         return np.array([real(x) for x in self.origin])
+
+    def resolved(self) -> "Frame":
+        """A line or a cone has no size, and its balanced frame shrinks to nothing; this one does not."""
+        distance = float(np.linalg.norm(self.centre))
+        return self if self.scale > SIZELESS * distance else Frame.near(self.origin, distance)
 
     def offset(self, point: Sequence[Rational]) -> np.ndarray:
         return np.array([real(x - o) for x, o in zip(point, self.origin)])

@@ -41,7 +41,7 @@ class Component:
 
     @cached_property
     def frame(self) -> Frame:
-        return frame_of(self.ring, self.polys)
+        return frame_of(self.ring, self.polys).resolved()
 
     def variety(self, frame: Frame, local: bool = False) -> Variety:
         return Variety([terms(frame.pull(p)) for p in self.numeric], frame.scale, self.dimension, local)
