@@ -13,6 +13,7 @@ from nagpde.algebra.frame import terms
 from nagpde.algebra.groebner import groebner
 from nagpde.algebra.ring import Ring, irreducible_factors, polynomials, rational, real
 from nagpde.algebra.sliced import Sliced
+from nagpde.algebra.variety import Variety
 from nagpde.operators.lagrange import lagrange_weights
 
 X = x, y, z = sympy.symbols("x y z")
@@ -104,6 +105,18 @@ def test_sliced_evaluation_is_within_its_bound(size):
     values, sizes = (a[:, 0] for a in Sliced([terms(poly)], 3)(points))
     assert (np.abs(values - exact) <= EPS * (sizes + np.abs(exact))).all()
     assert size > 1 or np.median(sizes / Evaluator([terms(poly)], 3)(points)[1][:, 0]) < 1e-3
+
+
+@pytest.mark.parametrize("slack", [0, 1e-9])
+def test_projection_onto_a_dense_surface_keeps_its_digits(slack):
+    turn, shift = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]), sympy.Rational(1, 4)
+    ring, (poly,) = ring_of([sum((form / 7 - shift) ** 14 for form in turn @ X) - 1])
+    variety, rng = Variety([terms(ring.numeric(poly))], 1.0, 2), np.random.default_rng(0)
+    rays = rng.uniform(-1, 1, (300, 3))
+    near = rays / np.linalg.norm(rays, 14, axis=1, keepdims=True) * rng.uniform(0.99, 1.01, (300, 1))
+    points, converged = variety.project((near + 0.25) @ turn / 7, slack=slack)
+    assert converged.all()
+    assert np.linalg.norm(points @ turn.T / 7 - 0.25, 14, axis=1) == pytest.approx(1, abs=slack + 2e-13)
 
 
 def test_factors_of_a_polynomial_whose_axes_split_it_finely():

@@ -36,6 +36,16 @@ class Sliced:
         second = (rest + grid) - grid
         return first, second, rest - second + low, bound
 
+    def quickly(self, points: np.ndarray) -> np.ndarray:
+        """Values in plain double precision."""
+        values, step = np.empty((len(points), self.count)), max(1, CHUNK // len(self.weights))
+        coefficients = self.whole * self.weights.T
+        for k in range(0, len(points), step):
+            x = points[k : k + step].T.copy()
+            inner = (coefficients @ self.heads(x[:-1])).reshape(self.count, -1, x.shape[1])
+            values[k : k + step] = np.einsum("rkp,kp->pr", inner, self.powers(x[-1:]))
+        return values
+
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values at real points, and the size of a double whose rounding bounds their error."""
         values, sizes = np.empty((2, len(points), self.count))

@@ -10,6 +10,8 @@ from nagpde.algebra.sliced import Sliced
 from nagpde.algebra.terms import Terms
 
 NEWTON_STEPS = 12
+CLOSE = 1e-6  # a relative step after which a precise one finishes
+MAX_ROUGH_STEP = 0.05  # a longer one may be rounding alone
 BLOCK = 8192  # points whose work arrays stay in cache
 # Double precision serves while a value's terms exceed the gradient by less than this factor.
 MAX_CANCELLATION = 400
@@ -32,8 +34,8 @@ class Variety:
         self.system = System(polys)
         self.m, self.n = self.system.m, self.system.n
         self.codimension = self.n - dimension
-        self._sliced: Sliced | None = None  # takes over from doubles once they often fail
-        self._may_slice = not local and max(map(len, polys)) > MANY_TERMS
+        self._dense = not local and dimension > 1 and max(map(len, polys)) > MANY_TERMS
+        self._cancels = False  # doubles fail so often that slices come first
         self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
 
     def _length(self, points: np.ndarray) -> np.ndarray:
@@ -56,16 +58,24 @@ class Variety:
 
     def _enough_digits(self, points: np.ndarray) -> np.ndarray:
         y = points / self.scale
-        raw, sizes = (self._sliced or self.system.evaluator)(y)
+        raw, sizes = (self._sliced if self._cancels else self.system.evaluator)(y)
         reach = self.weakest(self.system.split(raw)[1]) * self._length(points) / self.scale
         # Terms bound those of their derivatives; the slices' errors do not.
-        redo = sizes[:, : None if self._sliced else self.m].max(axis=1) > MAX_CANCELLATION * reach
-        if self._may_slice and 4 * redo.sum() > len(redo) > MANY_POINTS:
-            self._may_slice, self._sliced = False, Sliced([*self.polys, *self.system.gradients], self.n)
+        redo = sizes[:, : None if self._cancels else self.m].max(axis=1) > MAX_CANCELLATION * reach
+        if self._dense and not self._cancels and 4 * redo.sum() > len(redo) > MANY_POINTS:
+            self._cancels = True
             return self._enough_digits(points)
         if redo.any():
             raw[redo] = self.system.evaluator.precisely(y[redo])
         return raw
+
+    @cached_property
+    def _sliced(self) -> Sliced:
+        return Sliced([*self.polys, *self.system.gradients], self.n)
+
+    def _roughly(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, jacobian = self.system.split(self._sliced.quickly(points / self.scale))
+        return values, jacobian / self.scale
 
     def weakest(self, jacobian: np.ndarray) -> np.ndarray:
         """The smallest singular value that should not be zero."""
@@ -85,40 +95,66 @@ class Variety:
         u, s, vt = np.linalg.svd(_finite(jacobian), full_matrices=False)
         return u[:, :, : self.codimension], s[:, : self.codimension], vt[:, : self.codimension]
 
-    def project(self, points: np.ndarray, fixed: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def project(
+        self, points: np.ndarray, fixed: np.ndarray | None = None, slack: float = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Newton's method onto the variety; the points, and which of them converged.
 
         `fixed` (M, n, k) holds orthonormal directions along which each point must not move.
+        `slack` is a distance from the variety that will do, where more digits are dear.
         """
         if len(points) > BLOCK:
             blocks = [slice(k, k + BLOCK) for k in range(0, len(points), BLOCK)]
-            moved, flags = zip(
-                *(self.project(points[b], fixed if fixed is None else fixed[b]) for b in blocks)
-            )
+            parts = (self.project(points[b], fixed if fixed is None else fixed[b], slack) for b in blocks)
+            moved, flags = zip(*parts)
             return np.concatenate(moved), np.concatenate(flags)
         points = points.copy()
-        done = np.zeros(len(points), bool)
-        active = np.arange(len(points))
-        previous = np.full(len(points), np.inf)
+        done, previous = np.zeros(len(points), bool), np.full(len(points), np.inf)
+        if self._dense and len(points) > MANY_POINTS:
+            previous = self._approach(points, fixed, slack / self.scale or CLOSE)
+            done = previous * self._length(points) < slack
+        active = np.flatnonzero(~done)
+        previous, limit = previous[active], np.full(len(active), np.inf)
         for _ in range(NEWTON_STEPS):
+            if not len(active):
+                break
             x = points.take(active, 0)
-            values, jacobian = self.evaluate(x)
+            step, size = self._step(x, *self.evaluate(x), fixed if fixed is None else fixed[active])
             with np.errstate(all="ignore"):
-                if fixed is not None:
-                    jacobian = jacobian - jacobian @ fixed[active] @ fixed[active].mT
-                step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
-                size = lengths(step) / self._length(x)
                 # Quadratic convergence tells the size of the step that would come next; a leap tells nothing.
                 following = size * np.minimum((size / np.minimum(previous, 1)) ** 2, 1)
-            good = size < previous
+            good = size < limit
             step[~good] = 0
             points[active if len(active) < len(points) else slice(None)] = x - step
             settled = (size < 4 * MAX_CANCELLATION * EPS) | (np.isfinite(previous) & (following < EPS / 4))
             done[active[settled]] = True
-            active, previous = active[good & ~settled], size[good & ~settled]
+            active = active[good & ~settled]
+            previous = limit = size[good & ~settled]
+        return points, done
+
+    def _step(
+        self, x: np.ndarray, values: np.ndarray, jacobian: np.ndarray, fixed: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Newton's step, and its relative size."""
+        with np.errstate(all="ignore"):
+            if fixed is not None:
+                jacobian = jacobian - jacobian @ fixed @ fixed.mT
+            step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
+            return step, lengths(step) / self._length(x)
+
+    def _approach(self, points: np.ndarray, fixed: np.ndarray | None, enough: float) -> np.ndarray:
+        """Move the points in plain doubles while their steps shrink, and give the last one's size."""
+        last, active = np.full(len(points), np.inf), np.arange(len(points))
+        for _ in range(NEWTON_STEPS // 2):
+            x = points.take(active, 0)
+            with np.errstate(all="ignore"):
+                step, size = self._step(x, *self._roughly(x), fixed if fixed is None else fixed[active])
+            good = size < np.minimum(last[active], MAX_ROUGH_STEP)
+            points[active[good]], last[active[good]] = (x - step)[good], size[good]
+            active = active[good & (size > enough)]
             if not len(active):
                 break
-        return points, done
+        return last
 
     def frames(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Orthonormal tangents (M, n, dimension), and co-orientations (M, m * n).
@@ -137,11 +173,11 @@ class Variety:
         c = self.codimension
         return vt[:, c:].mT, (u[:, :, :c] @ vt[:, :c]).reshape(len(points), self.m * self.n)
 
-    def sides(self, points: np.ndarray) -> np.ndarray:
-        """The co-orientations alone."""
+    def sides(self, points: np.ndarray, rough: bool = False) -> np.ndarray:
+        """The co-orientations alone; `rough` ones are good only for telling sheets apart."""
         if self.m > 1:
             return self.frames(points)[1]
-        gradients = self.evaluate(points)[1][:, 0]
+        gradients = (self._roughly if rough and self._dense else self.evaluate)(points)[1][:, 0]
         with np.errstate(all="ignore"):
             return gradients / lengths(gradients)[:, None]
 
@@ -155,7 +191,7 @@ class Variety:
         Its full norm is about the inverse distance to a critical point of the equations.
         """
         y = points / self.scale
-        hessians = self._hessians.precisely(y) if self.local else self._hessians(y)[0]
+        hessians = self._hessians.precisely(y) if self.local else self._hessians.quickly(y)
         hessians = hessians.reshape(-1, self.m, self.n * self.n) / self.scale**2
         return -(self.inverse(self.evaluate(points)[1]) @ hessians).reshape(-1, self.n, self.n, self.n)
 

@@ -19,6 +19,7 @@ from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, s
 from nagpde.errors import ComputationError, place
 
 AREA_NODES = 7  # points each way on a triangle: about nine digits
+AREA_SLACK = 1e-10  # of the piece's size: how far off the surface those points may be
 AREA_CHUNK = 500
 ROUNDING = 1e-9  # of a distance, relative to a rim
 DISPLAY_RINGS = 24
@@ -64,7 +65,7 @@ class SurfacePiece:
     def cloud(self) -> Cloud:
         return Cloud.at(self.variety, self.vertices, Spacing())
 
-    def points(self, triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def points(self, triangles: np.ndarray, weights: np.ndarray, slack: float = 0) -> np.ndarray:
         """The points of the surface with these barycentric coordinates in these triangles."""
         corners = self.triangles.take(triangles, 0)
         guesses = np.einsum("pk,pkn->pn", weights, self.vertices.take(corners, 0))
@@ -82,9 +83,11 @@ class SurfacePiece:
                 guesses[on] += share[on, None] ** 2 * (
                     sheet.tip + ring.at_angles(sheet.guides[:1], theta[None])[0] - chord
                 )
-        points, good = self.variety.project(guesses)
+        points, good = self.variety.project(guesses, slack=slack)
         closest = corners[np.arange(len(corners)), weights.argmax(axis=1)]
-        good &= lengths(self.variety.sides(points) - self.cloud.sides.take(closest, 0)) < SAME_SIDE
+        good &= (
+            lengths(self.variety.sides(points, rough=True) - self.cloud.sides.take(closest, 0)) < SAME_SIDE
+        )
         if not good.all():
             raise ComputationError(
                 f"a mesh point left its sheet near {place(self.origin + guesses[good.argmin()])}"
@@ -107,7 +110,9 @@ class SurfacePiece:
         for k in range(0, len(self.triangles), AREA_CHUNK):
             numbers = np.arange(k, min(k + AREA_CHUNK, len(self.triangles)))
             barycentric = square[:, shifts[numbers]].transpose(1, 0, 2).reshape(-1, 3)
-            x = self.points(np.repeat(numbers, len(square)), barycentric).reshape(len(numbers), *s.shape, -1)
+            x = self.points(np.repeat(numbers, len(square)), barycentric, AREA_SLACK * self.size).reshape(
+                len(numbers), *s.shape, -1
+            )
             a, b = (slope @ x.reshape(len(x), AREA_NODES, -1)).reshape(x.shape), slope @ x
             aa, bb, ab = (np.einsum("tijn,tijn->tij", u, v) for u, v in ((a, a), (b, b), (a, b)))
             density = np.sqrt(np.abs(aa * bb - ab**2))
