@@ -119,6 +119,13 @@ def test_projection_onto_a_dense_surface_keeps_its_digits(slack):
     assert np.linalg.norm(points @ turn.T / 7 - 0.25, 14, axis=1) == pytest.approx(1, abs=slack + 2e-13)
 
 
+def test_stacked_inverse_is_the_pseudo_inverse():
+    ring, polys = ring_of([x**2 + y**2 + z**2 - 1, x * y - z])
+    jacobians = np.random.default_rng(0).standard_normal((100, 2, 3)) * [[1], [1e-4]]
+    inverses = Variety([terms(ring.numeric(p)) for p in polys], 1.0, 1).inverse(jacobians)
+    assert inverses == pytest.approx(np.linalg.pinv(jacobians), rel=1e-8)
+
+
 def test_factors_of_a_polynomial_whose_axes_split_it_finely():
     _, (f, g) = ring_of([x**40 + y**40 + x**3 * y**7 + x * y - 1, x**2 + y**2 - 4])
     assert irreducible_factors(f) == [f]

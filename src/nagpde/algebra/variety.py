@@ -59,7 +59,12 @@ class Variety:
     def _enough_digits(self, points: np.ndarray) -> np.ndarray:
         y = points / self.scale
         raw, sizes = (self._sliced if self._cancels else self.system.evaluator)(y)
-        reach = self.weakest(self.system.split(raw)[1]) * self._length(points) / self.scale
+        jacobian = self.system.split(raw)[1]
+        if 1 < self.m == self.codimension:  # a lower bound serves, and spares the singular values
+            slope = np.nan_to_num(1 / lengths(self.inverse(jacobian).reshape(len(y), self.n * self.m)))
+        else:
+            slope = self.weakest(jacobian)
+        reach = slope * self._length(points) / self.scale
         # Terms bound those of their derivatives; the slices' errors do not.
         redo = sizes[:, : None if self._cancels else self.m].max(axis=1) > MAX_CANCELLATION * reach
         if self._dense and not self._cancels and 4 * redo.sum() > len(redo) > MANY_POINTS:
@@ -88,6 +93,8 @@ class Variety:
         with np.errstate(all="ignore"):
             if self.m == 1:
                 return jacobian.mT / np.einsum("pmn,pmn->p", jacobian, jacobian)[:, None, None]
+            if self.m == self.codimension and len(jacobian) > MANY_POINTS:
+                return _right_inverse(jacobian)
             u, s, vt = self._svd(jacobian)
             return (vt.mT / s[:, None]) @ u.mT
 
@@ -198,6 +205,20 @@ class Variety:
     def second_form(self, points: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """The second fundamental form (M, n, dimension, dimension)."""
         return tangents.mT[:, None] @ self.bending(points) @ tangents[:, None]
+
+
+def _right_inverse(matrices: np.ndarray) -> np.ndarray:
+    """For independent rows, by modified Gram-Schmidt on the whole stack: LAPACK pays for each matrix."""
+    rows = matrices.transpose(1, 2, 0).copy()
+    lower = np.zeros((len(rows), len(rows), len(matrices)))
+    for i, row in enumerate(rows):
+        lower[i, i] = np.sqrt((row * row).sum(axis=0))
+        row /= lower[i, i]
+        lower[i + 1 :, i] = (rows[i + 1 :] * row).sum(axis=1)
+        rows[i + 1 :] -= lower[i + 1 :, i, None] * row
+    for i in reversed(range(len(rows))):
+        rows[i] = (rows[i] - (lower[i + 1 :, i, None] * rows[i + 1 :]).sum(axis=0)) / lower[i, i]
+    return rows.transpose(2, 1, 0)
 
 
 def _finite(matrices: np.ndarray) -> np.ndarray:

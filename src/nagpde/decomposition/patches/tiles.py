@@ -69,7 +69,9 @@ class Tiles(_Rows):
 
     def sites(self, xi: np.ndarray, eta: np.ndarray) -> Sites:
         sigma, tau = self.coordinates(xi, eta)
-        return Sites(np.repeat(self.patches, tau.shape[1] * tau.shape[2]), np.repeat(sigma, tau.shape[2]), tau.ravel())
+        return Sites(
+            np.repeat(self.patches, tau.shape[1] * tau.shape[2]), np.repeat(sigma, tau.shape[2]), tau.ravel()
+        )
 
     def evaluate(
         self, atlas: Atlas, xi: np.ndarray, eta: np.ndarray
