@@ -1,11 +1,13 @@
 """Univariate polynomials in ball arithmetic, at a precision that rises until each question is settled."""
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, TypeVar
 
 import flint
 
+from nagpde.algebra.isolation import Bracket, brackets
 from nagpde.errors import ComputationError
 
 Ball = Any  # flint.arb
@@ -14,6 +16,7 @@ Result = TypeVar("Result")
 
 FIRST_BITS, MOST_BITS = 640, 2**15
 NEWTON_STEPS = 20
+FEW_ROOTS = 10  # up to this degree it is quicker to find the complex roots too
 
 
 class Imprecise(Exception):
@@ -86,10 +89,33 @@ def rounded(poly: BallPoly) -> Any:
     )
 
 
-def isolated_roots(poly: Any) -> list[Ball]:
-    """The real roots of an integer polynomial, roughly."""
-    with flint.ctx.workprec(64):
-        return [root.real for root, _ in poly.complex_roots() if root.imag.is_zero()]
+def bracketed(poly: BallPoly) -> list[Bracket]:
+    if (found := brackets(poly)) is None:
+        raise Imprecise
+    return found
+
+
+def root_in(poly: BallPoly, low: Ball, high: Ball, guess: Ball | None = None) -> Ball:
+    """The one root between two numbers, by Newton's method, with bisection where that is slow."""
+    slope, at_low = poly.derivative(), poly(low)
+    if at_low.contains(0):
+        raise Imprecise
+    rising, a, b = at_low < 0, low.mid(), high.mid()
+    x, last = ((a + b) / 2 if guess is None else guess).mid(), b - a
+    floor = (abs(a) + abs(b)).mid() * flint.arb(2) ** (4 - flint.ctx.prec)
+    while not (value := poly(x)).contains(0) and b - a > floor:
+        a, b = (x, b) if (value < 0) == rising else (a, x)
+        step = (value / slope(x)).mid()
+        if abs(step) < floor:
+            break
+        if not (a < x - step < b and 3 * abs(step) < last):
+            step = x - (a + b) / 2
+        x, last = (x - step).mid(), abs(step) if abs(step) < (b - a) / 4 else b - a
+    radius = (8 * (value / slope(x)).abs_upper() + floor).abs_upper()
+    root = x + flint.arb(0, radius)
+    if not (_narrow(root) and low < root < high and poly(x - radius) * poly(x + radius) < 0):
+        raise Imprecise
+    return root
 
 
 def polished(poly: BallPoly, root: Ball) -> Ball:
@@ -97,7 +123,7 @@ def polished(poly: BallPoly, root: Ball) -> Ball:
     for _ in range(NEWTON_STEPS):
         root = root.mid()
         step = poly(root) / slope(root)
-        if step.contains(0) or abs(step) < flint.arb(2) ** -flint.ctx.prec:
+        if step.contains(0) or abs(step) < (1 + abs(root)) * flint.arb(2) ** (4 - flint.ctx.prec):
             root += flint.arb(0, 2 * step.abs_upper())
             break
         root -= step
@@ -112,7 +138,42 @@ def real_roots(poly: BallPoly) -> list[Ball]:
     """Ascending, of a squarefree polynomial."""
     if poly.degree() < 1:
         return []
-    return ascending([polished(poly, root) for root in isolated_roots(rounded(poly))])
+    if poly.degree() > FEW_ROOTS:
+        return [root_in(poly, ball_of(low), ball_of(high)) for low, high in bracketed(poly)]
+    whole = rounded(poly)
+    with flint.ctx.workprec(64):
+        rough = [root.real for root, _ in whole.complex_roots() if root.imag.is_zero()]
+    return ascending([polished(poly, root) for root in rough])
+
+
+def smallest_roots(poly: BallPoly, count: int) -> list[Any]:
+    """So many complex roots of a squarefree polynomial, which lie far nearer to 0 than the others."""
+    low = poly.coeffs()[: count + 1]
+    if low[-1].contains(0) or low[0].contains(0):
+        raise Imprecise
+    unit = max((abs(c / low[-1]).abs_upper().root(count - k).mid() for k, c in enumerate(low[:-1])))
+    scaled = flint.acb_poly(poly(flint.arb_poly([0, unit])))
+    slope = scaled.derivative()
+    rough = rounded(flint.arb_poly([c * unit**k for k, c in enumerate(low)]))
+    with flint.ctx.workprec(64):
+        roots = [root.mid() for root, _ in rough.complex_roots()]
+    # The low terms alone may not tell the roots apart. Aberth's iteration keeps them from meeting.
+    roots = [root + flint.acb(k + 1, 1) / 2**56 for k, root in enumerate(roots)]
+    for _ in range(flint.ctx.prec):
+        steps = [scaled(root) / slope(root) for root in roots]
+        if len(roots) == count and all(
+            abs(e.mid()) < 4 * e.rad() + flint.arb(2) ** (8 - flint.ctx.prec) for e in steps
+        ):
+            radii = [poly.degree() * step.abs_upper() for step in steps]
+            discs = [root + flint.acb(flint.arb(0, r), flint.arb(0, r)) for root, r in zip(roots, radii)]
+            if any(a.overlaps(b) for a, b in itertools.combinations(discs, 2)):
+                break
+            return [unit * disc for disc in discs]
+        if len(roots) < count or not all(step.is_finite() for step in steps):
+            break
+        pulls = [sum(1 / (root - other) for other in roots if other is not root) for root in roots]
+        roots = [(root - e.mid() / (1 - e.mid() * pull)).mid() for root, e, pull in zip(roots, steps, pulls)]
+    raise Imprecise
 
 
 def ascending(items: list[Any], key: Callable[[Any], Ball] = lambda item: item) -> list[Any]:

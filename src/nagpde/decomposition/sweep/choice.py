@@ -2,23 +2,28 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import flint
 import numpy as np
 
+from nagpde.algebra.budget import charged
 from nagpde.algebra.directions import special_directions
 from nagpde.algebra.frame import Frame
 from nagpde.algebra.region import Region
+from nagpde.algebra.resultants import is_squarefree, projected_degrees
 from nagpde.algebra.ring import Poly
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.sweep.model import Axes, Model, NotGeneric
+from nagpde.decomposition.sweep.projection import on_a_line
 
 FIRST_SIZE, GROWTH = 8, 2**0.5  # of the integers in the axes
-MOST_DIRECTIONS = 24  # that are judged
+LAST_GROWTH = 40
+GENERIC_SIZE = 2**12
+MOST_CHOICES = 24  # that are judged
 
-Direction = tuple[int, ...] | None  # None stands for a generic one
+Chooser = Callable[[int], Axes]
 
 
 def models(
@@ -26,8 +31,8 @@ def models(
 ) -> Iterator[Model]:
     """Without end, the most promising first, and no two alike. With no parts, the surface is the plane."""
     seen = []
-    for attempt, direction in enumerate(itertools.cycle(_best_directions(parts, region, frame, rng))):
-        axes = Axes.random(frame, rng, round(FIRST_SIZE * GROWTH**attempt), direction)
+    for attempt, choose in enumerate(itertools.cycle(_choosers(parts, region, frame, rng))):
+        axes = choose(round(FIRST_SIZE * GROWTH ** min(attempt, LAST_GROWTH)))
         if axes.matrix not in seen:
             seen.append(axes.matrix)
             try:
@@ -37,61 +42,56 @@ def models(
             yield model
 
 
-def _best_directions(
+@charged()
+def _choosers(
     parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator
-) -> list[Direction]:
-    """Those of z that give the lowest degrees. The first looks across the shape where it is thinnest."""
+) -> list[Chooser]:
+    """Ways to draw axes that give the lowest degrees. The first looks through a shape where it is thin."""
     ring = region.ring
-    if ring.n != 3:
-        return [None if parts else (0, 0, 1)]
-    polys = [part.polys[0] for part in parts]
-    pulled = [frame.pull(ring.numeric(poly)) for poly in polys]
-    found = {direction for poly in pulled for direction in special_directions(poly, rng)}
-    found |= {(1, 0, 0), (0, 1, 0), (0, 0, 1)}
-    directions = sorted(found, key=lambda v: (sum(map(abs, v)), v))[:MOST_DIRECTIONS]
-    images = ring.modular(polys), ring.modular([f for cut in region.cuts for f, _ in cut.factor()[1]])
-    costs = [_cost(*images, direction, rng) for direction in directions]
-    if _cost(*images, rng.integers(2**30, size=3).tolist(), rng) < min(costs):
-        return [None]
-    best = [direction for direction, cost in zip(directions, costs) if cost == min(costs)]
-    return [*sorted(best, key=lambda direction: -sum(_steepness(poly, direction) for poly in pulled))]
+    generic = partial(Axes.random, frame, rng)
+    if ring.n < 3:
+        return [partial(generic, along=2)]
+    choosers: list[Chooser]
+    if ring.n == 3:
+        pulled = [frame.pull(ring.numeric(part.polys[0])) for part in parts]
+        found = {direction for poly in pulled for direction in special_directions(poly, rng)}
+        found |= {(1, 0, 0), (0, 1, 0), (0, 0, 1)}
+        directions = sorted(found, key=lambda v: (sum(map(abs, v)), v))[:MOST_CHOICES]
+        directions.sort(key=lambda direction: -sum(_steepness(poly, direction) for poly in pulled))
+        choosers = [partial(generic, along=direction) for direction in directions]
+    else:
+        planes = list(itertools.combinations(range(ring.n), 2))[:MOST_CHOICES]
+        choosers = [partial(Axes.over, frame, rng, plane) for plane in planes]
+    choosers.append(generic)
+    costs = []
+    for choose in choosers:
+        try:
+            costs.append(_cost(parts, region, choose(GENERIC_SIZE)))
+        except NotGeneric:
+            costs.append((math.inf,))
+    return [choose for choose, cost in zip(choosers[:-1], costs) if cost == min(costs)] or [generic]
 
 
 def _steepness(poly: Poly, direction: Sequence[int]) -> float:
     z = poly.context().gens()[0]
     line = poly.compose(*(v * z for v in direction))
-    c = line.leading_coefficient()
+    c = line.leading_coefficient() or flint.fmpq(1)
     size = math.log(abs(int(c.p))) - math.log(int(c.q))
     return round(size - int(line.total_degree()) * math.log(math.hypot(*direction)), 6)
 
 
-def _cost(polys: list[Poly], cuts: list[Poly], direction: Sequence[int], rng: np.random.Generator) -> tuple:
-    """The degree of the plane curves, as a generic line meets them modulo a prime, and then that in z."""
-    context = polys[0].context()
-    prime, (_, u, z, _) = context.modulus(), context.gens()
-    plane = [int(rng.integers(prime)) + int(rng.integers(prime)) * u + v * z for v in direction]
-    polys, cuts = ([p.compose(0 * u, *plane) for p in some] for some in (polys, cuts))
-    if any(not p.degrees()[2] or any(m[1] and m[2] == p.degrees()[2] for m in p.monoms()) for p in polys):
-        return (math.inf,)
-    pairs = [(f, f.derivative(2)) for f in polys]
-    pairs += [*itertools.combinations(polys, 2), *itertools.product(polys, cuts)]
-    product = math.prod(_resultant(f, g) or 1 for f, g in pairs) * flint.nmod_poly([1], prime)
-    degrees = [part.degree() for part, _ in product.factor_squarefree()[1]]
-    return sum(degrees) ** 2 + sum(d**2 for d in degrees), sum(p.degrees()[2] for p in polys)
-
-
-def _resultant(f: Poly, g: Poly) -> Any:
-    prime = f.context().modulus()
-    rows = []
-    for poly in (f, g):
-        table = np.zeros([max(int(d), 0) + 1 for d in poly.degrees()[2:0:-1]], int)
-        for m, c in poly.terms():
-            table[int(m[2]), int(m[1])] = int(c)
-        rows.append([flint.nmod_poly(row, prime) for row in table.tolist()])
-    x = flint.nmod_poly([0, 1], prime)
-    result, nodes = 0 * x, x**0
-    for u in range(max(int(f.total_degree() * g.total_degree()), 0) + 1):
-        a, b = (flint.nmod_poly([c(u) for c in some], prime) for some in rows)
-        result += nodes * ((a.resultant(b) - result(u)) / nodes(u))
-        nodes *= x - u
-    return result
+def _cost(parts: Sequence[Component], region: Region, axes: Axes) -> tuple[float, ...]:
+    """About twice the number of complex events, and then the degree in z. One line shows both."""
+    ring = region.ring
+    if ring.n == 3:
+        model = Model.of(parts, region, axes)
+        factors, pairs = model.factors, model.pairs
+    else:
+        found = [on_a_line(part, axes.point(ring.x), region.cuts) for part in parts]
+        factors = [polys[0] for polys in found]
+        pairs = [*((f, f.derivative(2)) for f in factors), *itertools.combinations(factors, 2)]
+        pairs += [(polys[0], cut) for polys in found for cut in polys[ring.n - 2 :]]
+        if not is_squarefree(ring, math.prod(factors)):
+            raise NotGeneric
+    degrees = projected_degrees(ring, pairs)
+    return sum(degrees) ** 2 + sum(d**2 for d in degrees), sum(f.degrees()[2] for f in factors)

@@ -4,46 +4,81 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import flint
+import numpy as np
 
 from nagpde.algebra import balls
-from nagpde.algebra.balls import Ball
-from nagpde.algebra.resultants import discriminant, resultant
+from nagpde.algebra.balls import Ball, BallPoly, Imprecise
+from nagpde.algebra.budget import charged
+from nagpde.algebra.isolation import Bracket
+from nagpde.algebra.region import generator_ball
+from nagpde.algebra.resultants import meetings
+from nagpde.algebra.ring import Ring
 from nagpde.decomposition.sweep.model import Model, NotGeneric
+from nagpde.progress import stage
+
+BITS_A_ROOT = 4  # that the values of an eliminant typically lose
+
+
+@dataclass(eq=False)
+class Eliminant:
+    """A squarefree polynomial in s."""
+
+    ring: Ring
+    table: np.ndarray  # of integers, by the powers of s and a
+    bits: int = balls.FIRST_BITS  # what its roots last needed, beyond the digits asked of them
+    _polys: dict[int, BallPoly] = field(default_factory=dict)
+
+    def poly(self) -> BallPoly:
+        bits = flint.ctx.prec
+        if bits not in self._polys:
+            a = generator_ball(self.ring)
+            self._polys[bits] = flint.arb_poly([flint.arb_poly(list(row))(a) for row in self.table])
+        return self._polys[bits]
+
+    def brackets(self) -> list[Bracket]:
+        bits = balls.FIRST_BITS << (BITS_A_ROOT * len(self.table) // balls.FIRST_BITS).bit_length()
+        return balls.precisely(lambda: balls.bracketed(self.poly()), bits)
 
 
 @dataclass(eq=False)
 class Event:
-    poly: Any  # squarefree, with integer coefficients
-    guess: Ball
+    eliminant: Eliminant
+    bracket: Bracket
     curves: set[int]  # those that take part
-    _values: dict[int, Ball] = field(default_factory=dict)
+    _value: Ball = None
 
     @property
     def s(self) -> Ball:
         """To the working precision."""
-        bits = flint.ctx.prec
-        if bits not in self._values:
+        bits, eliminant = flint.ctx.prec, self.eliminant
+        wanted = flint.arb(2) ** -bits
 
-            def polish() -> Ball:
-                return balls.polished(flint.arb_poly(self.poly), self.guess)
+        def refined() -> Ball:
+            low, high = map(balls.ball_of, self.bracket)
+            root = balls.root_in(eliminant.poly(), low, high, self._value)
+            if not root.rad() < wanted:
+                raise Imprecise
+            eliminant.bits = flint.ctx.prec - bits
+            return root
 
-            self._values[bits] = self.guess = balls.precisely(polish, 2 * bits)
-        return self._values[bits]
+        if self._value is None or not self._value.rad() < wanted:
+            self._value = balls.precisely(refined, bits + eliminant.bits)
+        return self._value
 
 
+@charged()
 def events_of(model: Model) -> list[Event]:
-    curves = model.curves
-    polys = [({k}, discriminant(curve)) for k, curve in enumerate(curves) if len(curve) > 2]
-    polys += [({j, k}, resultant(a, b)) for (j, a), (k, b) in itertools.combinations(enumerate(curves), 2)]
-    found = [
-        Event(part, root, set(members))
-        for members, poly in polys
-        for part, _ in poly.factor_squarefree()[1]
-        for root in balls.isolated_roots(part)
-    ]
+    curves, ring = model.curves, model.ring
+    pairs = [({k}, curve, curve.derivative(1)) for k, curve in enumerate(curves) if curve.degrees()[1] > 1]
+    pairs += [({j, k}, a, b) for (j, a), (k, b) in itertools.combinations(enumerate(curves), 2)]
+    stage("finding the critical values of the sweep")
+    found = []
+    for members, first, second in pairs:
+        for table in meetings(ring, first, second):
+            eliminant = Eliminant(ring, table)
+            found += [Event(eliminant, bracket, set(members)) for bracket in eliminant.brackets()]
     merged: list[Event] = []
     with flint.ctx.workprec(balls.FIRST_BITS):
         for event in sorted(found, key=lambda event: event.s.mid()):
@@ -79,7 +114,7 @@ def critical_sections(model: Model, event: Event) -> tuple[list[Ball], int, int]
         product *= polys[k]
     repeated = balls.repeated_part(product)
     if repeated.degree() < 1:
-        return None  # the event belongs to a conjugate, or lies at infinity
+        return None  # the event lies at infinity
     centre = -repeated[repeated.degree() - 1] / repeated.degree()
     if balls.multiplicity(repeated, centre) < repeated.degree():
         raise NotGeneric

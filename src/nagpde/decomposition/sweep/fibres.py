@@ -11,6 +11,7 @@ import flint
 from nagpde.algebra import balls
 from nagpde.algebra.balls import Ball, BallPoly, Imprecise
 from nagpde.decomposition.sweep.model import Model
+from nagpde.decomposition.sweep.preimages import singular_points
 
 CLEAR = 16  # a root has come to its limit when it is so many times closer to it than to any other
 SAME_TERM, MATCHED = 0.05, 0.005  # between leading Puiseux terms, relative to the largest
@@ -21,7 +22,11 @@ class Root:
     z: Ball
     multiplicity: int
     special: bool  # a multiple root, or on a cut
-    singular: bool  # the gradient of F vanishes
+    places: list[list[Ball]]  # the singular points of the surface here, in the user's coordinates
+
+    @property
+    def singular(self) -> bool:
+        return bool(self.places)
 
 
 def roots_over(model: Model, s: Ball, t: Ball) -> list[Root]:
@@ -31,9 +36,9 @@ def roots_over(model: Model, s: Ball, t: Ball) -> list[Root]:
     for z in balls.real_roots(poly // repeated):
         count = 1 + balls.multiplicity(repeated, z)
         singular = count > 1 and all(balls.vanishes(model.in_z(g, s, t)(z)) for g in model.gradient)
-        found.append(
-            Root(z, count, count > 1 or any(map(balls.vanishes, model.cut_values(s, t, z))), singular)
-        )
+        places = singular_points(model, s, t, z, count) if singular else []
+        special = count > 1 or any(map(balls.vanishes, model.cut_values(s, t, z)))
+        found.append(Root(z, count, special, places))
     return found
 
 

@@ -11,18 +11,16 @@ import flint
 import numpy as np
 
 from nagpde.algebra.balls import Ball, BallPoly
+from nagpde.algebra.budget import charged
 from nagpde.algebra.frame import Frame, power_of_two
 from nagpde.algebra.region import Region, generator_ball, value_at
-from nagpde.algebra.resultants import Plane
+from nagpde.algebra.resultants import SPACE, NotGeneric, Pair, is_squarefree, projections
 from nagpde.algebra.ring import Poly, Rational, Ring, rational
 from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.sweep.projection import projected
+from nagpde.progress import stage
 
-SPACE = flint.fmpq_mpoly_ctx.get(("s", "t", "z", "a"), "lex")  # a generates the number field
 SKEW = 0.5  # the least determinant of the coordinate directions, as unit vectors
-
-
-class NotGeneric(Exception):
-    """These coordinates line two features up, or point along an asymptote."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +54,19 @@ class Axes:
         unit = rational(frame.scale) / 2 ** int(math.log2(size))
         return cls(frame.origin, [[unit * m for m in row] for row in rows[: len(frame.origin)]])
 
+    @classmethod
+    def over(cls, frame: Frame, rng: np.random.Generator, plane: Sequence[int], size: int) -> "Axes":
+        """s and t span the plane of two coordinates, and z combines the others."""
+        n = len(frame.origin)
+        rest = [k for k in range(n) if k not in plane]
+        a, b = size, int(rng.choice([-1, 1]) * rng.integers(1, size))
+        matrix = np.zeros((n, n), int)
+        matrix[np.ix_(plane, [0, 1])] = rng.permutation([[a, b], [-b, a + 1]])
+        matrix[rest, range(2, n)] = size
+        matrix[rest[0], 3:] = rng.choice([-1, 1], n - 3) * rng.integers(1, size, n - 3)
+        unit = rational(frame.scale) / 2 ** int(math.log2(size))
+        return cls(frame.origin, [[unit * int(m) for m in row] for row in matrix])
+
     def point(self, y: Sequence[Any]) -> list[Any]:
         return [o + sum(m * v for m, v in zip(row, y)) for o, row in zip(self.origin, self.matrix)]
 
@@ -71,21 +82,33 @@ class Model:
     ring: Ring
     axes: Axes
     region: Region
+    parts: Sequence[Component]
     factors: list[Poly]
     lifts: list[Poly]
-    shadows: list[Poly]  # in (s, t): the projections of the cuts
+    shadows: list[Pair]  # a factor, and a polynomial that vanishes where a cut meets it
     _tables: dict[tuple[int, int], Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, parts: Sequence[Component], region: Region, axes: Axes) -> "Model":
         """With no parts, the surface is the whole plane."""
         ring = region.ring
-        s, t, z, a = SPACE.gens()
-        images = [*axes.point([s, t, z]), 0 * a, a]
-        factors = [part.polys[0].compose(*images, ctx=SPACE) for part in parts] or [z]
-        cuts = [f.compose(*images, ctx=SPACE) for cut in region.cuts for f, _ in cut.factor()[1]]
-        shadows = [f.resultant(cut, "z") for f in factors for cut in cuts]
-        return cls(ring, axes, region, factors, [], shadows)
+        if ring.n <= 3:
+            s, t, z, a = SPACE.gens()
+            images = [*axes.point([s, t, z]), 0 * a, a]
+            factors = [part.polys[0].compose(*images, ctx=SPACE) for part in parts] or [z]
+            cuts = [cut.compose(*images, ctx=SPACE) for cut in region.cuts]
+            return cls(ring, axes, region, parts, factors, [], list(itertools.product(factors, cuts)))
+        stage("projecting the surface to three dimensions")
+        found = [projected(part, axes.point(ring.x), region.cuts) for part in parts]
+        factors = [polys[0] for polys in found]
+        shadows = [(polys[0], cut) for polys in found for cut in polys[ring.n - 2 :]]
+        model = cls(ring, axes, region, parts, factors, [], shadows)
+        others = [math.prod(factors[:k] + factors[k + 1 :]) for k in range(len(parts))]
+        for i in range(1, ring.n - 2):
+            model.lifts.append(model.reduced(sum(polys[i] * rest for polys, rest in zip(found, others))))
+        if len(parts) > 1 and not is_squarefree(ring, model.surface):
+            raise NotGeneric
+        return model
 
     def reduced(self, poly: Poly) -> Poly:
         return poly % self._minimal
@@ -102,18 +125,20 @@ class Model:
             raise NotGeneric
         return product
 
-    @cached_property
-    def curves(self) -> list[Plane]:
-        """Irreducible over Q. Conjugates of the true curves come along, and do no harm."""
+    @property
+    def pairs(self) -> list[Pair]:
+        """The sheets change where the two polynomials of a pair meet."""
         _ = self.surface
-        found = [f.discriminant("z") for f in self.factors if f.degrees()[2] > 1]
-        found += [f.resultant(g, "z") for f, g in itertools.combinations(self.factors, 2)]
-        irreducible: list[Poly] = []
-        for poly in map(self.reduced, [*found, *self.shadows]):
-            for part, _ in poly.factor()[1]:
-                norm = part.resultant(self._minimal, "a") if part.degrees()[3] else part
-                irreducible += [f for f, _ in norm.factor()[1] if f not in irreducible]
-        return [_plane(poly) for poly in irreducible]
+        pairs = [(f, f.derivative(2)) for f in self.factors]
+        pairs += [*itertools.combinations(self.factors, 2), *self.shadows]
+        return [(self.reduced(f), self.reduced(g)) for f, g in pairs]
+
+    @cached_property
+    @charged()
+    def curves(self) -> list[Poly]:
+        """In s and t: squarefree, coprime, and with constant leading coefficients in t."""
+        stage("projecting the surface")
+        return projections(self.ring, self.pairs)
 
     def table(self, poly: Poly) -> list[list[BallPoly]]:
         """For each power of z and of t, a polynomial in s. All share the scale of F."""
@@ -135,8 +160,8 @@ class Model:
 
     def curve_at(self, k: int, s: Ball) -> BallPoly:
         """Monic in t."""
-        curve = self.curves[k]
-        return flint.arb_poly([c(s) / curve[-1][0] for c in curve])
+        (rows,) = self.table(self.curves[k])
+        return flint.arb_poly([row(s) / rows[-1][0] for row in rows[:-1]] + [1])
 
     @cached_property
     def gradient(self) -> list[Poly]:
@@ -152,14 +177,3 @@ class Model:
             return []
         point, generator = self.lifted(s, t, z), generator_ball(self.ring)
         return [value_at(cut, point, generator) for cut in self.region.cuts]
-
-
-def _plane(poly: Poly) -> Plane:
-    scale = math.lcm(*(int(c.q) for c in poly.coeffs()))
-    rows = np.zeros([int(d) + 1 for d in poly.degrees()[1::-1]], object)
-    for (i, j, _, _), c in poly.terms():
-        rows[int(j), int(i)] = (c * scale).p
-    curve = [flint.fmpz_poly(list(row)) for row in rows]
-    if len(curve) < 2 or curve[-1].degree():
-        raise NotGeneric
-    return curve

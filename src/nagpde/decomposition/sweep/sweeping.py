@@ -25,7 +25,11 @@ Row = tuple[int, int, int]  # a curve, its root's number, and the number of the 
 @dataclass(eq=False)
 class Vertex:
     point: tuple[Fraction, Fraction, Fraction]
-    singular: bool
+    places: list[tuple[Fraction, ...]]  # the singular points here, in the user's coordinates
+
+    @property
+    def singular(self) -> bool:
+        return bool(self.places)
 
 
 @dataclass(eq=False)
@@ -147,10 +151,9 @@ class Sweep:
             left, right = ([j for j, limit in enumerate(side) if limit == k] for side in reached)
             seam = None
             if not left and not right:
-                if root.singular and not model.lifts:
-                    point = model.lifted(s, t, root.z)
-                    if model.region.verdict(point) == INSIDE:
-                        self.whiskers.append(tuple(map(balls.exact, point)))
+                self.whiskers += [
+                    _exact(point) for point in root.places if model.region.verdict(point) == INSIDE
+                ]
             elif root.special:
                 verdicts = [sectors[0][j] for j in left] + [sectors[1][j] for j in right]
                 counts = len(left), len(right)
@@ -245,7 +248,7 @@ class Sweep:
         vertices = [
             None
             if not root.special or (crossing and _passes(root, *link))
-            else Vertex((balls.exact(s), balls.exact(t), balls.exact(root.z)), root.singular)
+            else Vertex((balls.exact(s), balls.exact(t), balls.exact(root.z)), list(map(_exact, root.places)))
             for root, link in zip(roots, links)
         ]
         return new, _Change(list(map(balls.exact, values)), below, vertices, *outer), links
@@ -297,6 +300,10 @@ class Sweep:
                     face.stages.append((event, rows))
         for face in previous.values():
             face.end = event
+
+
+def _exact(point: list[Ball]) -> tuple[Fraction, ...]:
+    return tuple(map(balls.exact, point))
 
 
 def _passes(root: fibres.Root, arriving: list[_Point], leaving: list[_Point]) -> bool:

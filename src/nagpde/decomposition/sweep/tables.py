@@ -33,7 +33,7 @@ def geometry_of(model: Model, patches: Sequence[Patch]) -> SweptGeometry:
     with flint.ctx.workprec(limbs.BITS * limbs.MOST_LIMBS + 200):
         polys = [model.surface, *([model.surface.derivative(2), *model.lifts] if model.lifts else [])]
         tables = [model.table(poly) for poly in polys]
-        planes = [[[flint.arb_poly(c)] for c in curve] for curve in model.curves]
+        planes = [[[row] for row in model.table(curve)[0]] for curve in model.curves]
         s = Fraction(2) ** math.ceil(math.log2(max(abs(end) for patch in patches for end in patch.s)))
         t = max(_root_bound(plane, s, Fraction(1)) for plane in planes)
         z = _root_bound(tables[0], s, t)
