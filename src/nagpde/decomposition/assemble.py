@@ -23,6 +23,7 @@ from nagpde.progress import stage
 
 SAME_POINT_BITS = 300  # singular points are known to 400
 SHARE = 0.45  # of the distance to the next vertex that a local expansion may cover
+PATIENT = 50_000  # an effort, in vertices, above which sharp sheets are followed too
 LARGEST_CHART = 0.35  # of the component's extent
 
 
@@ -169,7 +170,7 @@ class _Local:
                 LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf)
             )
             reach = min(self._clearance(j), largest / 2), largest
-            links.append(link(self.part, self.frame, j, entry.point, reach, degrees.count(1), self.engine))
+            links.append(link(self.part, self.frame, j, entry.point, reach, degrees.count(1), self.engine, effort > PATIENT))
             entry.degrees += degrees
             entry.sheets += links[-1].count
         stage("triangulating")

@@ -14,7 +14,7 @@ from nagpde.algebra.ring import Poly, Ring, real
 from nagpde.algebra.terms import Terms
 from nagpde.decomposition.advice import ball_inequality, emptiness
 from nagpde.decomposition.arcs import assemble_arcs
-from nagpde.decomposition.assemble import Assembly, assemble
+from nagpde.decomposition.assemble import PATIENT, Assembly, assemble
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.complexes import lying_on, own_cells, restricted
 from nagpde.decomposition.critical.components import Component, components
@@ -67,7 +67,7 @@ def build(
     found = _find_cells(parts, cells) if callable(cells) else cells
     seeds = np.zeros((0, ring.n)) if found is None else found.face_points
     if dimension == 1 or triangles:
-        assembly = _traced(parts, region, engine, seeds, 2 * triangles + EFFORTS[0])
+        assembly = _traced(parts, region, engine, seeds, 2 * triangles + PATIENT)
     else:
         assembly = _surface(parts, region, engine, seeds)
     _report_omissions(assembly, parts, region, lower, equations.variables, engine.rng)
@@ -117,7 +117,7 @@ def _surface(parts: Sequence[Component], region: Region, engine: Engine, seeds: 
         except TooLarge:
             raise
         except (RealCurve, ComputationError) as error:
-            thin = isinstance(error, TooThin)
+            thin = not isinstance(error, RealCurve)
     from nagpde.decomposition.sweep.assembly import swept  # it loads Numba
 
     try:

@@ -41,7 +41,7 @@ class Shape:
     parameters: Mapping[str, str] = field(default_factory=dict)  # exact values, as text
     inequalities: tuple[str, ...] = ()
     singular_curves: tuple[SingularCurve, ...] = ()
-    thin: bool = False  # triangles would serve too, but many
+    thin: bool = False  # triangles were given up early, and with patience may yet serve
 
     def report(self) -> dict[str, Any]:
         """What `nagpde decompose --json` prints."""

@@ -73,6 +73,7 @@ class Space:
     neighbours: np.ndarray  # (C, 2) sides in contact
     boundaries: np.ndarray  # (E * S,) as in an atlas
     side_points: np.ndarray  # (E * S, M, n)
+    defects: sparse.bsr_array | None = None  # of traces: parts that no flux holds, and a penalty must
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -99,10 +100,11 @@ class Space:
     @cached_property
     def rim_lengths(self) -> np.ndarray:
         """Quadrature weights of the rim's unknowns."""
-        points, element = self.side_points[self.leaders[self.rim]], self.element
+        element = self.element
         if element.dimension == 1:
-            return np.ones(len(points))
-        velocity = gauss(element.p).derivative @ (points - points[:, :1])
+            return np.ones(len(self.rim))
+        owners, sides = np.divmod(self.leaders[self.rim], 4)
+        velocity = element.extension[sides] @ self.tangents[owners, 1 - sides // 2]
         return (np.linalg.norm(velocity, axis=2) * element.side_weights).ravel()
 
     def scatter(self, x: np.ndarray) -> np.ndarray:

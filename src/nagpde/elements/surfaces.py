@@ -85,7 +85,7 @@ class TiledMesh:
     def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
         if tolerance:
             excess = np.maximum(excess, self.tiling.samples.errors / tolerance)
-        tiling = self.tiling.refined(excess, tolerance)
+        tiling = self.tiling.refined(excess, tolerance, foresee=bool(tolerance))
         tiling = tiling.resolved(tolerance, most) if tolerance else tiling
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
 

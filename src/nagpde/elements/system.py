@@ -55,7 +55,15 @@ class Operator:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """On functions (K, size). It goes by way of their gradients, which spares it the rounding of
         the large entries that slivers have."""
-        return self.from_slopes(*self._slopes(x)) + self.diagonal * x
+        image = self.from_slopes(*self._slopes(x)) + self.diagonal * x
+        if self.defects is not None:
+            image[:, self.space.inner :] += (self.defects.T @ (self.defects @ x[:, self.space.inner :].T)).T
+        return image
+
+    @cached_property
+    def defects(self) -> sparse.bsr_array | None:
+        defects = self.space.defects
+        return defects if defects is None or self.a is None else defects * np.sqrt(self.a.min())
 
     def _slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weak derivatives at the nodes (K, E, d, N), and their highest terms (K, E, d M)."""
@@ -82,6 +90,7 @@ class Operator:
         """The symmetric part of the form on each pair of functions (K, size)."""
         slopes, tops = self._slopes(x)
         parts = [part.reshape(len(x), -1) for part in (*self._halves(slopes), tops * np.sqrt(self._tops))]
+        parts += [] if self.defects is None else [(self.defects @ x[:, self.space.inner :].T).T]
         return sum(part @ part.T for part in parts) + (x * self.diagonal) @ x.T
 
     def matrices(self, rows: slice) -> np.ndarray:
@@ -148,7 +157,9 @@ class System:
         blocks = schur.reshape(count, sides, m, sides, m).transpose(0, 1, 3, 2, 4).reshape(-1, m, m)
         columns = np.repeat(np.arange(count * sides).reshape(count, 1, sides), sides, axis=1).ravel()
         own = sparse.bsr_array((blocks, columns, sides * np.arange(count * sides + 1)))
-        matrix = (space.restriction @ (own @ space.projection)).tocsc()
+        matrix = space.restriction @ (own @ space.projection)
+        defects = self.operator.defects
+        matrix = (matrix if defects is None else matrix + defects.T @ defects).tocsc()
         diagonal = np.abs(matrix.diagonal())
         self._scale, extra = diagonal**-0.5, self.operator.diagonal[space.inner :].copy()
         self._scale[self.held - space.inner] = 0

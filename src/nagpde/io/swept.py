@@ -60,6 +60,7 @@ def _check_tables(geometry: SweptGeometry, n: int) -> None:
     require(surface.shape[1] > 1 and curves[:, 1:].any(axis=(1, 2, 3)).all(), "a polynomial is constant")
     coordinates = 3 + max(len(surface) - 2, 0)
     require(geometry.matrix.shape == (n, coordinates) and geometry.shift.shape == (n,), "the axes do not fit")
+    require(geometry.tilts.shape == (len(geometry.ends), 2, 2, 2), "tilts are missing")
     offsets = geometry.row_offsets
     require(
         len(offsets) == len(geometry.stages) + 1 and _within(offsets, len(rows) + 1), "stages are missing"

@@ -18,6 +18,13 @@ def on_bank(values: np.ndarray, at: np.ndarray) -> np.ndarray:
     return values[:, :, :1] + series @ chebyshev.chebvander(2 * at - 1, BANK_NODES - 1).mT
 
 
+def tanh_sinh(count: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for functions that are singular at or near either end."""
+    steps = np.linspace(-reach, reach, count)
+    nodes = 1 / (1 + np.exp(-np.pi * np.sinh(steps)))
+    return nodes, np.pi * np.cosh(steps) * nodes * nodes[::-1] * (steps[1] - steps[0])
+
+
 class Gauss:
     """`weak` takes values at 0, at the nodes and at 1 to the derivative that integration by parts defines.
 
@@ -43,14 +50,17 @@ class Gauss:
     def slopes(self, at: np.ndarray) -> np.ndarray:
         return legendre.legvander(2 * at - 1, self.p - 2) @ self._to_slope
 
+    def slopes_of(self, lines: np.ndarray) -> np.ndarray:
+        """The weak derivative of (E, p + 2, k, n) along its second axis."""
+        flat = (lines - lines[:, 1:2]).reshape(len(lines), self.p + 2, -1)
+        return (self.weak @ flat).reshape(len(lines), self.p, *lines.shape[2:])
+
     def shortfalls(self, tangents: np.ndarray) -> np.ndarray:
         """For lines of tangents (E, p, lines, n): the length towards each end that the nodes miss, (E, 2).
 
         Round a sharp edge the points are smooth in the parameter, but their speed is not.
         """
-        steps = np.linspace(-2.4, 2.4, 25)
-        fine = (1 + np.tanh(np.pi / 2 * np.sinh(steps))) / 2
-        weights = np.pi * np.cosh(steps) * fine * fine[::-1] * (steps[1] - steps[0])
+        fine, weights = tanh_sinh(25, 2.4)
         own, values = tangents[:, :, :: (self.p - 1) // 2 or 1], self.values(fine)
         speeds = np.linalg.norm(
             (values @ own.reshape(len(own), self.p, -1)).reshape(len(own), len(fine), *own.shape[2:]), axis=3

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from nagpde.decomposition.patches.atlas import Atlas, Sites
-from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, gauss, on_bank
+from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, gauss, on_bank, tanh_sinh
 
 INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so far inside
 
@@ -109,6 +109,7 @@ class Samples(_Rows):
     bases: np.ndarray
     points: np.ndarray  # (E, p, p, n)
     sides: np.ndarray  # (E, 4, p, n)
+    corners: np.ndarray  # (E, 2, 2, n)
     tangents: np.ndarray  # (E, 2, p, p, n): weak derivatives in xi and eta
     misfits: np.ndarray  # (E, 4): on each side, the distance of the polynomial through `points`
     shortfalls: np.ndarray  # (E, 4): the length towards each side that the nodes' quadrature misses
@@ -120,24 +121,27 @@ class Samples(_Rows):
         xi, eta = (np.hstack([insets[:, k, None], inner, 1 - insets[:, k + 1, None]]) for k in (0, 2))
         bases, ribs, nodes = tiles.evaluate(atlas, xi, np.repeat(eta[:, None], p + 2, axis=1))
         # Each direction apart, with the first axis along it.
-        lines = [(ribs[:, :, None] + nodes)[:, :, 1:-1], nodes[:, 1:-1].transpose(0, 2, 1, 3)]
-        tangents, misfits, sides, shortfalls = [], [], [], []
-        for line, at in zip(lines, (xi, eta)):
-            flat = line.reshape(len(tiles), p + 2, -1).copy()
-            miss = flat[:, [0, -1]] - rule.values(at[:, [0, -1]]) @ flat[:, 1:-1]
-            flat[:, [0, -1]] = rule.ends @ flat[:, 1:-1] + miss
-            misfits.append(np.linalg.norm(miss.reshape(len(tiles), 2, p, -1), axis=3).max(axis=2))
-            sides.append(flat[:, [0, -1]].reshape(len(tiles), 2, p, -1))
-            tangents.append((rule.weak @ (flat - flat[:, 1:2])).reshape(len(tiles), p, p, -1))
-            shortfalls.append(rule.shortfalls(tangents[-1]) if atlas.geometry.graded else 0 * misfits[-1])
+        along, misses = _extended(ribs[:, :, None] + nodes, xi)
+        across, others = _extended(nodes[:, 1:-1].transpose(0, 2, 1, 3), eta)
+        slopes = [rule.slopes_of(lines) for lines in (along[:, :, 1:-1], across)]
+        misfits = np.hstack([misses[:, :, 1:-1].max(axis=2), others.max(axis=2)])
         return cls(
             bases,
-            lines[0][:, 1:-1],
-            np.concatenate([sides[0], sides[1] + ribs[:, None, 1:-1]], axis=1),
-            np.stack([tangents[0], tangents[1].transpose(0, 2, 1, 3)], axis=1),
-            np.hstack(misfits),
-            np.hstack(shortfalls),
+            along[:, 1:-1, 1:-1],
+            np.concatenate([along[:, [0, -1], 1:-1], across[:, [0, -1]] + ribs[:, None, 1:-1]], axis=1),
+            _extended(along[:, [0, -1]].transpose(0, 2, 1, 3), eta)[0][:, [0, -1]].transpose(0, 2, 1, 3),
+            np.stack([slopes[0], slopes[1].transpose(0, 2, 1, 3)], axis=1),
+            misfits,
+            np.hstack([rule.shortfalls(slope) for slope in slopes]) if atlas.geometry.graded else 0 * misfits,
         )
+
+    def side_lengths(self, sides: np.ndarray) -> np.ndarray:
+        """Quadrature weights (sides, p) along sides numbered 4 * tile + side."""
+        tile, side = np.divmod(sides, 4)
+        ends = np.concatenate([self.corners[tile], self.corners[tile].transpose(0, 2, 1, 3)], axis=1)
+        first, last = ends[np.arange(len(tile)), side].transpose(1, 0, 2)[:, :, None]
+        line, rule = np.hstack([first, self.sides[tile, side], last]), gauss(self.order)
+        return np.linalg.norm(rule.weak @ (line - first), axis=2) * rule.weights
 
     def lowered(self, order: int) -> "Samples":
         """At a lower order. Tangents are projected, which commutes with weak derivatives."""
@@ -145,12 +149,8 @@ class Samples(_Rows):
         sampled = high.values(low.nodes)
         projected = np.linalg.solve(low.to_legendre, high.to_legendre[:order])
 
-        def both_ways(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
-            half = matrix @ array.reshape(*array.shape[:-3], self.order, -1)
-            return matrix @ half.reshape(*half.shape[:-1], self.order, -1)
-
-        points, tangents = both_ways(sampled, self.points), both_ways(projected, self.tangents)
-        return Samples(self.bases, points, sampled @ self.sides, tangents, self.misfits, self.shortfalls)
+        points, tangents = _both_ways(sampled, self.points), _both_ways(projected, self.tangents)
+        return Samples(self.bases, points, sampled @ self.sides, self.corners, tangents, self.misfits, self.shortfalls)
 
     @property
     def errors(self) -> np.ndarray:
@@ -163,13 +163,40 @@ class Samples(_Rows):
     @property
     def areas(self) -> np.ndarray:
         """(E, p, p): quadrature weights."""
-        along, across = self.tangents[:, 0], self.tangents[:, 1]
-        square = np.maximum((across**2).sum(axis=3), np.finfo(float).tiny)
-        normal = along - across * ((along * across).sum(axis=3) / square)[..., None]
         weights = gauss(self.order).weights
-        return np.sqrt(square) * np.linalg.norm(normal, axis=3) * np.outer(weights, weights)
+        return _density(self.tangents) * np.outer(weights, weights)
+
+    @property
+    def measure(self) -> float:
+        """The area of the polynomials, by a quadrature that sees more than their nodes do."""
+        (nodes, weights), total = tanh_sinh(41, 2.8), 0.0
+        values = gauss(self.order).values(nodes)
+        for k in range(0, len(self), 100):
+            total += weights @ _density(_both_ways(values, self.tangents[k : k + 100])).sum(axis=0) @ weights
+        return float(total)
 
     @property
     def extents(self) -> np.ndarray:
         """(E, 2): about the length of a tile in each direction."""
         return np.linalg.norm(self.tangents, axis=4).mean(axis=(2, 3))
+
+
+def _extended(lines: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lines (E, p + 2, k, n) with their inset ends moved out to 0 and 1, and the misfits there."""
+    rule, flat = gauss(at.shape[1] - 2), lines.reshape(*at.shape, -1).copy()
+    miss = flat[:, [0, -1]] - rule.values(at[:, [0, -1]]) @ flat[:, 1:-1]
+    flat[:, [0, -1]] = rule.ends @ flat[:, 1:-1] + miss
+    return flat.reshape(lines.shape), np.linalg.norm(miss.reshape(len(flat), 2, *lines.shape[2:]), axis=3)
+
+
+def _both_ways(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
+    """The matrix along both axes of nodes, in (..., p, p, n)."""
+    half = matrix @ array.reshape(*array.shape[:-2], -1)
+    return matrix @ half.reshape(*half.shape[:-1], *array.shape[-2:])
+
+
+def _density(tangents: np.ndarray) -> np.ndarray:
+    along, across = tangents[:, 0], tangents[:, 1]
+    square = np.maximum(np.vecdot(across, across), np.finfo(float).tiny)
+    normal = along - across * (np.vecdot(along, across) / square)[..., None]
+    return np.sqrt(square * np.vecdot(normal, normal))

@@ -16,6 +16,8 @@ from nagpde.progress import stage
 LOPSIDED = 1.6  # one end's misfit over the other's: a singularity lies at that end, and the cut goes near it
 NEAR_END = 0.25
 COMPARABLE = 0.2  # of the worse direction's misfit: the other is cut too
+NARROW = 0.02
+GAIN = 6  # of a cut towards a singularity, about
 NARROWEST = 1e-12  # of a patch's square
 MOST_TILES = 200_000
 CHUNK = 500  # tiles between two chances to interrupt
@@ -51,22 +53,32 @@ class Tiling:
             tiling = finer
         return tiling
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
+    def refined(self, excess: np.ndarray, tolerance: float = 0, foresee: bool = False) -> "Tiling":
         """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
 
-        A cut along a crease may miss it by a small share of a geometric `tolerance`.
+        A cut along a crease may miss it by a small share of a geometric `tolerance`. To `foresee` is to
+        go on cutting towards singularities, where each new value of `excess` would cost a solve.
         """
+        tiling, excess = self._cut(excess, tolerance)
+        while foresee and excess.max() > 1:
+            tiling, excess = tiling._cut(excess, tolerance)
+        return tiling
+
+    def _cut(self, excess: np.ndarray, tolerance: float) -> tuple["Tiling", np.ndarray]:
+        """Also the excess that is foreseen in new tiles that still touch a singularity."""
         worst = excess.reshape(-1, 2, 2).max(axis=2)
-        widths = np.diff(self.tiles.intervals[:, 1:3], axis=2)[:, ::-1, 0]
-        widths[:, 1] = np.diff(self.tiles.banks, axis=1)[:, 0].max(axis=1)
+        widths = np.hstack([np.diff(self.tiles.spans), np.diff(self.tiles.banks, axis=1).max(axis=2)])
         wanted = (worst > 1) & (widths > NARROWEST)
         wanted &= worst > COMPARABLE * (worst * wanted).max(axis=1, keepdims=True)
         chosen = np.flatnonzero(wanted.any(axis=1))
         if not len(chosen):
-            return self
+            return self, 0 * excess
         tiles, wanted, excess = self.tiles[chosen], wanted[chosen], excess[chosen].reshape(-1, 2, 2)
-        where = np.where(excess[:, :, 0] > LOPSIDED * excess[:, :, 1], NEAR_END, 0.5)
-        where = np.where(excess[:, :, 1] > LOPSIDED * excess[:, :, 0], 1 - NEAR_END, where)
+        # Singularities lie on the sides of patches, and a tile that has grown narrow there has met one.
+        cornered = (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2) & (widths[chosen, :, None] < NARROW)
+        towards = excess > np.where(cornered, 1, LOPSIDED) * excess[:, :, ::-1]
+        where = 0.5 + (0.5 - NEAR_END) * np.diff(1.0 * towards)[:, :, 0]
+        cornered &= towards & wanted[:, :, None]
         eta = np.repeat(where[:, 1:], tiles.banks.shape[2], axis=1)
         if self.atlas.geometry.graded:
             self._follow_creases(chosen, wanted, eta, tolerance)
@@ -75,15 +87,14 @@ class Tiling:
         parents = np.concatenate([np.flatnonzero(~wanted[:, 1]), across, across])
         tiles = Tiles.joined([tiles[~wanted[:, 1]], tiles[across].cut(1, eta[across], line)])
         along = wanted[parents, 0]
-        tiles = Tiles.joined(
-            [tiles[~along], tiles[along].cut(0, where[parents[along], :1], line + 2 * len(across))]
-        )
+        halves = tiles[along].cut(0, where[parents[along], :1], line + 2 * len(across))
+        tiles, parents = Tiles.joined([tiles[~along], halves]), np.concatenate([parents[~along], *[parents[along]] * 2])
         new, kept = Tiling.of(self.atlas, self.order, tiles), np.setdiff1d(np.arange(len(self)), chosen)
-        return Tiling(
-            self.atlas,
-            Tiles.joined([self.tiles[kept], tiles]),
-            Samples.joined([self.samples[kept], new.samples]),
-        )
+        touching = cornered[parents] & (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2)
+        still = (touching.any(axis=2) == wanted[parents]).all(axis=1)
+        foreseen = (excess[parents] * touching * still[:, None, None]).reshape(-1, 4) / GAIN
+        joined = Tiles.joined([self.tiles[kept], tiles]), Samples.joined([self.samples[kept], new.samples])
+        return Tiling(self.atlas, *joined), np.vstack([np.zeros((len(kept), 4)), foreseen])
 
     def _follow_creases(
         self, chosen: np.ndarray, wanted: np.ndarray, eta: np.ndarray, tolerance: float

@@ -60,21 +60,23 @@ def link(
     reach: tuple[float, float],
     smooth: int,
     engine: Engine,
+    patient: bool = True,
 ) -> Link:
     """`reach` is a radius with no other vertex inside, and the largest that a chart may have.
 
-    At most `smooth` of the sheets are components of local degree 1.
+    At most `smooth` of the sheets are components of local degree 1. Unless `patient`, a sheet that
+    bends sharply is soon given up.
     """
     local = Frame(point, power_of_two(reach[0]))
     variety = component.variety(local, local=True)
     blank = Sheet(number, local.centre, frame.offset(point), variety, *np.zeros((3, 0)))
     attempts = []
-    for attempt in range(RADIUS_ATTEMPTS):
+    for attempt in range(RADIUS_ATTEMPTS if patient else 1):
         radius = reach[0] * engine.rng.uniform(0.7, 1) / 5**attempt
         found, circles = Link([], []), _morse_circles(variety, radius * MORSE_RADIUS)
         radius *= 1 if circles is None else MORSE_RADIUS
         for circle in _circles(component, point, radius, engine) if circles is None else circles:
-            sheet = _chart(blank, circle, radius, reach[1])
+            sheet = _chart(blank, circle, radius, reach[1], RESOLUTIONS if patient else RESOLUTIONS[:3])
             if isinstance(sheet, Sheet):
                 found.sheets.append(sheet)
             else:
@@ -135,9 +137,9 @@ def _evenly(piece: CurvePiece, count: int) -> np.ndarray:
     return piece.origin + piece.points(piece.measure * np.arange(count) / count)
 
 
-def _chart(blank: Sheet, circle: Circle, radius: float, largest: float) -> Sheet | tuple[Sheet, str]:
+def _chart(blank: Sheet, circle: Circle, radius: float, largest: float, counts: Sequence[int]) -> Sheet | tuple[Sheet, str]:
     radii = np.array([radius])
-    for count in RESOLUTIONS:
+    for count in counts:
         rings = circle(count)[None]
         first = replace(blank, radii=radii, guides=rings, phase=ring.first_harmonic(rings)[0])
         for _ in range(3):

@@ -1,12 +1,12 @@
 """Sweep a surface twice, check that both sweeps agree, and make pieces of the simpler."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nagpde.algebra.frame import balanced_frame
+from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import rational, real
 from nagpde.decomposition.assemble import Assembly
@@ -16,7 +16,7 @@ from nagpde.decomposition.patches.atlas import Atlas
 from nagpde.decomposition.patches.tiling import Tiling
 from nagpde.decomposition.sweep.choice import models
 from nagpde.decomposition.sweep.gluing import Glued, glue
-from nagpde.decomposition.sweep.model import NotGeneric
+from nagpde.decomposition.sweep.model import Axes, Model, NotGeneric
 from nagpde.decomposition.sweep.piece import ORDER, RESOLUTION, SweptPiece
 from nagpde.decomposition.sweep.singular import singular_set
 from nagpde.decomposition.sweep.sweeping import Sweep
@@ -55,7 +55,7 @@ def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembl
     polys = [p for part in parts for p in part.numeric] or [ring.numeric(cut) for cut in region.cuts]
     trials: list[_Trial] = []
     untried: list[_Trial] = []
-    for model in itertools.islice(models(parts, region, balanced_frame(polys), engine.rng), ATTEMPTS):
+    for model in _models(parts, region, balanced_frame(polys), engine.rng, trials):
         stage("sweeping the surface" + " again, as a check" * bool(trials))
         try:
             sweep = Sweep(model)
@@ -73,6 +73,19 @@ def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembl
             if all(map(_is_gentle, atlases)):
                 return _finished(trial, atlases, parts, engine)
     raise ComputationError("no direction was found in which to sweep the surface")
+
+
+def _models(
+    parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator, trials: list[_Trial]
+) -> Iterator[Model]:
+    """The promising ones. Their directions are special, and so may all prove too steep: then generic ones."""
+    promising = models(parts, region, frame, rng)
+    for attempt in range(ATTEMPTS):
+        if len(trials) < 3:
+            yield next(promising)
+            continue
+        with suppress(NotGeneric):
+            yield Model.of(parts, region, Axes.random(frame, rng, 8 + 3 * attempt))
 
 
 def _outline(atlas: Atlas, inset: float) -> np.ndarray:
@@ -115,7 +128,7 @@ def _piece(glued: Glued, atlas: Atlas, origin: np.ndarray) -> SweptPiece:
         raise ComputationError(f"{len(tiling):,} elements do not follow the surface near {where}")
     crossings, sheets = np.full(4 * atlas.count, -1), list(dict.fromkeys(glued.crossings.values()))
     crossings[list(glued.crossings)] = list(map(sheets.index, glued.crossings.values()))
-    measure = float(tiling.samples.areas.sum())
+    measure = tiling.samples.measure
     piece = SweptPiece(centre, atlas, tiling.tiles, crossings, np.zeros((0, 2), int), measure, size)
     piece.__dict__["tiling"] = tiling
     if (leak := piece.leak()) is not None:

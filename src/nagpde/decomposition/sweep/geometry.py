@@ -78,6 +78,9 @@ class SweptGeometry:
     curves: np.ndarray  # by curve, and the powers of t and s
     surface: np.ndarray  # F, and for further coordinates dF/dz and their lifts; by the powers of z, t and s
     ends: np.ndarray  # (patches, 2, 2, KEPT): of s, and of t as a share of the face's width
+    # (patches, 2, 2, 2): each of those shares gains k x (1 - x) / (1 + K x) for (k, K) at each end of s,
+    # where x is the share of s from that end.
+    tilts: np.ndarray
     stages: np.ndarray  # (stages, 2): the patch, and the share of its range of s at which the stage starts
     row_offsets: np.ndarray
     rows: np.ndarray
@@ -91,8 +94,10 @@ class SweptGeometry:
 
     def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
         s = _between(self.ends[patches, 0], sigma)
-        theta = _between(self.ends[patches, 1][:, None], tau)
-        height = limbs.to_doubles(np.diff(self.ends[patches, 1], axis=1)[:, 0])
+        x, (k, damping) = np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], 1)[:, None]) ** 2, np.moveaxis(self.tilts[patches], 3, 0)
+        bounds = self.ends[patches, 1] + limbs.from_doubles((k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2), KEPT)
+        theta = _between(bounds[:, None], tau)
+        height = limbs.to_doubles(bounds[:, 1] - bounds[:, 0])
         closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2
         stage = (
             np.searchsorted(self.stages @ [1, 1j], patches + 1j * np.sin(np.pi / 2 * sigma) ** 2, "right") - 1

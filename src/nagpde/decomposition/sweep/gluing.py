@@ -98,7 +98,7 @@ def glue(sweep: Sweep) -> tuple[list[Glued], bool]:
         levels = [balls.exact(event.s) for event in sweep.events]
     numbers, slices = {}, {}
     for face, piece in piece_of.items():
-        numbers[face], slices[face] = _add_patches(piece, face, levels)
+        numbers[face], slices[face] = _add_patches(piece, face, levels, sweep)
     for span in sweep.spans:
         before, after = span.faces
         if before in piece_of:
@@ -123,7 +123,31 @@ def glue(sweep: Sweep) -> tuple[list[Glued], bool]:
     return list(pieces.values()), bool(unbounded)
 
 
-def _add_patches(piece: Glued, face: Face, levels: list[Fraction]) -> tuple[list[int], list[list[Stretch]]]:
+def _tilt(sweep: Sweep, event: int, low: Fraction, high: Fraction, theta: Fraction) -> float:
+    """d(theta)/ds of a cut that leaves a vertex along the mean of the plane curves through it.
+
+    Beyond a cusp of those curves the sheet rises in a wall, ever thinner towards the vertex, in just
+    that direction.
+    """
+
+    def slopes() -> list[float]:
+        s, step = sweep.events[event].s, flint.arb(2) ** -80
+        here, there = (
+            math.prod(sweep.model.curve_at(k, at) for k in range(len(sweep.model.curves))) for at in (s, s + step)
+        )
+        found = []
+        for t in (low, low + theta * (high - low), high):
+            value, change = (balls.shifted(poly, balls.ball_of(t)) for poly in (here, there - here))
+            # The roots within so small a distance are those at the point.
+            order = max(range(1, value.length()), key=lambda k: (abs(value[k]) * step**k).mid())
+            found.append(float(-change[order - 1] / (step * order * value[order])))
+        return found
+
+    lower, own, upper = balls.precisely(slopes, 4 * balls.FIRST_BITS)
+    return float((own - lower - theta * (upper - lower)) / (high - low))
+
+
+def _add_patches(piece: Glued, face: Face, levels: list[Fraction], sweep: Sweep) -> tuple[list[int], list[list[Stretch]]]:
     """A face is cut where a vertex lies inside one of its ends, so that vertices are corners of patches.
 
     Returns the patches, and their stretches of t at each end.
@@ -139,16 +163,22 @@ def _add_patches(piece: Glued, face: Face, levels: list[Fraction]) -> tuple[list
                     marks[end, (t - low) / (high - low)] = vertex
     cuts = sorted({Fraction(0), Fraction(1), *(theta for _, theta in marks)})
     stages = [(levels[event], rows) for event, rows in face.stages if event is not None]
+    tilts = np.zeros((len(cuts), 2, 2))
+    for end, theta in marks:
+        if 0 < theta < 1:
+            j, length = cuts.index(theta), (levels[face.end] - levels[face.start]) * (-1) ** end
+            k = float(length) * _tilt(sweep, (face.start, face.end)[end], *extents[end], theta)  # type: ignore
+            tilts[j, end] = k, max(5 * abs(k / (cuts[j + (1 if k > 0 else -1)] - theta)) - 4, 0)
     numbers: list[int] = []
     slices: list[list[Stretch]] = [[], []]
-    for theta in zip(cuts, cuts[1:]):
+    for j, shares in enumerate(zip(cuts, cuts[1:])):
         numbers.append(k := len(piece.patches))
-        piece.patches.append(Patch((levels[face.start], levels[face.end]), theta, stages))
-        if theta[0]:
+        piece.patches.append(Patch((levels[face.start], levels[face.end]), shares, stages, tilts[j : j + 2]))
+        if j:
             piece.join([(4 * k - 1, *piece.patches[k].s)], [(4 * k + 2, *piece.patches[k].s)])
         for end, (low, high) in extents.items():
-            slices[end].append((4 * k + end, *(low + share * (high - low) for share in theta)))  # type: ignore
+            slices[end].append((4 * k + end, *(low + share * (high - low) for share in shares)))  # type: ignore
             for upper in (0, 1):
-                if (end, theta[upper]) in marks:
-                    piece.vertices[4 * k + 2 * end + upper] = marks[end, theta[upper]]
+                if (end, shares[upper]) in marks:
+                    piece.vertices[4 * k + 2 * end + upper] = marks[end, shares[upper]]
     return numbers, slices

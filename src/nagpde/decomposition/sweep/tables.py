@@ -27,6 +27,7 @@ class Patch:
     s: tuple[Fraction, Fraction]
     theta: tuple[Fraction, Fraction]
     stages: list[tuple[Fraction, list[Row]]]  # from that value of s on
+    tilts: np.ndarray  # as in `SweptGeometry`
 
 
 def geometry_of(model: Model, patches: Sequence[Patch]) -> SweptGeometry:
@@ -51,6 +52,7 @@ def geometry_of(model: Model, patches: Sequence[Patch]) -> SweptGeometry:
         np.ascontiguousarray(curves),
         _packed(surface),
         np.array([[[limbs.from_fraction(end, KEPT) for end in pair] for pair in both] for both in ends]),
+        np.array([patch.tilts for patch in patches]),
         np.array([(k, float((start - p.s[0]) / (p.s[1] - p.s[0]))) for k, p, start, _ in stages]),
         np.cumsum([0, *(len(rows) for *_, rows in stages)]),
         np.array([row for *_, rows in stages for row in rows]),
