@@ -170,7 +170,18 @@ class _Local:
                 LARGEST_CHART * extent, SHARE * self._distances(j, critical=False).min(initial=np.inf)
             )
             reach = min(self._clearance(j), largest / 2), largest
-            links.append(link(self.part, self.frame, j, entry.point, reach, degrees.count(1), self.engine, effort > PATIENT))
+            links.append(
+                link(
+                    self.part,
+                    self.frame,
+                    j,
+                    entry.point,
+                    reach,
+                    degrees.count(1),
+                    self.engine,
+                    effort > PATIENT,
+                )
+            )
             entry.degrees += degrees
             entry.sheets += links[-1].count
         stage("triangulating")

@@ -1,7 +1,7 @@
 """The elements of a tiling. A following side takes the projection of the traces that it meets."""
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from nagpde.decomposition.patches.basis import gauss, tanh_sinh
 from nagpde.decomposition.patches.contacts import Contacts
@@ -36,10 +36,13 @@ def space_of(tiling: Tiling, contacts: Contacts) -> Space:
         tiling.boundaries,
         (samples.bases[:, None, None] + samples.sides).reshape(4 * count, p, -1),
         _defects(contacts, ranks, projection),
+        samples.side_lengths(np.flatnonzero(tiling.boundaries >= 0)),
     )
 
 
-def _averaging(rows: np.ndarray, columns: np.ndarray, blocks: np.ndarray, shape: tuple[int, int]) -> sparse.bsr_array:
+def _averaging(
+    rows: np.ndarray, columns: np.ndarray, blocks: np.ndarray, shape: tuple[int, int]
+) -> sparse.bsr_array:
     order, p = np.argsort(rows, kind="stable"), blocks.shape[1]
     starts, blocks = np.searchsorted(rows[order], np.arange(shape[0] + 1)), blocks[order]
     # Constants must pass exactly, or a large conductance would turn their rounding into flux.
@@ -63,7 +66,9 @@ def _defects(contacts: Contacts, ranks: np.ndarray, projection: sparse.bsr_array
     if not len(rows):
         return None
     shape = len(loose), projection.shape[0] // p
-    back = _averaging(np.searchsorted(loose, ranks[rows]), contacts.sides[rows, 1], _blocks(contacts[rows], p, 0), shape)
+    back = _averaging(
+        np.searchsorted(loose, ranks[rows]), contacts.sides[rows, 1], _blocks(contacts[rows], p, 0), shape
+    )
     identities = np.broadcast_to(np.eye(p), (len(loose), p, p))
     own = _averaging(np.arange(len(loose)), loose, identities, (len(loose), projection.shape[1] // p))
     defects = (own - back @ projection).tobsr((p, p))
@@ -74,7 +79,9 @@ def _defects(contacts: Contacts, ranks: np.ndarray, projection: sparse.bsr_array
 def _alike(contacts: Contacts) -> np.ndarray:
     """Where the two sides' parameters are linear in each other."""
     first, second = contacts.stretches.transpose(1, 0, 2)
-    return (first == second).all(axis=1) | (first == -second).all(axis=1) | (not contacts.atlas.geometry.graded)
+    return (
+        (first == second).all(axis=1) | (first == -second).all(axis=1) | (not contacts.atlas.geometry.graded)
+    )
 
 
 def _blocks(contacts: Contacts, p: int, onto: int) -> np.ndarray:

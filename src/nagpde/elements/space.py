@@ -74,6 +74,7 @@ class Space:
     boundaries: np.ndarray  # (E * S,) as in an atlas
     side_points: np.ndarray  # (E * S, M, n)
     defects: sparse.bsr_array | None = None  # of traces: parts that no flux holds, and a penalty must
+    lengths: np.ndarray | None = None  # on a surface, the quadrature weights of the sides on a boundary
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -100,12 +101,7 @@ class Space:
     @cached_property
     def rim_lengths(self) -> np.ndarray:
         """Quadrature weights of the rim's unknowns."""
-        element = self.element
-        if element.dimension == 1:
-            return np.ones(len(self.rim))
-        owners, sides = np.divmod(self.leaders[self.rim], 4)
-        velocity = element.extension[sides] @ self.tangents[owners, 1 - sides // 2]
-        return (np.linalg.norm(velocity, axis=2) * element.side_weights).ravel()
+        return np.ones(len(self.rim)) if self.lengths is None else self.lengths.ravel()
 
     def scatter(self, x: np.ndarray) -> np.ndarray:
         """Functions (K, size) as the elements' own vectors (K, E, N + S M)."""

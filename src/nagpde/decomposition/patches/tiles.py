@@ -150,7 +150,9 @@ class Samples(_Rows):
         projected = np.linalg.solve(low.to_legendre, high.to_legendre[:order])
 
         points, tangents = _both_ways(sampled, self.points), _both_ways(projected, self.tangents)
-        return Samples(self.bases, points, sampled @ self.sides, self.corners, tangents, self.misfits, self.shortfalls)
+        return Samples(
+            self.bases, points, sampled @ self.sides, self.corners, tangents, self.misfits, self.shortfalls
+        )
 
     @property
     def errors(self) -> np.ndarray:

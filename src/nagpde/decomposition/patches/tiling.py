@@ -88,7 +88,10 @@ class Tiling:
         tiles = Tiles.joined([tiles[~wanted[:, 1]], tiles[across].cut(1, eta[across], line)])
         along = wanted[parents, 0]
         halves = tiles[along].cut(0, where[parents[along], :1], line + 2 * len(across))
-        tiles, parents = Tiles.joined([tiles[~along], halves]), np.concatenate([parents[~along], *[parents[along]] * 2])
+        tiles, parents = (
+            Tiles.joined([tiles[~along], halves]),
+            np.concatenate([parents[~along], *[parents[along]] * 2]),
+        )
         new, kept = Tiling.of(self.atlas, self.order, tiles), np.setdiff1d(np.arange(len(self)), chosen)
         touching = cornered[parents] & (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2)
         still = (touching.any(axis=2) == wanted[parents]).all(axis=1)

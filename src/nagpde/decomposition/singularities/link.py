@@ -137,7 +137,9 @@ def _evenly(piece: CurvePiece, count: int) -> np.ndarray:
     return piece.origin + piece.points(piece.measure * np.arange(count) / count)
 
 
-def _chart(blank: Sheet, circle: Circle, radius: float, largest: float, counts: Sequence[int]) -> Sheet | tuple[Sheet, str]:
+def _chart(
+    blank: Sheet, circle: Circle, radius: float, largest: float, counts: Sequence[int]
+) -> Sheet | tuple[Sheet, str]:
     radii = np.array([radius])
     for count in counts:
         rings = circle(count)[None]

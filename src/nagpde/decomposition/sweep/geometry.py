@@ -94,8 +94,13 @@ class SweptGeometry:
 
     def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
         s = _between(self.ends[patches, 0], sigma)
-        x, (k, damping) = np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], 1)[:, None]) ** 2, np.moveaxis(self.tilts[patches], 3, 0)
-        bounds = self.ends[patches, 1] + limbs.from_doubles((k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2), KEPT)
+        x, (k, damping) = (
+            np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], 1)[:, None]) ** 2,
+            np.moveaxis(self.tilts[patches], 3, 0),
+        )
+        bounds = self.ends[patches, 1] + limbs.from_doubles(
+            (k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2), KEPT
+        )
         theta = _between(bounds[:, None], tau)
         height = limbs.to_doubles(bounds[:, 1] - bounds[:, 0])
         closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2

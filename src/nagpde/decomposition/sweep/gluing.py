@@ -133,7 +133,8 @@ def _tilt(sweep: Sweep, event: int, low: Fraction, high: Fraction, theta: Fracti
     def slopes() -> list[float]:
         s, step = sweep.events[event].s, flint.arb(2) ** -80
         here, there = (
-            math.prod(sweep.model.curve_at(k, at) for k in range(len(sweep.model.curves))) for at in (s, s + step)
+            math.prod(sweep.model.curve_at(k, at) for k in range(len(sweep.model.curves)))
+            for at in (s, s + step)
         )
         found = []
         for t in (low, low + theta * (high - low), high):
@@ -147,7 +148,9 @@ def _tilt(sweep: Sweep, event: int, low: Fraction, high: Fraction, theta: Fracti
     return float((own - lower - theta * (upper - lower)) / (high - low))
 
 
-def _add_patches(piece: Glued, face: Face, levels: list[Fraction], sweep: Sweep) -> tuple[list[int], list[list[Stretch]]]:
+def _add_patches(
+    piece: Glued, face: Face, levels: list[Fraction], sweep: Sweep
+) -> tuple[list[int], list[list[Stretch]]]:
     """A face is cut where a vertex lies inside one of its ends, so that vertices are corners of patches.
 
     Returns the patches, and their stretches of t at each end.
