@@ -44,13 +44,13 @@ class Adaptive:
     given_order: int | None
     pins: Pins
 
-    def _order(self, accuracy: float) -> int:
+    def order_for(self, accuracy: float) -> int:
         table = ORDERS.get(self.piece.kind, OTHER_ORDERS)
         return self.given_order or next(order for bound, order in table if accuracy >= bound)
 
     @cached_property
-    def _first(self) -> Mesh:
-        return module_for(self.piece).first_mesh(self.piece, self._order(1), self.pins)
+    def first(self) -> Mesh:
+        return module_for(self.piece).first_mesh(self.piece, self.order_for(1), self.pins)
 
     def most(self, mesh: Mesh) -> int:
         return MOST_POINTS[mesh.space.element.dimension] // mesh.space.element.nodes
@@ -58,13 +58,13 @@ class Adaptive:
     def solve_to(self, problem: Problem, tolerance: float, relative: float = 0) -> tuple[ElementField, float]:
         """A solution and its error estimate, which exceeds what was asked if that could not be reached."""
         stage("sizing up the solution")
-        rough = ElementLevel(self._first)
+        rough = ElementLevel(self.first)
         glance = ElementLevel(rough.mesh.at_order(min(rough.order, 4), False), rough)
         field = glance.solve(problem, 1e-3 * tolerance)
         size = max(field.magnitude, np.finfo(float).tiny)
         threshold = SHARE * max(tolerance + relative * size, ROUNDING * size)
-        mesh = rough.mesh.at_order(self._order(threshold / SHARE / size))
-        mesh = mesh.refined(0 * mesh.misfits, self._resolution(threshold, field), self.most(mesh))
+        mesh = rough.mesh.at_order(self.order_for(threshold / SHARE / size))
+        mesh = mesh.refined(0 * mesh.misfits, self.resolution(threshold, field), self.most(mesh))
         tightening, best = 1.0, None
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
@@ -91,7 +91,7 @@ class Adaptive:
             bar = max(0.7 * threshold, 1e-3 * largest)
             finer = mesh.refined(
                 errors / np.where(hidden, threshold, bar)[:, None],
-                self._resolution(threshold, field),
+                self.resolution(threshold, field),
                 self.most(mesh),
             )
             if finer is mesh:
@@ -101,7 +101,7 @@ class Adaptive:
         assert best
         return best
 
-    def _resolution(self, threshold: float, field: ElementField) -> float:
+    def resolution(self, threshold: float, field: ElementField) -> float:
         """The misfit at which the shape's error in u is the threshold."""
         size = self.piece.size
         return float(np.clip(threshold / max(steepness(field), 1e-300), 1e-14 * size, 1e-3 * size))
@@ -109,7 +109,7 @@ class Adaptive:
     def modes_to(
         self, problem: Problem | None, count: int, tolerance: float, relative: float = 0
     ) -> tuple[ElementModes, float]:
-        mesh = self._first
+        mesh = self.first
         while mesh.space.areas.shape[0] * 3**mesh.space.element.dimension < 4 * (count + 8):
             mesh = mesh.refined(2 + 0 * mesh.misfits)
         stage("sizing up the modes")
@@ -119,7 +119,7 @@ class Adaptive:
         )
         size = found.magnitude
         target = max(tolerance + relative * size, ROUNDING * size)
-        mesh, best = mesh.at_order(self._order((target / size) ** 0.55 / 8)), None
+        mesh, best = mesh.at_order(self.order_for((target / size) ** 0.55 / 8)), None
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
             stage(f"eigenvalues on {len(level.points):,} points")
@@ -171,7 +171,7 @@ def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float
     lower = ElementLevel(level.mesh.at_order(max(level.order - 2, min(level.order, 3) - 1), False), level)
     other = lower.solve(problem, SOLVER_SHARE * accuracy)
     if field.mean is not None:
-        check_mean(field, other)
+        check_mean(field, other, problem.b is not None)
     means = [
         u.values.reshape(len(level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
     ]
@@ -180,7 +180,7 @@ def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float
     return SAFETY * float(local_errors(field).max()) + travelling + floor
 
 
-def check_mean(field: ElementField, other: ElementField) -> None:
+def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:
     """Two means may agree by chance, or by symmetry. The interpolation error of f cannot cancel."""
     assert field.mean is not None and other.mean is not None
     level = field.level
@@ -191,9 +191,10 @@ def check_mean(field: ElementField, other: ElementField) -> None:
     if abs(field.mean) > MEAN_CERTAINTY * doubt + MEAN_ROUNDING * size:
         where = place(level.piece.origin + level.points[0])
         flux = " and the flux through the boundary" * bool(len(level.space.rim))
+        weighted = ", weighted by the density that the drift leaves unchanged (with mean 1)" * drifts
         raise InputError(
             f"the system is singular: c is zero on the piece through {where}, so f{flux} must integrate "
-            f"to zero over it, but its integral is {field.mean * total:.6g}"
+            f"to zero over it{weighted}, but its integral is {field.mean * total:.6g}"
         )
 
 

@@ -8,7 +8,7 @@ from nagpde.elements.space import Space
 from nagpde.elements.system import Operator
 
 
-def _extension(space: Space) -> sparse.csr_array:
+def extension(space: Space) -> sparse.csr_array:
     """From the nodes to the traces: each is that of its leading element's polynomial."""
     element, count = space.element, len(space.leaders)
     owners, sides = np.divmod(space.leaders, 2 * element.dimension)
@@ -24,7 +24,7 @@ def nodal_stiffness(space: Space) -> sparse.csr_array:
     own = Operator(space, np.zeros(space.areas.shape)).matrices(slice(None))
     blocks = sparse.bsr_array((own, np.arange(count), np.arange(count + 1))).tocsr()
     blocks.eliminate_zeros()
-    sides = space.projection.tocsr() @ _extension(space)
+    sides = space.projection.tocsr() @ extension(space)
     numbers = np.arange(count * element.size)
     order = np.hstack([numbers[: space.inner].reshape(count, -1), numbers[space.inner :].reshape(count, -1)])
     spread = sparse.vstack([sparse.eye_array(space.inner), sides], format="csr")[order.ravel()]
