@@ -22,6 +22,8 @@ from nagpde.solution.problem import Problem
 
 MOST_POINTS = {1: 300_000, 2: 2_500_000}  # on one piece, by dimension
 SAFETY = 2.0  # between the nodes, and in the corners of an element
+UNDERSTATED = 3
+ROUGH, LOCAL = 2e-3, 1e-2  # such an element's gap over its range of u, and that range over the whole
 SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
 ROUNDING = 1e-13  # of u: no refinement aims below it
@@ -162,7 +164,11 @@ def local_errors(field: ElementField) -> np.ndarray:
     """(E, S)"""
     mesh = field.level.mesh
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
-    return np.maximum(mesh.space.mismatches(field.unknowns[None]), shape)
+    gaps = mesh.space.mismatches(field.unknowns[None])
+    # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
+    ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
+    gaps *= 1 + UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1) * (ranges < LOCAL * np.ptp(field.values))
+    return np.maximum(gaps, shape)
 
 
 def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:

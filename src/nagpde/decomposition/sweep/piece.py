@@ -17,6 +17,7 @@ from nagpde.decomposition.piece import Display, Hits
 ORDER = 8
 RESOLUTION = 3e-6  # of the stored tiles, relative to the piece
 REACH = 5  # a singular curve counts if it is at most so many times further than the closest point
+FAR = 1e-2  # of the piece: a point this far off is not on it, and the polynomials' gap serves
 LINE_POINTS = 33
 WATERTIGHT = 1e-7
 
@@ -66,7 +67,7 @@ class SweptPiece:
         bounds = np.full(len(targets), np.inf)
         np.minimum.at(bounds, rows, gaps + self._doubts[tiles])
         near = np.flatnonzero(gaps - self._doubts[tiles] <= bounds[rows])
-        found = [self._settled(targets, rows[near], tiles[near], places[near], None, rows[near])]
+        found = [self._settled(targets, rows[near], tiles[near], places[near], gaps[near], None, rows[near])]
         lines = self.tiles.lines[tiles]
         sheets = np.append(self.crossings, -1)[np.minimum(lines, len(self.crossings))]
         pair, side = np.nonzero((sheets >= 0) & (gaps - self._doubts[tiles] <= REACH * bounds[rows])[:, None])
@@ -75,7 +76,9 @@ class SweptPiece:
         near = np.flatnonzero(gaps - self._doubts[tiles] <= REACH * bounds[rows])
         keys = rows[near] * (self.crossings.max() + 2) + sheets[near]
         found.append(
-            self._once(*self._settled(targets, rows[near], tiles[near], places[near], side[near], keys))
+            self._once(
+                *self._settled(targets, rows[near], tiles[near], places[near], gaps[near], side[near], keys)
+            )
         )
         rows, sites, gaps = zip(*found)
         crossing = np.repeat([False, True], list(map(len, rows)))
@@ -92,12 +95,16 @@ class SweptPiece:
         rows: np.ndarray,
         tiles: np.ndarray,
         places: np.ndarray,
+        gaps: np.ndarray,
         sides: np.ndarray | None,
         keys: np.ndarray,
     ) -> tuple[np.ndarray, Sites, np.ndarray]:
         """The closest for each key."""
-        free = closest.free_axes(len(rows), sides)
-        places, gaps = closest.on_surface(self.tiling, targets[rows], tiles, places, free, self.size)
+        near = np.flatnonzero(gaps < FAR * self.size)
+        free = closest.free_axes(len(rows), sides)[near]
+        places[near], gaps[near] = closest.on_surface(
+            self.tiling, targets[rows[near]], tiles[near], places[near], free, self.size
+        )
         best = closest.least(keys, gaps)
         return rows[best], self.tiles[tiles[best]].sites(places[best, :1], places[best, 1:, None]), gaps[best]
 
