@@ -18,6 +18,7 @@ KEPT = 14  # limbs of a coordinate
 SIZES = 7, 10, 15, 23, 36, limbs.MOST_LIMBS  # tried in turn
 ACCURACY = 1e-13  # of a point, relative to the length of its rib or its distance from a seam
 HEADROOM = 2.0**-56  # further coordinates are scaled by this, which keeps them below 1
+FINEST = 1e-290  # for z where they divide by dF/dz: as many digits as the steps of doubles can give
 START = limbs.from_doubles(np.array(-1 - 2.0**-7 - 2.0**-27), 2)  # left of all roots, and no round number
 ACROSS = 2.1
 NODES = 4000  # for one thread at a time
@@ -150,8 +151,9 @@ class SweptGeometry:
             in_z = limbs.values(in_t, which, ribs.t[rows].reshape(-1, KEPT), size).reshape(
                 -1, polys, terms, size
             )
+            asked = wanted if polys == 1 else 0 * wanted + FINEST
             z, doubts, slopes = limbs.roots(
-                in_z[:, 0].copy(), START, ribs.ranks[rows].ravel(), wanted * (polys == 1), 0 * which + ACROSS
+                in_z[:, 0].copy(), START, ribs.ranks[rows].ravel(), asked, 0 * which + ACROSS
             )
             points[rows, :, 2] = _fitted(z).reshape(len(rows), m, KEPT)
             if polys > 1:
