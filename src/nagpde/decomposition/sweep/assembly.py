@@ -21,13 +21,15 @@ from nagpde.decomposition.sweep.piece import ORDER, RESOLUTION, SweptPiece
 from nagpde.decomposition.sweep.singular import singular_set
 from nagpde.decomposition.sweep.sweeping import Sweep
 from nagpde.decomposition.sweep.tables import geometry_of
-from nagpde.errors import ComputationError, place
+from nagpde.errors import ComputationError, TooLarge, place
 from nagpde.progress import stage
 
 ATTEMPTS = 14  # at coordinates
-# Between parameters of 1e-12 and 1e-14 beside a side, a point may move this far, relative to the piece.
-# Further, and the projection runs along a flat wall, which the parameters' digits cannot resolve.
-STEEPEST = 3e-7
+ENOUGH = 5  # sweeps, after which a steep one must do
+# How far a point may move, relative to the piece, between parameters of 1e-12 and 1e-14 beside a side, and
+# beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
+GENTLE = 1e-9, 1e-7
+PASSABLE = 1e-6  # further still, and the parameters' digits cannot resolve it
 MOST_TILES = 60_000
 
 
@@ -54,24 +56,30 @@ def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembl
     ring = region.ring
     polys = [p for part in parts for p in part.numeric] or [ring.numeric(cut) for cut in region.cuts]
     trials: list[_Trial] = []
-    untried: list[_Trial] = []
-    for model in _models(parts, region, balanced_frame(polys), engine.rng, trials):
-        stage("sweeping the surface" + " again, as a check" * bool(trials))
-        try:
-            sweep = Sweep(model)
-        except NotGeneric:
-            continue
-        trials.append(trial := _Trial(sweep, *glue(sweep)))
-        if trial.topology != trials[0].topology:
-            raise ComputationError(
-                "two sweeps of the surface in different directions disagree on its topology"
-            )
-        untried = sorted([*untried, trial], key=lambda trial: trial.cost)
-        while untried and len(trials) > 1:
-            trial = untried.pop(0)
-            atlases = [piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces]
-            if all(map(_is_gentle, atlases)):
-                return _finished(trial, atlases, parts, engine)
+    judged: dict[_Trial, tuple[float, list[Atlas]]] = {}
+    try:
+        for model in _models(parts, region, balanced_frame(polys), engine.rng, trials):
+            stage("sweeping the surface" + " again, as a check" * bool(trials))
+            with suppress(NotGeneric):
+                sweep = Sweep(model)
+                trials.append(_Trial(sweep, *glue(sweep)))
+            if any(trial.topology != trials[0].topology for trial in trials):
+                raise ComputationError("two sweeps of the surface in different directions disagree on its topology")
+            for trial in sorted(trials, key=lambda trial: trial.cost) if len(trials) > 1 else ():
+                if trial not in judged:
+                    atlases = [piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces]
+                    sides, corners = np.max([(0, 0), *map(_steepness, atlases)], axis=0)
+                    if sides < GENTLE[0] and corners < GENTLE[1]:
+                        return _finished(trial, atlases, parts, engine)
+                    judged[trial] = max(sides, corners), atlases
+            if len(trials) >= ENOUGH and min(steepness for steepness, _ in judged.values()) < PASSABLE:
+                break
+    except TooLarge:
+        if not any(steepness < PASSABLE for steepness, _ in judged.values()):
+            raise
+    for trial, (steepness, atlases) in sorted(judged.items(), key=lambda item: item[1][0]):
+        if steepness < PASSABLE:
+            return _finished(trial, atlases, parts, engine)
     raise ComputationError("no direction was found in which to sweep the surface")
 
 
@@ -96,9 +104,14 @@ def _outline(atlas: Atlas, inset: float) -> np.ndarray:
     return (bases[:, None, None] + ribs[:, :, None] + nodes).reshape(-1, bases.shape[1])
 
 
-def _is_gentle(atlas: Atlas) -> bool:
-    first, second = _outline(atlas, 1e-12), _outline(atlas, 1e-14)
-    return bool(np.abs(first - second).max() < STEEPEST * np.ptp(first, axis=0).max())
+def _steepness(atlas: Atlas) -> tuple[float, float]:
+    """At the sides, and at the corners."""
+    try:
+        first, second = _outline(atlas, 1e-12), _outline(atlas, 1e-14)
+    except ComputationError:
+        return np.inf, np.inf
+    moves = np.abs(first - second).max(axis=1).reshape(-1, 9) / np.ptp(first, axis=0).max()
+    return moves[:, 1::2].max(), moves[:, ::2].max()
 
 
 def _finished(trial: _Trial, atlases: list[Atlas], parts: Sequence[Component], engine: Engine) -> Assembly:

@@ -14,7 +14,7 @@ from nagpde.decomposition.sweep import limbs
 from nagpde.errors import ComputationError
 from nagpde.threads import in_parallel
 
-KEPT = 14  # limbs of a coordinate
+KEPT = 22  # limbs of a coordinate
 SIZES = 7, 10, 15, 23, 36, limbs.MOST_LIMBS  # tried in turn
 ACCURACY = 1e-13  # of a point, relative to the length of its rib or its distance from a seam
 HEADROOM = 2.0**-56  # further coordinates are scaled by this, which keeps them below 1
