@@ -67,7 +67,7 @@ class Adaptive:
         threshold = SHARE * max(tolerance + relative * size, ROUNDING * size)
         mesh = rough.mesh.at_order(self.order_for(threshold / SHARE / size))
         mesh = mesh.refined(0 * mesh.misfits, self.resolution(threshold, field), self.most(mesh))
-        tightening, best = 1.0, None
+        tightening, best, before = 1.0, None, np.inf
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
             stage(f"solving on {len(level.points):,} points")
@@ -91,6 +91,8 @@ class Adaptive:
             errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
             # A mesh that is far from the goal may not yet show where the error is.
             bar = max(0.7 * threshold, 1e-3 * largest)
+            # A sliver's gap is that between its neighbours, and only cutting those closes it.
+            bar, before = bar / 4 if before < 1.5 * largest < 30 * threshold else bar, largest
             finer = mesh.refined(
                 errors / np.where(hidden, threshold, bar)[:, None],
                 self.resolution(threshold, field),

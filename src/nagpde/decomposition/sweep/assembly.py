@@ -64,10 +64,14 @@ def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembl
                 sweep = Sweep(model)
                 trials.append(_Trial(sweep, *glue(sweep)))
             if any(trial.topology != trials[0].topology for trial in trials):
-                raise ComputationError("two sweeps of the surface in different directions disagree on its topology")
+                raise ComputationError(
+                    "two sweeps of the surface in different directions disagree on its topology"
+                )
             for trial in sorted(trials, key=lambda trial: trial.cost) if len(trials) > 1 else ():
                 if trial not in judged:
-                    atlases = [piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces]
+                    atlases = [
+                        piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces
+                    ]
                     sides, corners = np.max([(0, 0), *map(_steepness, atlases)], axis=0)
                     if sides < GENTLE[0] and corners < GENTLE[1]:
                         return _finished(trial, atlases, parts, engine)

@@ -13,6 +13,7 @@ from nagpde.compiling import compiled
 BITS = 28
 MOST_LIMBS = 64  # doubles, scaled by 2^LIFT, can still hold the smallest such number
 LIFT = 900
+LEAST_STEP = 1e-280
 STEEP = 256  # derivatives are divided by this, so that they overflow no sooner
 TRUSTED = 1e-12  # of the terms that formed a double: below it, the limbs are consulted again
 _WEIGHTS = np.ldexp(1.0, LIFT - BITS * np.arange(MOST_LIMBS))
@@ -197,11 +198,11 @@ def _roots(
                 doubts[i] = np.nan
                 break
             step *= 2
-            while step > 1e-130 and not (
+            while step > LEAST_STEP and not (
                 _dominates(near, sizes, 0, step, noise) or _dominates(near, sizes, 1, step, noise)
             ):
                 step /= 2
-            if step <= 1e-130 or step < 1e-9 * ahead:
+            if step <= LEAST_STEP or step < 1e-9 * ahead:
                 if ahead == 0:
                     break
                 step, behind = max(step, 1e-9 * ahead), True
