@@ -14,7 +14,9 @@ from nagpde.elements.space import Space
 #   handles(piece) -> bool
 #   first_mesh(piece, order, pins, coarsest=False) -> Mesh, which follows the shape roughly unless `coarsest`
 #   restored_mesh(piece, arrays) -> Mesh
-MODULES = {"surface": "surfaces", "swept": "surfaces"}
+MODULES = {"surface": "surfaces", "swept": "surfaces"} | dict.fromkeys(
+    ("curve", "cornered", "arc"), "intervals"
+)
 
 
 def module_for(piece: Piece) -> ModuleType:

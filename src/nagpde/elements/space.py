@@ -18,6 +18,7 @@ from nagpde.decomposition.patches.basis import gauss
 # A sliver may conduct so many times better than its way to the rest. More would drown its
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
+LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
 
 
 class Reference:
@@ -136,7 +137,8 @@ class Space:
         """R (E, d, d, N): the energy at a node is |R du|^2. Apart, its terms survive the rounding."""
         weights = self.element.weights
         if self.element.dimension == 1:
-            return (weights / np.sqrt(self.areas))[:, None, None]
+            lengths = np.maximum(self.areas, LEAST_SPEED * self.areas.sum() * weights)
+            return (weights / np.sqrt(lengths))[:, None, None]
         axis, strong, lean = self._frame
         capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * self._bottlenecks()[:, None]) * weights)
         roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights / strong)]]).transpose(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from nagpde.elements.fluxes import MixedFactors
 from nagpde.elements.space import Space
 from nagpde.errors import NotConverged
 from nagpde.threads import in_parallel
@@ -93,6 +94,12 @@ class Operator:
         parts += [] if self.defects is None else [(self.defects @ x[:, self.space.inner :].T).T]
         return sum(part @ part.T for part in parts) + (x * self.diagonal) @ x.T
 
+    def mixed(self, held: np.ndarray) -> MixedFactors:
+        """On a curve."""
+        conductances = np.hstack([self._roots[:, 0, 0] ** 2, self._tops])
+        drift = None if self.b is None else self._drift[:, 0]
+        return MixedFactors(self.space, conductances, self.diagonal, drift, held)
+
     def matrices(self, rows: slice) -> np.ndarray:
         """Of those elements, without `alpha`."""
         element, roots = self.space.element, self._roots[rows]
@@ -114,11 +121,25 @@ class System:
     """
 
     def __init__(self, operator: Operator, held: np.ndarray | None = None) -> None:
-        space, element = operator.space, operator.space.element
+        space = operator.space
         self.operator, self.space = operator, space
         self.held = np.zeros(0, int) if held is None else held
         self.floating = not len(self.held) and not operator.diagonal.any()
         self.weight = 1 / float(np.ptp(space.points.reshape(space.inner, -1), axis=0).max()) ** 2
+        try:
+            self._mixed = operator.mixed(self.held) if space.element.dimension == 1 else None
+            if self._mixed:
+                self.ground = self._mixed.ground
+            else:
+                self._condense()
+        except (np.linalg.LinAlgError, RuntimeError):
+            raise NotConverged("the discrete system is singular") from None
+        if not len(self.held):
+            self._image = self.weight * self.mass if self.floating else operator.diagonal
+            self._of_constant = self._grounded(self._image[None])[0]
+
+    def _condense(self) -> None:
+        operator, space, element = self.operator, self.space, self.space.element
         count, n, kind = len(space.areas), element.nodes, operator.diagonal.dtype
         self._inverses = np.empty((count, n, n), kind)
         self._lifts = np.empty((count, n, element.size - n), kind)
@@ -138,14 +159,8 @@ class System:
                 self._drops[rows] = matrices[:, n:, :n] @ self._inverses[rows]
             schur[rows] = matrices[:, n:, n:] - matrices[:, n:, :n] @ self._lifts[rows]
 
-        try:
-            in_parallel(condense, range(0, count, step))
-            self._factor(schur)
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise NotConverged("the discrete system is singular") from None
-        if not len(self.held):
-            self._image = self.weight * self.mass if self.floating else operator.diagonal
-            self._of_constant = self._grounded(self._image[None])[0]
+        in_parallel(condense, range(0, count, step))
+        self._factor(schur)
 
     @cached_property
     def mass(self) -> np.ndarray:
@@ -177,6 +192,8 @@ class System:
         )
 
     def _grounded(self, load: np.ndarray) -> np.ndarray:
+        if self._mixed:
+            return self._mixed.solve(load)
         space, shape = self.space, (len(self._lifts), -1, len(load))
         inner = load[:, : space.inner].T.reshape(shape)
         outer = load[:, space.inner :].T - space.restriction @ (self._drops @ inner).reshape(-1, len(load))

@@ -68,7 +68,15 @@ class Panel:
         return replace(self, backward=not self.backward)
 
     def points(self, tau: np.ndarray) -> np.ndarray:
-        return self.base + tau[:, None] ** self.degree * _at(self.coefficients, tau)
+        return self.base + self.offsets(tau)
+
+    def offsets(self, tau: np.ndarray) -> np.ndarray:
+        """From the base."""
+        return tau[:, None] ** self.degree * _at(self.coefficients, tau)
+
+    def velocities(self, tau: np.ndarray) -> np.ndarray:
+        """dx/dtau."""
+        return tau[:, None] ** (self.degree - 1) * self._heading(tau)
 
     def _heading(self, tau: np.ndarray) -> np.ndarray:
         """dx/dtau over tau^(degree - 1), which is nowhere zero."""

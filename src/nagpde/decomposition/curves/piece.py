@@ -58,11 +58,11 @@ class CurvePiece:
         nodes = np.arange(len(positions))
         return Display(self.points(positions), np.stack([nodes[:-1], nodes[1:]], axis=1))
 
-    def _within(self, positions: np.ndarray) -> np.ndarray:
+    def within(self, positions: np.ndarray) -> np.ndarray:
         return np.mod(positions, self.measure)
 
     def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
-        positions = self._within(positions)
+        positions = self.within(positions)
         numbers = np.minimum(np.searchsorted(self.breaks, positions, side="right"), len(self.panels)) - 1
         order = np.argsort(numbers, kind="stable")
         result = np.empty((len(positions), len(self.origin)))
@@ -159,7 +159,7 @@ class ArcPiece(CurvePiece):
         return frozenset(self.ends)
 
     def sites_at(self, singular: int) -> np.ndarray:
-        return np.append(super().sites_at(singular), [self.measure] * (self.last == singular))
+        return np.append(super().sites_at(singular), [self.measure] if self.last == singular else [])
 
-    def _within(self, positions: np.ndarray) -> np.ndarray:
+    def within(self, positions: np.ndarray) -> np.ndarray:
         return np.clip(positions, 0, self.measure)

@@ -1,0 +1,55 @@
+"""The inverse of an operator on a curve, with the fluxes as further unknowns.
+
+Towards a cusp the conductance between nodes grows without bound, and eliminating with it loses every digit.
+This form holds resistances, which may vanish.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from nagpde.elements.space import Space
+
+
+class MixedFactors:
+    """Of D^T C D + diagonal + drift D, where D gives each element's slopes and their highest term.
+
+    With nothing `held`, the unknown `ground` is tied to zero by a spring.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        conductances: np.ndarray,  # (E, N + 1)
+        diagonal: np.ndarray,
+        drift: np.ndarray | None,  # (E, N)
+        held: np.ndarray,
+    ) -> None:
+        count, p = space.areas.shape
+        nodes, vertices = np.arange(space.inner).reshape(count, p), space.projection.indices.reshape(count, 2)
+        columns = np.repeat(np.hstack([nodes, space.inner + vertices]), p + 1, axis=0)
+        entries = np.tile(space.element.derivatives.ravel(), count)
+        starts = (p + 2) * np.arange(len(columns) + 1)
+        slopes = sparse.csr_array((entries, columns.ravel(), starts), shape=(len(columns), space.size))
+        # The conductance of the whole piece is the unit, so that pivots are chosen alike at any scale.
+        self._unit = 1 / (space.element.weights**2 / conductances[:, :p]).sum()
+        self._free = np.ones(space.size)
+        self._free[held] = 0
+        self.ground = space.inner + int(vertices[space.areas.sum(axis=1).argmax(), 0])
+        own = diagonal / self._unit
+        own[self.ground] += not len(held)
+        block = sparse.diags_array(own)
+        if drift is not None:
+            places = nodes.ravel(), (nodes + np.arange(count)[:, None]).ravel()
+            weights = sparse.coo_array((drift.ravel() / self._unit, places), shape=slopes.shape[::-1])
+            block = block + weights @ slopes
+        free = sparse.diags_array(self._free)
+        block, slopes = free @ block @ free + sparse.diags_array(1 - self._free), slopes @ free
+        resistances = sparse.diags_array(self._unit / conductances.ravel())
+        self._lu = splu(sparse.block_array([[block, slopes.T], [slopes, -resistances]], format="csc"))
+
+    def solve(self, load: np.ndarray) -> np.ndarray:
+        """On loads (K, size). Held unknowns get 0."""
+        size = len(self._free)
+        padded = np.pad(load * self._free / self._unit, ((0, 0), (0, self._lu.shape[0] - size)))
+        return self._lu.solve(padded.T)[:size].T
