@@ -89,7 +89,7 @@ def test_two_values_for_one_pin():
 def test_results_are_kept(tmp_path):
     u = nagpde.solve(shape(ARCS[1]), "abs(x - 1/3)", pins={(0.25, 0.125): 2}, tol=1e-8)
     u.save(tmp_path / "u.npz")
-    for again in nagpde.load(tmp_path / "u.npz"), pickle.loads(pickle.dumps(u)):
+    for again in nagpde.load(tmp_path / "u.npz"), pickle.loads(pickle.dumps(u)):  # noqa: S301
         assert again([[0.25, 0.125], [1, -1]]) == pytest.approx([2, u.values_at((1, -1))[0]], abs=1e-8)
     assert len(u.cells) == len(u.values) - 1
 

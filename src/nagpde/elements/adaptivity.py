@@ -15,6 +15,7 @@ from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.mesh import Mesh, module_for
 from nagpde.elements.modes import ElementModes
 from nagpde.elements.probes import unseen
+from nagpde.elements.roughness import data_errors
 from nagpde.errors import InputError, place
 from nagpde.progress import stage
 from nagpde.solution.method import Pins
@@ -75,7 +76,7 @@ class Adaptive:
             target = tolerance + relative * field.magnitude
             floor = ROUNDING * field.magnitude + field.noise + np.finfo(float).tiny
             threshold = max(SHARE * target * tightening, floor)
-            errors = local_errors(field)
+            errors = local_errors(field, problem)
             hidden = unseen(level, problem, threshold)
             largest = float(errors.max())
             last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
@@ -162,10 +163,12 @@ def steepness(field: ElementField) -> float:
     return 2 * float(np.sqrt(areas @ slopes**2 / areas.sum()))
 
 
-def local_errors(field: ElementField) -> np.ndarray:
+def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
     """(E, S)"""
     mesh = field.level.mesh
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
+    if mesh.space.element.dimension == 1:
+        shape += data_errors(field, problem)[:, None]
     gaps = mesh.space.mismatches(field.unknowns[None])
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
@@ -185,7 +188,7 @@ def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float
     ]
     travelling = float(np.abs(means[0] - means[1]).max())
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
-    return SAFETY * float(local_errors(field).max()) + travelling + floor
+    return SAFETY * float(local_errors(field, problem).max()) + travelling + floor
 
 
 def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:

@@ -54,6 +54,10 @@ class IntervalMesh:
         arcs = self._at(Panel.arc, places) * np.where(backward, -1, 1)[:, None]
         return self.piece.breaks[self.panels + backward, None] + arcs
 
+    def sampled(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points (E, K, n) and speeds (E, K)."""
+        return self._at(Panel.points, places), np.linalg.norm(self._tangents(places), axis=2)
+
     @cached_property
     def _ends(self) -> np.ndarray:
         return self._at(Panel.offsets, np.array([0.0, 1.0]))

@@ -36,6 +36,8 @@ class Operator:
     def _tops(self) -> np.ndarray:
         """(E, d M): along each line of nodes, the conductance of the derivative's highest term."""
         element = self.space.element
+        if element.dimension == 1:  # in series: a sum would be that of the node next to a cusp
+            return 1 / ((element.weights / self._roots[:, 0]) ** 2).sum(axis=2)
         diagonal = (self._roots**2).sum(axis=1).reshape(-1, element.dimension, element.p, element.side)
         return np.hstack([diagonal[:, k].sum(axis=1 + k) for k in range(element.dimension)])
 
