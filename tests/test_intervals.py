@@ -84,6 +84,8 @@ def test_a_jump_in_the_data_is_resolved(seed):
 def test_two_values_for_one_pin():
     with pytest.raises(nagpde.InputError, match="pinned to both"):
         nagpde.solve(shape(ARCS[0]), 1, pins=[((1, 1), 0), ((1, 1), 2)])
+    with pytest.raises(nagpde.InputError, match="both a pin and"):
+        nagpde.solve(shape(ARCS[0]), 1, pins={(2, 4): 1}, dirichlet=0)
 
 
 def test_results_are_kept(tmp_path):

@@ -48,6 +48,8 @@ class Coefficients:
         for rows, condition in _conditions(space, problem):
             if condition.held:
                 held.append(space.rim_unknowns[rows])
+                if np.isin(held[0], held[-1]).any():
+                    raise InputError("an end of the curve has both a pin and a dirichlet condition")
             if condition.alpha:
                 alpha[rows] = on_rim(level, condition.alpha, rows)
         return cls(
