@@ -92,7 +92,7 @@ class Adaptive:
             errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
             # A mesh that is far from the goal may not yet show where the error is.
             bar = max(0.7 * threshold, 1e-3 * largest)
-            # A sliver's gap is that between its neighbours, and only cutting those closes it.
+            # A gap may be that between an element's neighbours, and only cutting those closes it.
             bar, before = bar / 4 if before < 1.5 * largest < 30 * threshold else bar, largest
             finer = mesh.refined(
                 errors / np.where(hidden, threshold, bar)[:, None],
@@ -169,7 +169,7 @@ def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
     if mesh.space.element.dimension == 1:
         shape += data_errors(field, problem)[:, None]
-    gaps = mesh.space.mismatches(field.unknowns[None])
+    gaps = mesh.space.mismatches(field.unknowns[None], own=True)
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
     gaps *= 1 + UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1) * (ranges < LOCAL * np.ptp(field.values))
@@ -179,14 +179,17 @@ def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
 def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
     level = field.level
     level.release()
-    lower = ElementLevel(level.mesh.at_order(max(level.order - 2, min(level.order, 3) - 1), False), level)
+    lower = ElementLevel(level.mesh.at_order(level.order - 1, False), level)
     other = lower.solve(problem, SOLVER_SHARE * accuracy)
     if field.mean is not None:
         check_mean(field, other, problem.b is not None)
     means = [
         u.values.reshape(len(level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
     ]
-    travelling = float(np.abs(means[0] - means[1]).max())
+    # In the smallest elements the means show the lower order's local error, and nothing that travels.
+    lengths, areas = level.mesh.extents.max(axis=1), level.space.areas.sum(axis=1)
+    shares = np.minimum(10 * lengths * areas.sum() / (areas @ lengths), 1)
+    travelling = float(np.abs(shares * (means[0] - means[1])).max())
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
     return SAFETY * float(local_errors(field, problem).max()) + travelling + floor
 

@@ -19,6 +19,7 @@ from nagpde.decomposition.patches.basis import gauss
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
+SLIVER = 0.1  # an element's conductance along its length
 
 
 class Reference:
@@ -177,9 +178,24 @@ class Space:
                 )
             return np.nan_to_num(tangents / (tangents**2).sum(axis=3, keepdims=True), posinf=0, neginf=0)
 
-    def mismatches(self, x: np.ndarray) -> np.ndarray:
-        """(E, S): on each side, how far the inner polynomial of any of the functions is from the trace."""
-        element, own = self.element, self.scatter(x)
-        reached = own[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
-        gaps = np.abs(own[:, :, element.nodes :] - reached).max(axis=0)
-        return gaps.reshape(len(gaps), -1, element.side).max(axis=2)
+    def mismatches(self, x: np.ndarray, own: bool = False) -> np.ndarray:
+        """(E, S): on each side, how far the inner polynomial of any of the functions is from the trace.
+
+        A sliver has its values from the neighbours along it. With `own`, a gap at its ends, which is
+        theirs, counts only as far as the sliver's polynomial is itself unresolved.
+        """
+        element, parts = self.element, self.scatter(x)
+        reached = parts[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
+        gaps = np.abs(parts[:, :, element.nodes :] - reached).max(axis=0)
+        gaps = gaps.reshape(len(gaps), -1, element.side).max(axis=2)
+        if own and element.dimension == 2:
+            weak = np.repeat((self.roots**2).sum(axis=(1, 3)) < SLIVER, 2, axis=1)
+            weak &= self.boundaries.reshape(gaps.shape) == NO_BOUNDARY
+            rows = np.flatnonzero(weak.any(axis=1))
+            nodal = parts[:, rows, : element.nodes].reshape(len(x), len(rows), element.p, element.p)
+            last = gauss(element.p).to_legendre[-2:]
+            tails = np.stack([np.abs(last @ v).max(axis=(0, 2, 3)) for v in (nodal, nodal.mT)], axis=1)
+            gaps[rows] = np.where(
+                weak[rows], np.minimum(gaps[rows], 5 * np.repeat(tails, 2, axis=1)), gaps[rows]
+            )
+        return gaps

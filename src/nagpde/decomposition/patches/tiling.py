@@ -20,7 +20,7 @@ NARROW = 0.02
 GAIN = 6  # of a cut towards a singularity, about
 NARROWEST = 1e-12  # of a patch's square
 MOST_TILES = 200_000
-CHUNK = 500  # tiles between two chances to interrupt
+CHUNK = 2000  # tiles at a time
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,25 +93,18 @@ class SweptGeometry:
         sizes = [np.flatnonzero(curve.any(axis=(1, 2)))[-1] + 1 for curve in self.curves]
         return [curve[None, :size].copy() for curve, size in zip(self.curves, sizes)]
 
-    def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
-        s = _between(self.ends[patches, 0], sigma)
-        x, (k, damping) = (
-            np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], 1)[:, None]) ** 2,
-            np.moveaxis(self.tilts[patches], 3, 0),
-        )
-        bounds = self.ends[patches, 1] + limbs.from_doubles(
-            (k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2), KEPT
-        )
-        theta = _between(bounds[:, None], tau)
-        height = limbs.to_doubles(bounds[:, 1] - bounds[:, 0])
-        closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2
-        stage = (
-            np.searchsorted(self.stages @ [1, 1j], patches + 1j * np.sin(np.pi / 2 * sigma) ** 2, "right") - 1
-        )
+    def _arcs(
+        self, patches: np.ndarray, sigma: np.ndarray, s: np.ndarray, closest: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """t of the arcs across each rib (R, k, KEPT) and the ranks beyond them, with the last repeated.
+
+        They are good enough for a node that lies that share of the face's width from a seam.
+        """
+        keys = patches + 1j * np.sin(np.pi / 2 * sigma) ** 2
+        stage = np.searchsorted(self.stages @ [1, 1j], keys, "right") - 1
         first, counts = self.row_offsets[stage], np.diff(self.row_offsets)[stage]
         slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        table = self.rows[first[:, None] + slots]
-        arcs, width = np.zeros((*slots.shape, KEPT), np.int64), np.zeros(len(s))
+        table, arcs = self.rows[first[:, None] + slots], np.zeros((*slots.shape, KEPT), np.int64)
 
         def attempt(ribs: np.ndarray, size: int) -> np.ndarray:
             doubts = np.zeros(slots.shape)
@@ -119,23 +112,38 @@ class SweptGeometry:
                 i, j = np.nonzero((table[ribs, :, 0] == k) & (slots[ribs] == np.arange(slots.shape[1])))
                 if len(i := ribs[i]):
                     polys = limbs.values(curve, 0 * i, s[i], _for_curve(curve, size))
-                    wanted = ACCURACY**2 * closest[i] * (size == SIZES[0])
+                    wanted = ACCURACY**2 * closest[i] if size == SIZES[0] else 0 * i + FINEST
                     found, doubts[i, j], _ = limbs.roots(polys, START, table[i, j, 1], wanted, 0 * i + ACROSS)
                     arcs[i, j] = _fitted(found)
             arcs[ribs] = arcs[ribs[:, None], slots[ribs]]
-            width[ribs] = limbs.to_doubles(arcs[ribs, -1] - arcs[ribs, 0])
-            return doubts[ribs].max(axis=1) < ACCURACY * closest[ribs] * width[ribs]
+            width = limbs.to_doubles(arcs[ribs, -1] - arcs[ribs, 0])
+            return doubts[ribs].max(axis=1) < ACCURACY * closest[ribs] * width
 
         _escalate(len(s), attempt)
+        return arcs, table[:, :, 2]
+
+    def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
+        s = _between(self.ends[patches, 0], sigma)
+        x = np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], axis=1)[:, None]) ** 2
+        k, damping = np.moveaxis(self.tilts[patches], 3, 0)
+        tilts = (k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2)
+        bounds = self.ends[patches, 1] + limbs.from_doubles(tilts, KEPT)
+        height = limbs.to_doubles(bounds[:, 1] - bounds[:, 0])
+        closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2
+        # Tiles above each other share their ribs.
+        _, own, index = np.unique(patches + 1j * sigma, return_index=True, return_inverse=True)
+        least = np.ones(len(own))
+        np.minimum.at(least, index, closest)
+        arcs, ranks = (array[index] for array in self._arcs(patches[own], sigma[own], s[own], least))
         line = np.stack([arcs[:, 0], arcs[:, -1] - arcs[:, 0]], axis=1)[:, None]
-        which = np.repeat(np.arange(len(s)), tau.shape[1])
+        theta, which = _between(bounds[:, None], tau), np.repeat(np.arange(len(s)), tau.shape[1])
         t = limbs.values(line, which, theta.reshape(-1, KEPT), KEPT).reshape(theta.shape)
         passed = np.zeros(tau.shape, int)
-        for j in range(1, slots.shape[1] - 1):
-            passed += (limbs.to_doubles(t - arcs[:, None, j]) > 0) & (j < counts[:, None] - 1)
-        length = np.maximum(np.abs(limbs.to_doubles(t[:, -1] - t[:, 0])), closest * width)
-        ranks = np.take_along_axis(table[:, :, 2], passed, axis=1)
-        return _Ribs(s, t, ranks, ACCURACY * length)
+        for j in range(1, arcs.shape[1] - 1):
+            passed += (limbs.to_doubles(t - arcs[:, None, j]) > 0) & (ranks[:, j, None] >= 0)
+        length = np.abs(limbs.to_doubles(t[:, -1] - t[:, 0]))
+        wanted = ACCURACY * np.maximum(length, closest * limbs.to_doubles(line[:, 0, 1]))
+        return _Ribs(s, t, np.take_along_axis(ranks, passed, axis=1), wanted)
 
     def _points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
         """(R, m, coordinates, KEPT)"""
@@ -170,15 +178,15 @@ class SweptGeometry:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         _, r, m = tau.shape
 
-        def chunk(rows: slice) -> list[np.ndarray]:
+        def chunk(rows: np.ndarray) -> list[np.ndarray]:
             points = self._points(np.repeat(patches[rows], r), sigma[rows].ravel(), tau[rows].reshape(-1, m))
             points = points.reshape(-1, r, *points.shape[1:])
             parts = points[:, 0, 0], points[:, :, 0] - points[:, :1, 0], points - points[:, :, :1]
             return [limbs.to_doubles(part) @ self.matrix.T for part in parts]
 
-        step = max(1, NODES // (r * m))
-        parts = in_parallel(chunk, [slice(k, k + step) for k in range(0, len(patches), step)])
-        bases, ribs, nodes = map(np.concatenate, zip(*parts))
+        order = np.lexsort((sigma[:, 0], patches))
+        parts = in_parallel(chunk, np.array_split(order, min(tau.size // NODES + 1, len(order))))
+        bases, ribs, nodes = (np.concatenate(part)[np.argsort(order)] for part in zip(*parts))
         return self.shift + bases, ribs, nodes
 
     def creases(
