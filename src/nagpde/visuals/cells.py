@@ -29,7 +29,8 @@ def decomposition_scene(shape: Shape, coordinates: Sequence[str] | None) -> Scen
     clouds = [piece.origin + mesh.points for piece, mesh in zip(shape.pieces, meshes)]
     everything = np.vstack([*clouds, *(singular.point for singular in shape.singular_points)])
     box = Box.around(everything, shape.variables, coordinates)
-    title = textwrap.shorten(",  ".join(f"{e} = 0" for e in shape.equations), LONGEST_TITLE, placeholder=" …")
+    relations = [*(f"{e} = 0" for e in shape.equations), *shape.inequalities]
+    title = textwrap.shorten(",  ".join(relations), LONGEST_TITLE, placeholder=" …")
     marks = _marks(shape, box)
     if shape.dimension == 1:
         strokes = [
