@@ -36,6 +36,9 @@ class Display:
     cells: np.ndarray  # segments in order along a curve, or triangles
     # As `Variety.project`. Without it, edges are drawn as arcs through their three known points.
     project: Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray]] | None = None
+    edges: np.ndarray | None = (
+        None  # (E, k, n) along the edges of its cells, which are then drawn as they are
+    )
 
 
 class Piece(Protocol):

@@ -29,8 +29,11 @@ def decomposition_scene(shape: Shape, coordinates: Sequence[str] | None) -> Scen
     clouds = [piece.origin + mesh.points for piece, mesh in zip(shape.pieces, meshes)]
     everything = np.vstack([*clouds, *(singular.point for singular in shape.singular_points)])
     box = Box.around(everything, shape.variables, coordinates)
-    relations = [*(f"{e} = 0" for e in shape.equations), *shape.inequalities]
-    title = textwrap.shorten(",  ".join(relations), LONGEST_TITLE, placeholder=" …")
+    title = textwrap.shorten(
+        ",  ".join([*(f"{e} = 0" for e in shape.equations), *shape.inequalities]),
+        LONGEST_TITLE,
+        placeholder=" …",
+    )
     marks = _marks(shape, box)
     if shape.dimension == 1:
         strokes = [
@@ -45,13 +48,18 @@ def decomposition_scene(shape: Shape, coordinates: Sequence[str] | None) -> Scen
     owners = np.repeat(np.arange(len(clouds)), counts)
     triangles = np.concatenate([mesh.cells + first for mesh, first in zip(meshes, np.cumsum([0, *counts]))])
     skin = Skin(box.place(points), triangles, owners % len(PIECES) / (len(PIECES) - 1), 0.5 + 0.5 * PIECES)
-    paths = _arcs(shape.cells)
-    edge_owners = owners[KDTree(points).query(shape.cells.edge_points)[1]]
-    for k, (piece, mesh) in enumerate(zip(shape.pieces, meshes)):
-        paths[edge_owners == k] = _settled(paths[edge_owners == k], piece.origin, mesh)
+    if meshes[0].edges is None:
+        paths = _arcs(shape.cells)
+        edge_owners = owners[KDTree(points).query(shape.cells.edge_points)[1]]
+        for k, (piece, mesh) in enumerate(zip(shape.pieces, meshes)):
+            paths[edge_owners == k] = _settled(paths[edge_owners == k], piece.origin, mesh)
+    else:
+        paths = np.concatenate([piece.origin + mesh.edges for piece, mesh in zip(shape.pieces, meshes)])
     placed = box.place(paths.reshape(-1, paths.shape[2])).reshape(*paths.shape[:2], 4)
-    edges = Strokes.plain(segments(list(placed)), to_rgb(INK), 1.0 if len(paths) <= FEW_CELLS else 0.3)
-    return Scene(box, title, skin, (edges,), marks)
+    strokes = [Strokes.plain(segments(list(placed)), to_rgb(INK), 1.0 if len(paths) <= FEW_CELLS else 0.3)]
+    if curves := [box.place(curve.points) for curve in shape.singular_curves]:
+        strokes.append(Strokes.plain(segments(curves), to_rgb(RED), 3))
+    return Scene(box, title, skin, (*strokes, *skin.outline()), marks)
 
 
 def _marks(shape: Shape, box: Box) -> tuple[Marks, ...]:

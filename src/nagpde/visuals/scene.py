@@ -106,6 +106,13 @@ class Skin:
     tones: np.ndarray  # (N,) in [0, 1], along the palette
     palette: np.ndarray  # (K, 3)
 
+    def outline(self) -> tuple["Strokes", ...]:
+        """The boundary, if there is one: the edges that only one triangle has."""
+        ends = np.sort([self.triangles.ravel(), np.roll(self.triangles, 1, axis=1).ravel()], axis=0)
+        keys, counts = np.unique(ends[0].astype(np.int64) * len(self.points) + ends[1], return_counts=True)
+        edges = np.stack(np.divmod(keys[counts == 1], len(self.points)), axis=1)
+        return (Strokes.plain(self.points[edges], (0, 0, 0), 2.2),) if len(edges) else ()
+
 
 @dataclass(frozen=True, eq=False)
 class Strokes:

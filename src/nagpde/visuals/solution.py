@@ -38,7 +38,8 @@ def solution_scene(data: NodalData, coordinates: Sequence[str] | None) -> Scene:
         points[:, 2] = (axis.shares(data.values) - 0.5) * HEIGHT
     if data.cells.shape[1] == 3:
         palette = colormaps[COLOUR_MAP](np.linspace(0, 1, 256))[:, :3]
-        return Scene(box, skin=Skin(points, data.cells, tones, palette), colour_bar=bar)
+        skin = Skin(points, data.cells, tones, palette)
+        return Scene(box, skin=skin, strokes=skin.outline(), colour_bar=bar)
     centred = data.points - data.points[0]
     rows = [np.column_stack([points[c], tones[c], _arc(centred[c]), centred[c]]) for c in _chains(data.cells)]
     lines = _evened(rows)

@@ -136,7 +136,8 @@ class SweptPiece:
         ) is not tiling:
             tiling = finer
         faces = triangles(tiling, Contacts.of(self.atlas, tiling.tiles))
-        return Display(tiling.points.reshape(-1, len(self.origin)), faces)
+        sides = np.union1d(self.atlas.joins[:, 0], np.flatnonzero(self.atlas.boundaries >= 0))
+        return Display(tiling.points.reshape(-1, len(self.origin)), faces, edges=self.lines(sides))
 
 
 def corner_sites(corners: np.ndarray) -> Sites:
