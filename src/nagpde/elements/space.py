@@ -141,7 +141,10 @@ class Space:
             lengths = np.maximum(self.areas, LEAST_SPEED * self.areas.sum() * weights)
             return (weights / np.sqrt(lengths))[:, None, None]
         axis, strong, lean = self._frame
-        capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * self._bottlenecks()[:, None]) * weights)
+        bottlenecks, lengthwise = self._bottlenecks()[:, None], ((1 / strong) @ weights)[:, None]
+        # In a tube the way to the rest is the tube itself, which may narrow much within one element.
+        bottlenecks = np.where(bottlenecks < 100 * lengthwise, np.minimum(bottlenecks, 100 / strong), bottlenecks)
+        capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * bottlenecks) * weights)
         roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights / strong)]]).transpose(
             2, 0, 1, 3
         )
