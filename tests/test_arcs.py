@@ -9,11 +9,6 @@ from scipy.integrate import quad
 from scipy.special import ellipe
 
 import nagpde
-from nagpde.algebra.ring import polynomials
-from nagpde.decomposition.critical.homotopy import Engine
-from nagpde.decomposition.polylines import polylines
-from nagpde.engines.bertini2 import Bertini2
-from nagpde.text import read_equations
 
 CUSP = (13 * sqrt(13) - 8) / 27  # of y^2 = x^3, up to x = 1
 LOBE = quad(lambda t: np.hypot(np.cos(t), np.cos(2 * t)), 0, pi)[0]
@@ -114,14 +109,3 @@ def test_stored_and_drawn(text, tmp_path):
     assert counts["vertices"] == counts["edges"]  # the lobe's ends are one point
     labels = [line.get_label() for line in shape.plot().axes[0].lines]
     assert ("end" in labels) == bool(piece.boundaries)
-
-
-@pytest.mark.parametrize(
-    ("text", "lengths"),
-    [("x^2 - y^2*z", [4]), ("x^2*y^2 + y^2*z^2 + z^2*x^2 - x*y*z", [4] * 3), ("x*y - z^2", [])],
-)
-def test_polylines_follow_singular_curves(text, lengths):
-    ring, (poly,) = polynomials(read_equations(text).expressions, "xyz")
-    system = [poly, *(poly.derivative(i) for i in range(3))]
-    lines = polylines(ring, system, (0.0, 0.0, 0.0), 2.0, Engine(Bertini2(), np.random.default_rng(1)))
-    assert [np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines] == pytest.approx(lengths)

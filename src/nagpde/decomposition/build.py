@@ -139,7 +139,11 @@ def _dimension(ring: Ring, polys: list[Poly], variables: Sequence[str], region: 
             + f" in the variables {', '.join(variables)}; nagpde needs a curve or a surface, "
             "of dimension 1 or 2. --vars lists the coordinates, and --param gives a name a value"
         )
-    if dimension == ring.n and (ring.n == 1 or region.is_whole):
+    if ring.n == 1 and not region.is_whole:
+        raise InputError(
+            f"an interval needs a curve to lie on: add an equation such as {'y' if variables[0] != 'y' else 'x'} = 0"
+        )
+    if dimension == ring.n and region.is_whole:
         raise InputError(
             f"every point ({', '.join(variables)}) satisfies the equations, so the shape is unbounded"
         )
@@ -187,9 +191,7 @@ def _report_omissions(
         listed = ", ".join(text.strip() for text in abridged([place(point) for point in isolated]))
         omitted.append(f"the isolated real point{'s' * (len(isolated) > 1)} {listed}")
     if assembly.whiskers:
-        omitted.append(
-            f"real curves that lie on no sheet (whiskers), as through {place(assembly.whiskers[0])},"
-        )
+        omitted.append(f"whiskers (real curves on no sheet, as through {place(assembly.whiskers[0])})")
     if any(dimension_of(ring, system) > 0 for system in lower):
         omitted.append("components of dimension 1")
     if not assembly.pieces:

@@ -167,8 +167,7 @@ def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
     """(E, S)"""
     mesh = field.level.mesh
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
-    if mesh.space.element.dimension == 1:
-        shape += data_errors(field, problem)[:, None]
+    shape += data_errors(field, problem)[:, None]
     gaps = mesh.space.mismatches(field.unknowns[None], own=True)
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
@@ -177,7 +176,7 @@ def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
 
 
 def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
-    level = field.level
+    level, local = field.level, float(local_errors(field, problem).max())
     level.release()
     lower = ElementLevel(level.mesh.at_order(level.order - 1, False), level)
     other = lower.solve(problem, SOLVER_SHARE * accuracy)
@@ -191,7 +190,7 @@ def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float
     shares = np.minimum(10 * lengths * areas.sum() / (areas @ lengths), 1)
     travelling = float(np.abs(shares * (means[0] - means[1])).max())
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
-    return SAFETY * float(local_errors(field, problem).max()) + travelling + floor
+    return SAFETY * local + travelling + floor
 
 
 def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:

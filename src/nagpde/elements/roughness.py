@@ -1,6 +1,6 @@
-"""What quadrature misses of the data on a curve.
+"""What quadrature misses of the data.
 
-A jump costs u its distance from the nearest node, which the gaps at the vertices do not show. It may even
+A jump costs u its distance from the nearest node, which the gaps at the sides do not show. It may even
 lie beyond the last node of an element.
 """
 
@@ -17,6 +17,10 @@ from nagpde.solution.problem import Problem
 
 GRADES = 4.0 ** -np.arange(18, 0, -1)  # samples between an end and the first node, as shares of the way
 ROUNDING = 32 * EPS  # of interpolated data
+SURFACE_NOISE = 1e-9  # sides are sampled in plain doubles
+SLOW = 0.1  # the last terms over those just before: smooth data that a mesh resolves falls faster
+HIDDEN = 10  # a gap at a side over the last terms
+SPREAD = 1.5
 
 
 @cache
@@ -28,24 +32,45 @@ def _samples(order: int) -> tuple[np.ndarray, np.ndarray]:
     return places, np.concatenate([3 * near, 2 * np.diff(nodes), 3 * near])
 
 
+def _on_curve(level: Any, formula: Formula) -> np.ndarray:
+    """The integral of its distance from its polynomial."""
+    (places, widths), origin = _samples(level.order), level.piece.origin
+    points, speeds = level.mesh.sampled(places)
+    nodal = level.nodal(formula).reshape(level.space.areas.shape)
+    values = formula(origin, points.reshape(-1, len(origin))).reshape(speeds.shape)
+    gaps = np.nan_to_num(np.abs(values - nodal @ gauss(level.order).values(places).T), posinf=0)
+    shake = (np.abs(origin).max() + np.abs(points).max()) / level.space.areas.sum(axis=1)
+    noise = ROUNDING * (np.abs(nodal).max(axis=1) + np.ptp(nodal, axis=1) * shake)
+    return (np.maximum(gaps - noise[:, None], 0) * speeds) @ widths
+
+
+def _on_surface(level: Any, formula: Formula) -> np.ndarray:
+    """The error of its integral, where its terms fall slowly or its sides belie them. Elsewhere that
+    error is about the square of the last term, and the comparison with a lower order sees it."""
+    space, rule, p = level.space, gauss(level.order), level.order
+    nodal = level.nodal(formula).reshape(-1, p, p)
+    terms = np.maximum(*(np.abs(rule.to_legendre @ v).mean(axis=2) for v in (nodal, nodal.mT)))
+    last, earlier = terms[:, -2:].max(axis=1), terms[:, max(p - 5, 0) : -2].max(axis=1, initial=0)
+    noise = SURFACE_NOISE * np.abs(nodal).max(axis=(1, 2))
+    missed = np.where((last > SLOW * earlier) & (last > noise), last / p, 0)
+    sides = formula(level.piece.origin, space.side_points.reshape(-1, level.points.shape[1]), quick=True)
+    reached = nodal.reshape(len(nodal), -1) @ space.element.extension.reshape(-1, p * p).T
+    gaps = np.nan_to_num(np.abs(sides.reshape(reached.shape) - reached), posinf=0)
+    hidden = gaps * (gaps > (HIDDEN * last + noise)[:, None])
+    return (missed + 4 * rule.nodes[0] * hidden.mean(axis=1)) * space.areas.sum(axis=1)
+
+
 def data_errors(field: Any, problem: Problem) -> np.ndarray:
     """(E,): the largest is about what all the elements together do to u."""
     level, space = field.level, field.level.space
-    (places, widths), origin = _samples(level.order), level.piece.origin
-    points, speeds = level.mesh.sampled(places)
-    u, lengths = field.values.reshape(space.areas.shape), space.areas.sum(axis=1)
-    slopes = np.ptp(u, axis=1) / np.maximum(lengths, EPS * level.piece.measure)
-    shake = (np.abs(origin).max() + np.abs(points).max()) / lengths
+    u, lengths = field.values.reshape(space.areas.shape), level.mesh.extents.max(axis=1)
+    slopes = np.ptp(u, axis=1) / np.maximum(lengths, EPS * level.piece.size)
+    on_curve = space.element.dimension == 1
 
     def missed(formula: Formula | None) -> np.ndarray:
-        """The integral of its distance from its polynomial."""
         if formula is None or formula.is_constant or (formula.expression is None and not formula.function):
             return 0 * lengths
-        nodal = level.nodal(formula).reshape(u.shape)
-        values = formula(origin, points.reshape(-1, len(origin))).reshape(speeds.shape)
-        gaps = np.nan_to_num(np.abs(values - nodal @ gauss(level.order).values(places).T), posinf=0)
-        noise = ROUNDING * (np.abs(nodal).max(axis=1) + np.ptp(nodal, axis=1) * shake)
-        return (np.maximum(gaps - noise[:, None], 0) * speeds) @ widths
+        return (_on_curve if on_curve else _on_surface)(level, formula)
 
     sources = missed(problem.f) + missed(problem.c) * np.abs(u).max(axis=1)
     sources += sum(map(missed, problem.b or ())) * slopes
@@ -53,7 +78,15 @@ def data_errors(field: Any, problem: Problem) -> np.ndarray:
     if sources.any():
         load = np.append(np.outer(sources, space.element.weights), np.zeros(space.size - space.inner))
         response = level.system(Coefficients.of(level, problem)).approximately(load[None])
-        errors = np.abs(response).max() * sources / sources.max()
+        errors = np.abs(response).max() * sources / sources.max() * (1 if on_curve else _net(sources))
     if problem.a:
-        errors += missed(problem.a) / level.nodal(problem.a).reshape(u.shape).min(axis=1) * slopes
+        dipoles = missed(problem.a) / level.nodal(problem.a).reshape(u.shape).min(axis=1) * slopes
+        if not on_curve and dipoles.any():
+            dipoles *= max(_net(dipoles) * dipoles.sum() / dipoles.max() / level.piece.size, 0)
+        errors += dipoles
     return errors
+
+
+def _net(sources: np.ndarray) -> float:
+    """The share that is left of errors along a line across the elements, whose signs are as if random."""
+    return min(1.0, SPREAD * float(np.linalg.norm(sources) / sources.sum()))

@@ -50,12 +50,17 @@ class Reference:
         pairs = [(a, b) for a in self.slopes for b in self.slopes] + [(top, top) for top in self.tops]
         blocks = []
         for a, b in pairs:
-            i, j = np.nonzero(a)[1].reshape(len(a), -1, 1), np.nonzero(b)[1].reshape(len(a), 1, -1)
+            i, j = _support(a)[:, :, None], _support(b)[:, None]
             k = np.arange(len(a))[:, None, None]
             values = a[k, i] * b[k, j]
             entries = values.ravel(), ((i * self.size + j).ravel(), np.broadcast_to(k, values.shape).ravel())
             blocks.append(sparse.csr_array(entries, shape=(self.size**2, len(a))))
         return sparse.hstack(blocks, format="csr")
+
+
+def _support(matrix: np.ndarray) -> np.ndarray:
+    """Equally many columns of each row, which hold all its entries."""
+    return np.argsort(matrix == 0, axis=1, kind="stable")[:, : np.count_nonzero(matrix, axis=1).max()]
 
 
 reference = cache(Reference)
@@ -143,7 +148,9 @@ class Space:
         axis, strong, lean = self._frame
         bottlenecks, lengthwise = self._bottlenecks()[:, None], ((1 / strong) @ weights)[:, None]
         # In a tube the way to the rest is the tube itself, which may narrow much within one element.
-        bottlenecks = np.where(bottlenecks < 100 * lengthwise, np.minimum(bottlenecks, 100 / strong), bottlenecks)
+        bottlenecks = np.where(
+            bottlenecks < 100 * lengthwise, np.minimum(bottlenecks, 100 / strong), bottlenecks
+        )
         capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * bottlenecks) * weights)
         roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights / strong)]]).transpose(
             2, 0, 1, 3
