@@ -140,9 +140,8 @@ def _dimension(ring: Ring, polys: list[Poly], variables: Sequence[str], region: 
             "of dimension 1 or 2. --vars lists the coordinates, and --param gives a name a value"
         )
     if ring.n == 1 and not region.is_whole:
-        raise InputError(
-            f"an interval needs a curve to lie on: add an equation such as {'y' if variables[0] != 'y' else 'x'} = 0"
-        )
+        other = "y" if variables[0] != "y" else "x"
+        raise InputError(f"an interval needs a curve to lie on: add an equation such as {other} = 0")
     if dimension == ring.n and region.is_whole:
         raise InputError(
             f"every point ({', '.join(variables)}) satisfies the equations, so the shape is unbounded"

@@ -1,12 +1,14 @@
 """Sweep a surface twice, check that both sweeps agree, and make pieces of the simpler."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from nagpde.algebra.frame import Frame, balanced_frame
+from nagpde.algebra.frame import balanced_frame
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import rational, real
 from nagpde.decomposition.assemble import Assembly
@@ -14,9 +16,9 @@ from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.patches.atlas import Atlas
 from nagpde.decomposition.patches.tiling import Tiling
-from nagpde.decomposition.sweep.choice import models
+from nagpde.decomposition.sweep.choice import families
 from nagpde.decomposition.sweep.gluing import Glued, glue
-from nagpde.decomposition.sweep.model import Axes, Model, NotGeneric
+from nagpde.decomposition.sweep.model import Model, NotGeneric
 from nagpde.decomposition.sweep.piece import ORDER, RESOLUTION, SweptPiece
 from nagpde.decomposition.sweep.singular import singular_set
 from nagpde.decomposition.sweep.sweeping import Sweep
@@ -24,8 +26,8 @@ from nagpde.decomposition.sweep.tables import geometry_of
 from nagpde.errors import ComputationError, TooLarge, place
 from nagpde.progress import stage
 
-ATTEMPTS = 14  # at coordinates
-ENOUGH = 5  # sweeps, after which a steep one must do
+ATTEMPTS = 12  # at generic coordinates with one direction of z
+SPECIAL, GENERIC = 4, 3  # directions that are tried, before a steep one must do
 # How far a point may move, relative to the piece, between parameters of 1e-12 and 1e-14 beside a side, and
 # beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
 GENTLE = 1e-9, 1e-7
@@ -50,54 +52,56 @@ class _Trial:
     def cost(self) -> int:
         return sum(len(piece.patches) for piece in self.pieces)
 
+    @cached_property
+    def atlases(self) -> list[Atlas]:
+        return [piece.atlas(geometry_of(self.sweep.model, piece.patches)) for piece in self.pieces]
+
+    @cached_property
+    def steepness(self) -> np.ndarray:
+        return np.max([(0, 0), *map(_steepness, self.atlases)], axis=0)
+
+    @property
+    def is_gentle(self) -> bool:
+        return bool((self.steepness < GENTLE).all())
+
 
 def swept(parts: Sequence[Component], region: Region, engine: Engine) -> Assembly:
     """With no parts, the surface is the plane."""
     ring = region.ring
     polys = [p for part in parts for p in part.numeric] or [ring.numeric(cut) for cut in region.cuts]
+    *special, generic = families(parts, region, balanced_frame(polys), engine.rng)
     trials: list[_Trial] = []
-    judged: dict[_Trial, tuple[float, list[Atlas]]] = {}
-    try:
-        for model in _models(parts, region, balanced_frame(polys), engine.rng, trials):
-            stage("sweeping the surface" + " again, as a check" * bool(trials))
+
+    def trial_in(family: Iterator[Model]) -> _Trial | None:
+        stage("sweeping the surface" + " again" * bool(trials))
+        for model in itertools.islice(family, ATTEMPTS):
             with suppress(NotGeneric):
                 sweep = Sweep(model)
                 trials.append(_Trial(sweep, *glue(sweep)))
-            if any(trial.topology != trials[0].topology for trial in trials):
-                raise ComputationError(
-                    "two sweeps of the surface in different directions disagree on its topology"
-                )
-            for trial in sorted(trials, key=lambda trial: trial.cost) if len(trials) > 1 else ():
-                if trial not in judged:
-                    atlases = [
-                        piece.atlas(geometry_of(trial.sweep.model, piece.patches)) for piece in trial.pieces
-                    ]
-                    sides, corners = np.max([(0, 0), *map(_steepness, atlases)], axis=0)
-                    if sides < GENTLE[0] and corners < GENTLE[1]:
-                        return _finished(trial, atlases, parts, engine)
-                    judged[trial] = max(sides, corners), atlases
-            if len(trials) >= ENOUGH and min(steepness for steepness, _ in judged.values()) < PASSABLE:
-                break
+                if trials[-1].topology != trials[0].topology:
+                    raise ComputationError("two sweeps of the surface disagree on its topology")
+                return trials[-1]
+        return None
+
+    try:
+        for family in [*special[:SPECIAL], *[generic] * GENERIC]:
+            if (trial := trial_in(family)) and trial.is_gentle:
+                other = trial_in(family) if len(trials) == 1 else None
+                if len(trials) > 1:
+                    return _finished(
+                        other if other and other.cost < trial.cost and other.is_gentle else trial,
+                        parts,
+                        engine,
+                    )
     except TooLarge:
-        if not any(steepness < PASSABLE for steepness, _ in judged.values()):
+        if len(trials) < 2 or min(max(trial.steepness) for trial in trials) > PASSABLE:
             raise
-    for trial, (steepness, atlases) in sorted(judged.items(), key=lambda item: item[1][0]):
-        if steepness < PASSABLE:
-            return _finished(trial, atlases, parts, engine)
-    raise ComputationError("no direction was found in which to sweep the surface")
-
-
-def _models(
-    parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator, trials: list[_Trial]
-) -> Iterator[Model]:
-    """The promising ones. Their directions are special, and so may all prove too steep: then generic ones."""
-    promising = models(parts, region, frame, rng)
-    for attempt in range(ATTEMPTS):
-        if len(trials) < 3:
-            yield next(promising)
-            continue
-        with suppress(NotGeneric):
-            yield Model.of(parts, region, Axes.random(frame, rng, 8 + 3 * attempt))
+    if (
+        len(trials) < 2
+        or max((best := min(trials, key=lambda trial: max(trial.steepness))).steepness) > PASSABLE
+    ):
+        raise ComputationError("no direction was found in which to sweep the surface")
+    return _finished(best, parts, engine)
 
 
 def _outline(atlas: Atlas, inset: float) -> np.ndarray:
@@ -118,10 +122,10 @@ def _steepness(atlas: Atlas) -> tuple[float, float]:
     return moves[:, 1::2].max(), moves[:, ::2].max()
 
 
-def _finished(trial: _Trial, atlases: list[Atlas], parts: Sequence[Component], engine: Engine) -> Assembly:
+def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine) -> Assembly:
     model = trial.sweep.model
     origin = np.array([real(x) for x in model.axes.origin])
-    pieces = [_piece(glued, atlas, origin) for glued, atlas in zip(trial.pieces, atlases)]
+    pieces = [_piece(glued, atlas, origin) for glued, atlas in zip(trial.pieces, trial.atlases)]
     stage("classifying singular points")
     points, marks, curves = singular_set(trial.sweep, trial.pieces, pieces, parts, engine)
     for piece, own in zip(pieces, marks):

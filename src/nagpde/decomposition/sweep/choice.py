@@ -29,10 +29,21 @@ Chooser = Callable[[int], Axes]
 def models(
     parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator
 ) -> Iterator[Model]:
-    """Without end, the most promising first, and no two alike. With no parts, the surface is the plane."""
+    """Without end, and no two alike, in the most promising direction."""
+    return families(parts, region, frame, rng)[0]
+
+
+def families(
+    parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator
+) -> list[Iterator[Model]]:
+    """By the direction of z: the most promising first, and generic ones last. With no parts, the plane's."""
+    return [_family(parts, region, choose) for choose in _choosers(parts, region, frame, rng)]
+
+
+def _family(parts: Sequence[Component], region: Region, choose: Chooser) -> Iterator[Model]:
     seen = []
-    for attempt, choose in enumerate(itertools.cycle(_choosers(parts, region, frame, rng))):
-        axes = choose(round(FIRST_SIZE * GROWTH ** min(attempt, LAST_GROWTH)))
+    for attempt in range(LAST_GROWTH):
+        axes = choose(round(FIRST_SIZE * GROWTH**attempt))
         if axes.matrix not in seen:
             seen.append(axes.matrix)
             try:
@@ -69,7 +80,8 @@ def _choosers(
             costs.append(_cost(parts, region, choose(GENERIC_SIZE)))
         except NotGeneric:
             costs.append((math.inf,))
-    return [choose for choose, cost in zip(choosers[:-1], costs) if cost == min(costs)] or [generic]
+    ranked = sorted((k for k, cost in enumerate(costs[:-1]) if cost <= costs[-1]), key=costs.__getitem__)
+    return [*(choosers[k] for k in ranked if np.isfinite(costs[k][0])), generic]
 
 
 def _steepness(poly: Poly, direction: Sequence[int]) -> float:

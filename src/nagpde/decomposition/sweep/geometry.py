@@ -19,7 +19,6 @@ SIZES = 7, 10, 15, 23, 36, limbs.MOST_LIMBS  # tried in turn
 ACCURACY = 1e-13  # of a point, relative to the length of its rib or its distance from a seam
 HEADROOM = 2.0**-56  # further coordinates are scaled by this, which keeps them below 1
 FINEST = 1e-290  # for z where they divide by dF/dz: as many digits as the steps of doubles can give
-START = limbs.from_doubles(np.array(-1 - 2.0**-7 - 2.0**-27), 2)  # left of all roots, and no round number
 ACROSS = 2.1
 NODES = 4000  # for one thread at a time
 MOST_DIPS = 6
@@ -112,8 +111,10 @@ class SweptGeometry:
                 i, j = np.nonzero((table[ribs, :, 0] == k) & (slots[ribs] == np.arange(slots.shape[1])))
                 if len(i := ribs[i]):
                     polys = limbs.values(curve, 0 * i, s[i], _for_curve(curve, size))
-                    wanted = ACCURACY**2 * closest[i] if size == SIZES[0] else 0 * i + FINEST
-                    found, doubts[i, j], _ = limbs.roots(polys, START, table[i, j, 1], wanted, 0 * i + ACROSS)
+                    wanted = ACCURACY**2 * closest[i] if size <= SIZES[1] else 0 * i + FINEST
+                    found, doubts[i, j], _ = limbs.roots(
+                        polys, limbs.left_of_roots(polys), table[i, j, 1], wanted, 0 * i + ACROSS
+                    )
                     arcs[i, j] = _fitted(found)
             arcs[ribs] = arcs[ribs[:, None], slots[ribs]]
             width = limbs.to_doubles(arcs[ribs, -1] - arcs[ribs, 0])
@@ -161,7 +162,11 @@ class SweptGeometry:
             )
             asked = wanted if polys == 1 else 0 * wanted + FINEST
             z, doubts, slopes = limbs.roots(
-                in_z[:, 0].copy(), START, ribs.ranks[rows].ravel(), asked, 0 * which + ACROSS
+                in_z[:, 0].copy(),
+                limbs.left_of_roots(in_z[:, 0]),
+                ribs.ranks[rows].ravel(),
+                asked,
+                0 * which + ACROSS,
             )
             points[rows, :, 2] = _fitted(z).reshape(len(rows), m, KEPT)
             if polys > 1:

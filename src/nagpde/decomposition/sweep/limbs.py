@@ -63,6 +63,17 @@ def derivative(polys: np.ndarray) -> np.ndarray:
     return values(pairs, np.arange(len(pairs)), factors, size).reshape(count, terms - 1, size)
 
 
+def left_of_roots(polys: np.ndarray) -> np.ndarray:
+    """Starts from which `roots` counts all the real ones, which lie within 1. None is a round number."""
+    terms = to_doubles(polys, LIFT) * (-1.0) ** np.arange(polys.shape[1])
+    against = np.maximum(-terms[:, :-1] * np.sign(terms[:, -1:]), 0) + noise(polys.shape[1], polys.shape[2])
+    with np.errstate(all="ignore"):
+        logs = (np.log2(against) - np.log2(np.abs(terms[:, -1:]))) / np.arange(polys.shape[1] - 1, 0, -1)
+    return from_doubles(
+        np.exp2(np.ceil(np.clip(logs.max(axis=1) + 1, -27, 0))) * (-1 - 2.0**-7 - 2.0**-27), 3
+    )
+
+
 def roots(
     polys: np.ndarray, starts: np.ndarray, ranks: np.ndarray, wanted: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
