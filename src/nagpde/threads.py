@@ -1,6 +1,7 @@
 """Use the cores that the process is allowed, and keep BLAS on one thread meanwhile."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,13 @@ Result = TypeVar("Result")
 
 MOST_THREADS = 8  # more would wait for the interpreter
 
-_controller = cache(ThreadpoolController)
 _owner = threading.RLock()
+
+
+@cache
+def _controller(with_scipy: bool) -> ThreadpoolController:
+    """It knows the libraries that are loaded by now, and SciPy brings a BLAS of its own."""
+    return ThreadpoolController()
 
 
 def cores() -> int:
@@ -30,7 +36,7 @@ def _serial() -> Iterator[None]:
         yield
         return
     try:
-        with _controller().limit(limits=1, user_api="blas"):
+        with _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
             yield
     finally:
         _owner.release()

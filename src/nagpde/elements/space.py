@@ -36,31 +36,51 @@ class Reference:
         self.slopes = np.zeros((dimension, self.nodes, self.size))
         self.tops = np.zeros((dimension, self.side, self.size))
         self.extension = np.zeros((2 * dimension, self.side, self.nodes))  # of the nodes' polynomial
+        self._lines = np.zeros((dimension, self.side, p + 2), int)  # from one side to the opposite one
         for axis, lines in enumerate((grid.T, grid)[:dimension]):
             for k, line in enumerate(lines):
                 low, high = self.nodes + (2 * axis + np.arange(2)) * self.side + k
-                self.slopes[axis][np.ix_(line, [low, *line, high])] = rule.weak
-                self.tops[axis, k, [low, *line, high]] = rule.top
+                self._lines[axis, k] = low, *line, high
+                self.slopes[axis][np.ix_(line, self._lines[axis, k])] = rule.weak
+                self.tops[axis, k, self._lines[axis, k]] = rule.top
                 self.extension[2 * axis : 2 * axis + 2, k][:, line] = rule.ends
         self.derivatives = np.concatenate([*self.slopes, *self.tops])
 
+    def stiffness(self, conductances: np.ndarray, tops: np.ndarray) -> np.ndarray:
+        """The matrices for conductances (E, d, d, nodes), and those of the top terms (E, d M)."""
+        count, p, (products, places) = len(tops), self.p, self._along
+        grid = conductances.reshape(*conductances.shape[:3], p, self.side)
+        if self.dimension == 1:
+            matrices = np.zeros((count, self.size, self.size))
+        else:
+            # Of two unknowns, one's line and the other's cross at a single node.
+            rows, columns, weights, mirrored = self._across
+            matrices = grid[:, 0, 1].mT.take(rows, 2).take(columns, 1)
+            other = grid[:, 0, 1].take(columns, 2).take(rows, 1)
+            matrices *= weights
+            other *= mirrored
+            matrices += other
+        for axis, lines in enumerate((grid[:, 0, 0].mT, grid[:, -1, -1])[: self.dimension]):
+            own = np.dstack([lines, tops[:, axis * self.side : (axis + 1) * self.side]]).reshape(-1, p + 1)
+            index = self.size**2 * np.arange(count)[:, None] + places[axis]
+            np.add.at(matrices.reshape(-1), index.ravel(), (own @ products).ravel())
+        return matrices
+
     @cached_property
-    def products(self) -> sparse.csr_array:
-        """Takes the conductances (d, d, nodes) and those of the top terms to a flattened matrix."""
-        pairs = [(a, b) for a in self.slopes for b in self.slopes] + [(top, top) for top in self.tops]
-        blocks = []
-        for a, b in pairs:
-            i, j = _support(a)[:, :, None], _support(b)[:, None]
-            k = np.arange(len(a))[:, None, None]
-            values = a[k, i] * b[k, j]
-            entries = values.ravel(), ((i * self.size + j).ravel(), np.broadcast_to(k, values.shape).ravel())
-            blocks.append(sparse.csr_array(entries, shape=(self.size**2, len(a))))
-        return sparse.hstack(blocks, format="csr")
+    def _along(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each conductance on a line adds to the line's matrix, and the places of those matrices."""
+        rule, lines = gauss(self.p), self._lines
+        both = np.vstack([rule.weak, rule.top])
+        places = lines[:, :, :, None] * self.size + lines[:, :, None]
+        return (both[:, :, None] * both[:, None]).reshape(self.p + 1, -1), places.reshape(self.dimension, -1)
 
-
-def _support(matrix: np.ndarray) -> np.ndarray:
-    """Equally many columns of each row, which hold all its entries."""
-    return np.argsort(matrix == 0, axis=1, kind="stable")[:, : np.count_nonzero(matrix, axis=1).max()]
+    @cached_property
+    def _across(self) -> tuple[np.ndarray, ...]:
+        """The row and the column of nodes that each unknown lies on, and the weights of a crossing."""
+        weights = self.slopes[0].T @ self.slopes[1]
+        columns, rows = np.zeros((2, self.size), int)
+        columns[self._lines[0]] = rows[self._lines[1]] = np.arange(self.p)[:, None]
+        return rows, columns, weights, weights.T.copy()
 
 
 reference = cache(Reference)
@@ -86,6 +106,10 @@ class Space:
     @cached_property
     def points(self) -> np.ndarray:
         return self.bases[:, None] + self.offsets
+
+    @cached_property
+    def width(self) -> float:
+        return float(np.ptp(self.points.reshape(self.inner, -1).T.copy(), axis=1).max())
 
     @property
     def inner(self) -> int:

@@ -5,9 +5,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from nagpde.elements.elimination import Elimination, eliminated
 from nagpde.elements.fluxes import MixedFactors
+from nagpde.elements.frontal import Frontal, congruent, summed
 from nagpde.elements.space import Space
 from nagpde.errors import NotConverged
 from nagpde.threads import in_parallel
@@ -105,9 +106,8 @@ class Operator:
     def matrices(self, rows: slice) -> np.ndarray:
         """Of those elements, without `alpha`."""
         element, roots = self.space.element, self._roots[rows]
-        conductances = np.einsum("eijq,eikq->ejkq", roots, roots).reshape(len(roots), -1)
-        flat = element.products @ np.hstack([conductances, self._tops[rows]]).T
-        matrices = flat.T.astype(self.diagonal.dtype, order="C").reshape(len(roots), element.size, -1)
+        conductances = np.einsum("eijq,eikq->ejkq", roots, roots)
+        matrices = element.stiffness(conductances, self._tops[rows]).astype(self.diagonal.dtype, copy=False)
         nodes = np.arange(element.nodes)
         matrices[:, nodes, nodes] += self.c[rows] * self.space.areas[rows]
         if self.b is not None:
@@ -127,56 +127,57 @@ class System:
         self.operator, self.space = operator, space
         self.held = np.zeros(0, int) if held is None else held
         self.floating = not len(self.held) and not operator.diagonal.any()
-        self.weight = 1 / float(np.ptp(space.points.reshape(space.inner, -1), axis=0).max()) ** 2
+        self.weight = 1 / space.width**2
+        symmetric = operator.b is None and not np.iscomplexobj(operator.diagonal)
         try:
             self._mixed = operator.mixed(self.held) if space.element.dimension == 1 else None
             if self._mixed:
                 self.ground = self._mixed.ground
             else:
-                self._condense()
+                self._factor(self._condense(symmetric), symmetric)
         except (np.linalg.LinAlgError, RuntimeError):
             raise NotConverged("the discrete system is singular") from None
         if not len(self.held):
             self._image = self.weight * self.mass if self.floating else operator.diagonal
             self._of_constant = self._grounded(self._image[None])[0]
 
-    def _condense(self) -> None:
-        operator, space, element = self.operator, self.space, self.space.element
-        count, n, kind = len(space.areas), element.nodes, operator.diagonal.dtype
-        self._inverses = np.empty((count, n, n), kind)
-        self._lifts = np.empty((count, n, element.size - n), kind)
-        self._drops = self._lifts.mT if operator.b is None else np.empty_like(self._lifts).mT
-        schur = np.empty((count, element.size - n, element.size - n), kind)
-        step = max(1, ENTRIES // element.size**2)
-        _ = operator.matrices(slice(1))  # fills the caches before the threads read them
-
-        def condense(k: int) -> None:
-            rows = slice(k, k + step)
-            matrices = operator.matrices(rows)
-            scale = np.abs(np.diagonal(matrices, axis1=1, axis2=2)[:, :n]) ** -0.5
-            scale = scale[:, :, None] * scale[:, None]
-            self._inverses[rows] = np.linalg.inv(matrices[:, :n, :n] * scale) * scale
-            self._lifts[rows] = self._inverses[rows] @ matrices[:, :n, n:]
-            if operator.b is not None:
-                self._drops[rows] = matrices[:, n:, :n] @ self._inverses[rows]
-            schur[rows] = matrices[:, n:, n:] - matrices[:, n:, :n] @ self._lifts[rows]
-
-        in_parallel(condense, range(0, count, step))
-        self._factor(schur)
-
     @cached_property
     def mass(self) -> np.ndarray:
         return np.append(self.space.areas, np.zeros(self.space.size - self.space.inner))
 
-    def _factor(self, schur: np.ndarray) -> None:
+    def _condense(self, definite: bool) -> np.ndarray:
+        """Eliminate the nodes of each element, which leaves a matrix on its sides."""
+        operator, count, n = self.operator, len(self.space.areas), self.space.element.nodes
+        rest, kind = self.space.element.size - n, operator.diagonal.dtype
+        drops = None if definite else np.empty((count, rest, n), kind)
+        self._inner = Elimination(np.empty((count, n, n), kind), np.empty((count, n, rest), kind), drops)
+        schur, step = np.empty((count, rest, rest), kind), max(1, ENTRIES // (n + rest) ** 2)
+        _ = operator.matrices(slice(1))  # fills the caches before the threads read them
+
+        def condense(k: int) -> None:
+            rows = slice(k, k + step)
+            found, schur[rows] = eliminated(operator.matrices(rows), n, definite)
+            for whole, part in zip(self._inner, found):
+                if whole is not None:
+                    whole[rows] = part
+
+        try:
+            in_parallel(condense, range(0, count, step))
+        except np.linalg.LinAlgError:
+            if not definite:
+                raise
+            return self._condense(False)
+        return schur
+
+    def _factor(self, schur: np.ndarray, symmetric: bool) -> None:
         space, m = self.space, self.space.element.side
-        count, sides = len(schur), schur.shape[1] // m
-        blocks = schur.reshape(count, sides, m, sides, m).transpose(0, 1, 3, 2, 4).reshape(-1, m, m)
-        columns = np.repeat(np.arange(count * sides).reshape(count, 1, sides), sides, axis=1).ravel()
-        own = sparse.bsr_array((blocks, columns, sides * np.arange(count * sides + 1)))
-        matrix = space.restriction @ (own @ space.projection)
-        defects = self.operator.defects
-        matrix = (matrix if defects is None else matrix + defects.T @ defects).tocsc()
+        sides, count, defects = schur.shape[1] // m, len(space.leaders), self.operator.defects
+        terms = congruent(space.projection, schur)
+        if defects is not None:
+            penalty = congruent(defects, np.broadcast_to(np.eye(m), (defects.shape[0] // m, m, m)))
+            terms = tuple(map(np.concatenate, zip(terms, penalty)))  # type: ignore[assignment]
+        matrix = summed(*terms, count)
+        del terms
         diagonal = np.abs(matrix.diagonal())
         self._scale, extra = diagonal**-0.5, self.operator.diagonal[space.inner :].copy()
         self._scale[self.held - space.inner] = 0
@@ -187,20 +188,20 @@ class System:
             ground = int(traces[diagonal[traces].argmax()])
             extra[ground] += min(diagonal[ground], 1 if self.operator.a is None else self.operator.a.mean())
             self.ground = space.inner + ground
-        matrix.data *= self._scale[matrix.indices] * np.repeat(self._scale, np.diff(matrix.indptr))
-        matrix = matrix + sparse.diags_array(extra * self._scale**2 + (self._scale == 0), format="csc")
-        self._lu = splu(
-            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True, "Equil": False}
-        )
+        rows, scale = np.repeat(np.arange(count), np.diff(matrix.indptr)), self._scale.reshape(count, m)
+        matrix.data *= scale[rows, :, None] * scale[matrix.indices, None]
+        extra = (extra * self._scale**2 + (self._scale == 0)).reshape(count, m)
+        matrix.data[np.flatnonzero(rows == matrix.indices)[:, None], np.arange(m), np.arange(m)] += extra
+        self._traces = Frontal(matrix, symmetric)
 
     def _grounded(self, load: np.ndarray) -> np.ndarray:
         if self._mixed:
             return self._mixed.solve(load)
-        space, shape = self.space, (len(self._lifts), -1, len(load))
-        inner = load[:, : space.inner].T.reshape(shape)
-        outer = load[:, space.inner :].T - space.restriction @ (self._drops @ inner).reshape(-1, len(load))
-        traces = self._scale[:, None] * self._lu.solve(self._scale[:, None] * outer)
-        inner = self._inverses @ inner - self._lifts @ (space.projection @ traces).reshape(shape)
+        space, shape = self.space, (len(self.space.areas), -1, len(load))
+        half, taken = self._inner.forward(load[:, : space.inner].T.reshape(shape))
+        outer = load[:, space.inner :].T - space.restriction @ taken.reshape(-1, len(load))
+        traces = self._scale[:, None] * self._traces.solve(self._scale[:, None] * outer)
+        inner = self._inner.backward(half, (space.projection @ traces).reshape(shape))
         return np.vstack([inner.reshape(-1, len(load)), traces]).T
 
     def approximately(self, load: np.ndarray) -> np.ndarray:

@@ -1,0 +1,68 @@
+"""Eliminate the first unknowns of a dense matrix, or of each in a stack."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
+
+
+class Elimination(NamedTuple):
+    """With no `drop` it is Cholesky's, and `inverse` is that of the lower factor."""
+
+    inverse: np.ndarray
+    lift: np.ndarray
+    drop: np.ndarray | None
+
+    def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What `backward` needs of the first unknowns' loads, and what they take from the others'."""
+        half = self.inverse @ load
+        return half, (self.lift.mT if self.drop is None else self.drop) @ half
+
+    def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
+        rest = half - self.lift @ others
+        return self.inverse.mT @ rest if self.drop is None else rest
+
+
+def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination, np.ndarray]:
+    """Also the Schur complement. Raises LinAlgError if the first block is singular, or not `definite`."""
+    first, right, last = matrix[..., :n, :n], matrix[..., :n, n:], matrix[..., n:, n:]
+    if definite:
+        inverse = _inverse_factor(first)
+        lift = inverse @ right
+        schur = lift.mT @ lift
+        return Elimination(inverse, lift, None), np.subtract(last, schur, out=schur)
+    scale = np.abs(np.diagonal(first, axis1=-2, axis2=-1)[..., None]) ** -0.5
+    scaled, drop = first * scale * scale.mT, matrix[..., n:, :n].copy()
+    if matrix.ndim > 2:
+        inverse = np.linalg.inv(scaled) * scale * scale.mT
+        lift = inverse @ right
+    else:  # a front may hold a whole sliver, and be too ill-conditioned for a product with its inverse
+        both = np.linalg.solve(scaled, np.hstack([np.diag(scale[:, 0]), scale * right])) * scale
+        inverse, lift = both[:, :n], both[:, n:]
+    return Elimination(inverse, lift, drop), last - drop @ lift
+
+
+def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
+    lower = np.linalg.cholesky(matrix)
+    if matrix.ndim == 2:
+        return lapack.dtrtri(lower.T, overwrite_c=True)[0].T
+    _invert(lower)
+    return lower
+
+
+def _invert(lower: np.ndarray) -> None:
+    """A stack of triangular matrices, in place. Equal halves make one stack, so that calls are few."""
+    n, half = lower.shape[-1], lower.shape[-1] // 2
+    if n == 1:
+        np.reciprocal(lower, out=lower)
+        return
+    if n % 2:
+        _invert(lower[..., :1, :1])
+        _invert(lower[..., 1:, 1:])
+        half = 1
+    else:
+        step = half * sum(lower.strides[-2:])
+        _invert(as_strided(lower, (2, *lower.shape[:-2], half, half), (step, *lower.strides)))
+    corner = lower[..., half:, :half]
+    np.negative(lower[..., half:, half:] @ (corner @ lower[..., :half, :half]), out=corner)
