@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint gallery bench
 
 demo: .venv/installed
 	mkdir -p demo
@@ -17,6 +17,9 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+gallery: .venv/installed
+	$(BIN)/python examples/gallery.py
 
 bench: .venv/installed
 	$(BIN)/pip install -q -e ".[bench]"

@@ -64,7 +64,7 @@ class Motion:
         return np.array(self.scale * self.rotation * sympy.Matrix(point) + self.shift, float).ravel()
 
 
-def check_case(name, motion=None, found=None, **options):
+def check_case(name, motion=None, found=None, method=None, **options):
     """Geometry and solutions against the known answers."""
     case = CASES[name]
     variables, dimension = case["variables"], case["dimension"]
@@ -95,7 +95,7 @@ def check_case(name, motion=None, found=None, **options):
         if "pin" in problem:
             point, value = problem["pin"].split("=")
             pins = [(motion.point([float(x) for x in point.split(",")]), float(value))]
-        u = nagpde.solve(found, f, c, tol=problem["tol"], exact=exact, pins=pins)
+        u = nagpde.solve(found, f, c, tol=problem["tol"], exact=exact, pins=pins, method=method)
         assert u.error_estimate <= problem["tol"]
         assert exact is None or u.max_error <= u.error_estimate + 1e-13
         for probe in problem["at"]:

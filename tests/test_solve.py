@@ -89,7 +89,7 @@ def test_removable_singularity_at_a_singular_point(name, f, same, options):
         ("ellipse", {"f": "1/y"}, r"f is not finite, or not real, at \(-?1, "),
         ("ellipse", {"f": 1, "c": "sqrt(x)"}, "c is not finite"),
         ("lemniscate", {"f": "1/(x^2 + y^2)"}, r"not finite at the singular point \(0, 0\)"),
-        ("ellipse", {"f": 1, "c": "x"}, r"c is negative at \(-(1|0\.9999)"),
+        ("ellipse", {"f": 1, "c": "x", "method": "differences"}, r"c is negative at \(-(1|0\.9999)"),
         ("ellipse", {"f": 1, "c": 0}, "singular.*integrate to zero.*4.114"),
         ("ellipse", {"f": 1, "c": 0, "n": 100}, "integrate to zero"),
         ("sphere", {"f": "x + 1e-4", "c": 0}, "integrate to zero"),
@@ -105,7 +105,13 @@ def test_removable_singularity_at_a_singular_point(name, f, same, options):
         ("torus", {"f": 1, "n": 500, "order": 10}, "too few points"),
         ("ellipse", {"f": 1, "pins": {(5, 5): 0}}, "not on a closed piece"),
         ("sphere", {"f": 1, "pins": {(1, 0, 0): 0}}, "curves only"),
-        ("two drops", {"f": "1/sqrt(x^2 + y^2 + z^2)", "tol": 1e-4}, r"singular point \(0, 0, 0\)"),
+        (
+            "two drops",
+            {"f": "1/sqrt(x^2 + y^2 + z^2)", "tol": 1e-4, "method": "differences"},
+            r"singular point \(0, 0, 0\)",
+        ),
+        ("two drops", {"f": "1/(x^2 + y^2 + z^2)", "tol": 1e-4}, r"f is not finite near \(0, 0, 0\)"),
+        ("sphere", {"f": "1/(y - 0.1)", "tol": 1e-4}, r"f is not finite near \(.*, 0.1, "),
     ],
 )
 def test_bad_problem(name, options, words):

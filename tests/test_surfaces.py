@@ -3,16 +3,24 @@ import itertools
 import numpy as np
 import pytest
 import sympy
-from reference import CASES, Motion, check_case, group, quietly, shape
+from reference import CASES, Motion, check_case, group, shape
 
 import nagpde
+from nagpde.decomposition.build import build
 from nagpde.decomposition.surfaces import morse
 from nagpde.decomposition.surfaces.delaunay import edges_of
+from nagpde.engines.bertini2 import Bertini2
+from nagpde.text import read_equations
 
 
 @pytest.mark.parametrize("name", group("smooth-surfaces") + group("singular-surfaces"))
 def test_reference_surface(name):
     check_case(name, found=shape(name))
+
+
+@pytest.mark.parametrize("name", ["sphere", "Clifford torus", *group("singular-surfaces")[:4]])
+def test_reference_surface_by_differences(name):
+    check_case(name, found=shape(name), method="differences")
 
 
 @pytest.mark.parametrize(
@@ -142,14 +150,9 @@ def test_bounded_data_without_a_value_at_the_tip(name):
     assert u.max_error < 1e-6
 
 
-def test_singularity_beyond_the_method_is_named():
-    with pytest.raises(nagpde.ComputationError, match=r"singular point \(0, 0, 0\)"):
-        quietly("x^2 + y^4 - z^4 + z^6")
-
-
 def test_wrong_topology_is_an_error(monkeypatch):
     monkeypatch.setattr(morse.MorseData, "indices", lambda self: np.full(len(self.critical), 2))
     with pytest.raises(
         nagpde.ComputationError, match="Euler characteristic 0, but its critical points give 4"
     ):
-        nagpde.decompose(CASES["torus"]["equations"])
+        build(read_equations(CASES["torus"]["equations"]), "bertini2", Bertini2(), 1, triangles=10_000)

@@ -12,6 +12,7 @@ import numpy as np
 from nagpde.algebra.evaluation import EPS
 from nagpde.decomposition.patches.basis import gauss
 from nagpde.elements.assembly import Coefficients
+from nagpde.errors import InputError, place
 from nagpde.solution.formula import Formula
 from nagpde.solution.problem import Problem
 
@@ -20,6 +21,8 @@ ROUNDING = 32 * EPS  # of interpolated data
 SURFACE_NOISE = 1e-9  # sides are sampled in plain doubles
 SLOW = 0.1  # the last terms over those just before: smooth data that a mesh resolves falls faster
 HIDDEN = 10  # a gap at a side over the last terms
+SPIKE = 10  # times the mean: such a value may belong to a pole
+CLOSEST, GROWTH = 1e-7, 20  # so close, relative to the piece, a pole still grows so much over two decades
 SPREAD = 1.5
 
 
@@ -79,12 +82,39 @@ def data_errors(field: Any, problem: Problem) -> np.ndarray:
         load = np.append(np.outer(sources, space.element.weights), np.zeros(space.size - space.inner))
         response = level.system(Coefficients.of(level, problem)).approximately(load[None])
         errors = np.abs(response).max() * sources / sources.max() * (1 if on_curve else _net(sources))
+        if errors.max() > SURFACE_NOISE * np.abs(u).max():
+            for formula in problem.coefficients:
+                _check_bounded(level, formula, int(sources.argmax()))
     if problem.a:
         dipoles = missed(problem.a) / level.nodal(problem.a).reshape(u.shape).min(axis=1) * slopes
         if not on_curve and dipoles.any():
             dipoles *= max(_net(dipoles) * dipoles.sum() / dipoles.max() / level.piece.size, 0)
         errors += dipoles
     return errors
+
+
+def _check_bounded(level: Any, formula: Formula, element: int) -> None:
+    """No mesh resolves a pole. Close in on the largest value: a peak levels off, and a pole does not."""
+    space, nodal = level.space, np.abs(level.nodal(formula))
+    own, d = nodal.reshape(space.areas.shape)[element], space.element.dimension
+    if (
+        formula.expression is None
+        and not formula.function
+        or own.max() < SPIKE * level.weights @ nodal / level.weights.sum()
+    ):
+        return
+    grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 9)] * d), axis=-1).reshape(-1, d)
+    centre, reach, width, before = np.full(d, 0.5), 0.5, np.inf, np.inf
+    while width > CLOSEST * level.piece.size:
+        places = np.clip(centre + reach * grid, 0, 1)
+        points = level.at(level.points, np.full(len(grid), element), places)
+        values = np.nan_to_num(np.abs(formula(level.piece.origin, points)), posinf=0)
+        centre, reach, width = places[values.argmax()], reach / 2, np.ptp(points, axis=0).max()
+        before = np.median(values) if width > 100 * CLOSEST * level.piece.size else before
+    if np.median(values) > GROWTH * before:
+        point = level.piece.origin + points[values.argmax()]
+        where = place(np.round(point, 5 - int(np.log10(level.piece.size))))
+        raise InputError(f"{formula.name} is not finite near {where}: it grows without bound")
 
 
 def _net(sources: np.ndarray) -> float:
