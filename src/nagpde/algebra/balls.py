@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import flint
 
-from nagpde.algebra.isolation import Bracket, brackets
+from nagpde.algebra.isolation import Bracket, brackets, separated
 from nagpde.errors import ComputationError
 
 Ball = Any  # flint.arb
@@ -16,7 +16,6 @@ Result = TypeVar("Result")
 
 FIRST_BITS, MOST_BITS = 640, 2**15
 NEWTON_STEPS = 20
-FEW_ROOTS = 10  # up to this degree it is quicker to find the complex roots too
 
 
 class Imprecise(Exception):
@@ -138,12 +137,11 @@ def real_roots(poly: BallPoly) -> list[Ball]:
     """Ascending, of a squarefree polynomial."""
     if poly.degree() < 1:
         return []
-    if poly.degree() > FEW_ROOTS:
-        return [root_in(poly, ball_of(low), ball_of(high)) for low, high in bracketed(poly)]
-    whole = rounded(poly)
-    with flint.ctx.workprec(64):
-        rough = [root.real for root, _ in whole.complex_roots() if root.imag.is_zero()]
-    return ascending([polished(poly, root) for root in rough])
+    if (rough := separated(poly)) is not None:
+        found = [polished(poly, flint.arb(root)) for root, _ in rough]
+        if all(abs(x - root) < radius for x, (root, radius) in zip(found, rough)):
+            return found
+    return [root_in(poly, ball_of(low), ball_of(high)) for low, high in bracketed(poly)]
 
 
 def smallest_roots(poly: BallPoly, count: int) -> list[Any]:

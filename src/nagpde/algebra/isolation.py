@@ -1,4 +1,4 @@
-"""The real roots of a squarefree polynomial, by Descartes' rule of signs in fixed-point arithmetic."""
+"""The real roots of a squarefree polynomial: from doubles if they suffice, else by Descartes' rule."""
 
 import itertools
 import math
@@ -6,12 +6,40 @@ from fractions import Fraction
 from typing import Any
 
 import flint
+import numpy as np
 
 from nagpde.algebra.budget import checkpoint
 
 OFFSET = Fraction(3**35, 2**61 - 1)  # of the origin, so that no root is a point of subdivision
+ROUNDING, TINY = 2.0**-53, 1e-200
+APART = 8  # discs lie this many radii from each other
 
 Bracket = tuple[Fraction, Fraction]
+
+
+def separated(poly: Any) -> list[tuple[float, float]] | None:
+    """Each real root, with a radius that holds no other; None unless doubles prove that these are all.
+
+    Disjoint discs of n times Weierstrass's correction about n approximations hold one root each.
+    """
+    coefficients = poly.coeffs()[::-1]
+    with np.errstate(all="ignore"):
+        c = np.array([float(x / coefficients[0]) for x in coefficients])
+        doubts = np.array([float(x.rad() / abs(coefficients[0])) for x in coefficients]) + TINY
+        n = len(c) - 1
+        if not np.isfinite(c + doubts).all():
+            return None
+        companion = np.eye(n, k=-1)
+        companion[0] = -c[1:]
+        roots = np.linalg.eigvals(companion)
+        powers, gaps = np.vander(roots, n + 1), np.abs(roots[:, None] - roots) + np.eye(n)
+        values = np.abs(powers @ c) + np.abs(powers) @ (4 * n * ROUNDING * np.abs(c) + 2 * doubts)
+        products = gaps.prod(axis=1)
+        radii = n * values / products
+        if not (np.isfinite(products).all() and (APART * radii[:, None] < gaps).all()):
+            return None
+    real = roots.imag == 0
+    return sorted(zip(roots.real[real].tolist(), (2 * radii[real]).tolist()))
 
 
 def brackets(poly: Any) -> list[Bracket] | None:

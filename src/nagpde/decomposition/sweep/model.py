@@ -87,6 +87,7 @@ class Model:
     lifts: list[Poly]
     shadows: list[Pair]  # a factor, and a polynomial that vanishes where a cut meets it
     _tables: dict[tuple[int, int], Any] = field(default_factory=dict)
+    _last: dict[int, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, parts: Sequence[Component], region: Region, axes: Axes) -> "Model":
@@ -153,7 +154,15 @@ class Model:
         return self._tables[key][1]
 
     def in_z(self, poly: Poly, s: Ball, t: Ball) -> BallPoly:
-        return flint.arb_poly([flint.arb_poly([c(s) for c in block])(t) for block in self.table(poly)])
+        """The sweep stays long on one line, and asks often about one point."""
+        bits, (kept, line, point) = flint.ctx.prec, self._last.get(id(poly), ((None,) * 4, [], None))
+        same = kept[0] is poly and kept[1] is s and kept[2] == bits
+        if not same:
+            line = [flint.arb_poly([c(s) for c in block]) for block in self.table(poly)]
+        if not (same and kept[3] is t):
+            point = flint.arb_poly([c(t) for c in line])
+            self._last[id(poly)] = (poly, s, bits, t), line, point
+        return point
 
     def fibre(self, s: Ball, t: Ball) -> BallPoly:
         return self.in_z(self.surface, s, t)
