@@ -88,3 +88,9 @@ def test_real_roots_of_every_size_and_closeness_are_found(seed):
     found = balls.precisely(lambda: balls.real_roots(flint.arb_poly(poly)))
     with flint.ctx.workprec(10_000):
         assert all(ball.overlaps(flint.arb(root)) for ball, root in zip(found, sorted(roots), strict=True))
+
+
+@pytest.mark.parametrize("digits", [5, 15, 20, 30, 60])
+def test_a_curve_with_few_distinct_coefficients_is_not_taken_for_a_shorter_one(digits):
+    circle = 9**digits * (s**2 + t**2) - 10**digits - 1
+    assert projections(Ring(3), [(z**2 + circle, 2 * z)]) == [circle]

@@ -18,9 +18,13 @@ Image = Callable[[int, int], Sequence[Sequence[int]]]
 
 
 def lift_rays(ring: Ring, image: Image, work: str) -> list[np.ndarray]:
-    """Integer arrays, by entry and power of a. `image(prime, root)` scales each vector to end in 1."""
+    """Integer arrays, by entry and power of a. `image(prime, root)` scales each vector to end in 1.
+
+    A vector with few distinct entries has small multiples by chance, so a further prime confirms each.
+    """
     residues: list[np.ndarray] = []
     found: dict[int, np.ndarray] = {}
+    guesses: dict[int, np.ndarray | None] = {}
     modulus, next_try, rng = 1, 0, np.random.default_rng(0)
     for count, (prime, roots) in enumerate(ring.primes()):
         checkpoint(f"{work}, with numbers of over {modulus.bit_length() * 3 // 10:,} digits")
@@ -28,17 +32,20 @@ def lift_rays(ring: Ring, image: Image, work: str) -> list[np.ndarray]:
         unmix = np.array([list(map(int, row)) for row in powers.inv().tolist()], object)
         inverse = pow(modulus % prime, -1, prime)
         for k, vectors in enumerate(zip(*(image(prime, root) for root in roots), strict=True)):
-            if k not in found:
-                values = np.array([list(map(int, vector)) for vector in vectors], object).T @ unmix
-                if not count:
-                    residues.append(0 * values)
-                residues[k] += (values - residues[k] % prime) * inverse % prime * modulus
+            if k in found:
+                continue
+            values = np.array([list(map(int, vector)) for vector in vectors], object).T
+            if (guess := guesses.pop(k, None)) is not None:
+                images = guess % prime @ np.array([list(map(int, row)) for row in powers.tolist()], object)
+                if (images[-1] % prime).all() and not ((images - values * images[-1]) % prime).any():
+                    found[k] = guess
+            if not count:
+                residues.append(0 * values)
+            residues[k] += (values @ unmix - residues[k] % prime) * inverse % prime * modulus
         modulus *= prime
         if count >= next_try:
             next_try = count + 1 + count // 5
-            for k, residue in enumerate(residues):
-                if k not in found and (ray := _ray(ring, residue, modulus, rng)) is not None:
-                    found[k] = ray
+            guesses = {k: _ray(ring, r, modulus, rng) for k, r in enumerate(residues) if k not in found}
         if len(found) == len(residues):
             return [found[k] for k in range(len(found))]
     raise AssertionError("the primes do not end")

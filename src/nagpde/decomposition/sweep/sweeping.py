@@ -13,6 +13,7 @@ import flint
 
 from nagpde.algebra import balls
 from nagpde.algebra.balls import Ball, BallPoly, Imprecise
+from nagpde.algebra.budget import charged, checkpoint
 from nagpde.algebra.region import EXTRANEOUS, INSIDE
 from nagpde.decomposition.sweep import fibres
 from nagpde.decomposition.sweep.events import critical_sections, events_of, samples_of, sections
@@ -94,6 +95,7 @@ class _Change:
 
 
 class Sweep:
+    @charged()
     def __init__(self, model: Model) -> None:
         self.model = model
         self.events = events_of(model)
@@ -105,10 +107,11 @@ class Sweep:
         self.whiskers: list[tuple[Fraction, ...]] = []  # points of real curves that lie on no sheet
         self._open: dict[Hashable, Face] = {}
         self._owners: dict[tuple[int, int], Face] = {}  # (sector, sheet)
+        stage("sweeping the surface")
         slab = balls.precisely(lambda: self._slab(0, None, 0, 0))
         self._follow(slab, None, set())
         for k in range(len(self.events)):
-            stage(f"sweeping: critical value {k + 1} of {len(self.events)}")
+            checkpoint(f"critical value {k + 1} of {len(self.events)}")
             slab = self._pass(k, slab)
         for face in self._open.values():
             face.bounded = False
