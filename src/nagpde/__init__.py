@@ -7,6 +7,7 @@ from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarni
 
 if TYPE_CHECKING:
     from nagpde.api.decomposing import decompose
+    from nagpde.api.evolving import evolve
     from nagpde.api.function import Solution
     from nagpde.api.loading import load
     from nagpde.api.shape import Decomposition
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 # Imported on first use, so that `nagpde --help` does not wait for NumPy.
 _HOMES = {
     "decompose": "api.decomposing",
+    "evolve": "api.evolving",
     "load": "api.loading",
     **dict.fromkeys(("converge", "discretize", "eigs", "solve", "solve_parametric"), "api.solving"),
     "Decomposition": "api.shape",
@@ -33,6 +35,7 @@ __all__ = [
     "decompose",
     "discretize",
     "eigs",
+    "evolve",
     "load",
     "solve",
     "solve_parametric",

@@ -1,7 +1,7 @@
 """Boundary conditions, as users give them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from nagpde.api.checks import whole
@@ -13,7 +13,9 @@ from nagpde.solution.problem import Condition
 _NUMBERED = re.compile(r"\s*([-+]?\d+)\s*:(?!=)(.*)", re.DOTALL)
 
 
-def conditions_on(shape: Decomposition, has_exact: bool, **given: Any) -> dict[int | None, Condition]:
+def conditions_on(
+    shape: Decomposition, read: Callable[[Any, str], Formula], has_exact: bool, **given: Any
+) -> dict[int | None, Condition]:
     """From `dirichlet`, `neumann` and `robin`, by boundary. None stands for all that are not named."""
     held, flux, alpha = (
         _by_boundary(shape, name, given.get(name)) for name in ("dirichlet", "neumann", "robin")
@@ -29,7 +31,7 @@ def conditions_on(shape: Decomposition, has_exact: bool, **given: Any) -> dict[i
             if not has_exact:
                 raise InputError(f"the {name} data is to come from the exact solution, but none is given")
             return None
-        return Formula(entries[k], shape.variables, f"the {name} data", shape.parameters)
+        return read(entries[k], f"the {name} data")
 
     return {
         k: Condition(True, formula(held, k, "dirichlet"))

@@ -62,9 +62,9 @@ class Nodes:
 class Function(Nodes):
     """Values at the nodes, interpolated at full order between them."""
 
-    def __init__(self, scheme: Scheme, levels: Sequence[Level], values: np.ndarray) -> None:
+    def __init__(self, scheme: Scheme, levels: Sequence[Level], values: np.ndarray, name: str = "u") -> None:
         super().__init__(scheme, levels)
-        self.values = values
+        self.values, self.name = values, name
 
     def _parts(self) -> list[tuple[Level, np.ndarray]]:
         return list(zip(self._levels, np.split(self.values, self._starts[1:-1])))
@@ -124,7 +124,7 @@ class Function(Nodes):
         ]
 
     def _samples(self) -> Samples:
-        return Samples(self.shape.variables, self.points, self.cells, self.piece, self.values)
+        return Samples(self.shape.variables, self.points, self.cells, self.piece, self.values, self.name)
 
     def _facts(self) -> dict[str, Any]:
         return {"kind": "function"}
@@ -134,7 +134,7 @@ class Function(Nodes):
     ) -> None:
         """The suffix picks the format; `nagpde.load` reopens .npz. `coordinates` picks those to show."""
         if check_output(path, self.shape.dimension) == ".npz":
-            self._store(path, self._facts(), vars(self._samples()))
+            self._store(path, self._facts() | {"name": self.name}, self._samples().arrays())
         else:
             self._samples().save(path, coordinates, view)
 
@@ -143,12 +143,12 @@ class Function(Nodes):
         return self._samples().plot(coordinates, view)
 
     def __repr__(self) -> str:
-        extent = f"{self.values.min():.12g} <= u <= {self.values.max():.12g}"
+        extent = f"{self.values.min():.12g} <= {self.name} <= {self.values.max():.12g}"
         return f"{type(self).__name__} on {len(self.values):,} points at order {self.order}: {extent}"
 
 
 class Solution(Function):
-    """The solution of -Laplacian(u) + c u = f."""
+    """The solution of a problem, with its errors."""
 
     def __init__(
         self,
@@ -157,8 +157,9 @@ class Solution(Function):
         values: np.ndarray,
         estimate: float | Callable[[], float],
         max_error: float | None,
+        name: str = "u",
     ) -> None:
-        super().__init__(scheme, levels, values)
+        super().__init__(scheme, levels, values, name)
         self._estimate, self.max_error = estimate, max_error
 
     @property
@@ -192,7 +193,8 @@ class Solution(Function):
         lines = [super().__repr__(), f"  error estimate {self.error_estimate:.1e}"]
         lines += [] if self.max_error is None else [f"  largest error at the nodes {self.max_error:.3e}"]
         return "\n".join(
-            lines + abridged([value_line(entry) for entry in self._singular_values() if entry["values"]])
+            lines
+            + abridged([value_line(entry, self.name) for entry in self._singular_values() if entry["values"]])
         )
 
 
@@ -201,5 +203,5 @@ def finite_or_none(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
-def value_line(entry: dict[str, Any]) -> str:
-    return f"  u{place(entry['point'])} = " + ", ".join(f"{v:.12g}" for v in entry["values"])
+def value_line(entry: dict[str, Any], name: str) -> str:
+    return f"  {name}{place(entry['point'])} = " + ", ".join(f"{v:.12g}" for v in entry["values"])

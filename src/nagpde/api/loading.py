@@ -9,6 +9,7 @@ import numpy as np
 from nagpde.api.function import Function, Solution
 from nagpde.api.methods import Scheme
 from nagpde.api.output import Samples
+from nagpde.api.several import Evolution, Solutions
 from nagpde.api.shape import Decomposition
 from nagpde.api.spectrum import Spectrum
 from nagpde.io.archive import shape_from
@@ -23,7 +24,7 @@ SAME_NODES = 1e-9  # between the stored nodes and those of the rebuilt mesh, rel
 
 @serial_blas
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a decomposition, or a solution, function or spectrum that was saved as .npz."""
+    """Read a decomposition, or a result that was saved as .npz."""
     arrays = read_arrays(path, "a nagpde decomposition, or a result saved as .npz")
     if "header" in arrays:
         return Decomposition.of(shape_from(arrays, path))
@@ -33,7 +34,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         return _restored(result_from(arrays, path))
 
 
-def _restored(stored: Stored) -> Function | Spectrum:
+def _restored(stored: Stored) -> Function | Spectrum | Solutions:
     facts, arrays = stored.facts, stored.arrays
     scheme = Scheme.of(Decomposition.of(stored.shape), facts["method"])
     levels = [scheme.method.restore(piece, own) for piece, own in zip(stored.shape.pieces, stored.levels)]
@@ -49,12 +50,33 @@ def _restored(stored: Stored) -> Function | Spectrum:
             vectors = _numbers(arrays[f"vectors{k}"], len(level.points), len(values))
             found.append(Modes(level, values, vectors, vectors, 0))
         return Spectrum(scheme, found, int(facts["count"]), estimate)
-    values = arrays["values"]
+    if facts["kind"] in ("evolution", "system"):
+        return _several(scheme, levels, facts, arrays)
+    values, name = arrays["values"], str(facts.get("name", "u"))
     require(values.dtype == float and values.shape == (len(arrays["points"]),), "values are missing")
     if facts["kind"] == "function":
-        return Function(scheme, levels, values)
+        return Function(scheme, levels, values, name)
     error = None if facts["max_error"] is None else float(facts["max_error"])
-    return Solution(scheme, levels, _numbers(values, len(values)), estimate, error)
+    return Solution(scheme, levels, _numbers(values, len(values)), estimate, error, name)
+
+
+def _several(scheme: Scheme, levels: Any, facts: dict[str, Any], arrays: dict[str, Any]) -> Any:
+    names = [str(name) for name in facts["unknowns"]]
+    require(names and all(name.isidentifier() for name in names), "the unknowns have no names")
+    estimates = [math.inf if own is None else float(own) for own in facts["error_estimates"]]
+    values = _numbers(arrays["frames"], len(estimates), len(names), len(arrays["points"]))
+    members: list[Solution] = []
+    for k, name in enumerate(names):
+        errors = [None if row[k] is None else float(row[k]) for row in facts["max_errors"]]
+        frames = [
+            Solution(scheme, levels, *row, name) for row in zip(values[:, k], estimates, errors, strict=True)
+        ]
+        if facts["kind"] == "system":
+            members.append(frames[0])
+        else:
+            times = _numbers(arrays["times"], len(frames))
+            members.append(Evolution(frames, times, int(facts["steps"]), str(facts["time"])))
+    return members[0] if len(members) == 1 else Solutions(members)
 
 
 def _numbers(array: np.ndarray, *shape: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import cast
+from typing import Any, cast
 
 from nagpde.api.shape import Decomposition
 from nagpde.errors import InputError
@@ -27,15 +27,16 @@ class Scheme:
         shape: Decomposition,
         name: str | None = None,
         pins: Sequence[Pins] = (),
-        problem: Problem | None = None,
+        plain: bool = True,
         points: int | None = None,
     ) -> "Scheme":
         """By default, differences on a curve and where the user chose the mesh (at most so many `points`)."""
         if name is not None and name not in METHODS:
             raise InputError(f"the method must be {' or '.join(map(repr, METHODS))}, not {name!r}")
-        plain = problem is None or problem.is_plain
         if name == "differences" and not plain:
-            raise InputError("the method of differences takes no a, b, boundary condition or negative c")
+            raise InputError(
+                "the method of differences takes no a, b, boundary condition, negative c or unknown in f"
+            )
         names = [name] if name else list(METHODS)[:: 1 if points or shape.dimension == 1 else -1]
         names = names if plain else ["elements"]
         if shape.thin and names[0] == "differences":
@@ -61,3 +62,12 @@ class Scheme:
 
     def levels(self, count: int, request: Request) -> Sequence[Level]:
         return self.method.levels(self.shape.pieces, count, request, self.pins)
+
+    def resonance(self, ladders: Sequence[Any], problems: Sequence[Problem]) -> str:
+        """What to say of a c that is nearly resonant. One that is resonant is an InputError."""
+        c, alphas = problems[0].c, [own.alpha for own in problems[0].conditions.values() if own.alpha]
+        if self.name != "elements" or all(g.is_constant and g.expression >= 0 for g in (c, *alphas)):  # type: ignore
+            return ""
+        from nagpde.elements.resonance import resonance
+
+        return max(map(resonance, ladders, problems))

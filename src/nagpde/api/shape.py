@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from nagpde.api.checks import View, check_view
 from nagpde.decomposition.shape import Shape
-from nagpde.errors import InputError
-from nagpde.io.archive import load_shape, save_shape
+from nagpde.io.archive import save_shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,11 +33,3 @@ class Decomposition(Shape):
         from nagpde.visuals import plot_decomposition
 
         return plot_decomposition(self, path, coordinates, check_view(view))
-
-
-def as_shape(shape: Decomposition | str | os.PathLike[str]) -> Decomposition:
-    if isinstance(shape, str | os.PathLike):
-        return Decomposition.of(load_shape(shape))
-    if not isinstance(shape, Decomposition):
-        raise InputError("the shape must be a result of nagpde.decompose, or the path of a saved one")
-    return shape

@@ -1,6 +1,5 @@
 """Solve on a decomposition."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -8,27 +7,29 @@ import numpy as np
 
 from nagpde.api.checks import check_order, check_tolerance, is_uniform, whole
 from nagpde.api.convergence import Convergence
-from nagpde.api.data import Given, problems_on
-from nagpde.api.discretization import Discretization, solution_of
+from nagpde.api.data import Each, Given, Scope, coupled_on, problems_on
+from nagpde.api.discretization import Discretization, solutions_of
 from nagpde.api.function import Solution
 from nagpde.api.methods import Scheme
 from nagpde.api.parametric import ParametricSolution
-from nagpde.api.shape import Decomposition, as_shape
+from nagpde.api.shape import Decomposition
+from nagpde.api.sources import as_shape
 from nagpde.api.spectrum import Spectrum
 from nagpde.arrays import real_array
 from nagpde.errors import InputError, ToleranceError, warn
 from nagpde.limits import MAX_EIGENVALUES, MAX_POINTS
 from nagpde.mesh.locate import pins_by_piece
 from nagpde.solution.accuracy import solve_to
+from nagpde.solution.coupling import Coupled
 from nagpde.solution.formula import Data
-from nagpde.solution.method import Request
+from nagpde.solution.method import Field, Request
 from nagpde.solution.parametric import Parametric
-from nagpde.solution.problem import NegativeCoefficient, Problem
+from nagpde.solution.problem import NegativeCoefficient
 from nagpde.solution.spectrum import modes_to
 from nagpde.threads import serial_blas
 
 Result = TypeVar("Result")
-Shape = Decomposition | str | os.PathLike[str]
+Shape = Any  # a decomposition, the path of a saved one, or equations
 Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float]]
 
 # By dimension. With neither `tol` nor `n`, the error aimed at, relative to the size of the answer.
@@ -38,11 +39,11 @@ DEFAULT_ORDER = 8
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
 
-def _scheme(
+def scheme_of(
     shape: Decomposition,
     method: str | None,
     pins: Pins | None = None,
-    problem: Problem | None = None,
+    plain: bool = True,
     n: Any = None,
     order: int | None = None,
 ) -> Scheme:
@@ -50,7 +51,7 @@ def _scheme(
     points = (
         whole(n, "the number of points", 3, MAX_POINTS) if n is not None else MAX_POINTS if order else None
     )
-    return Scheme.of(shape, method, pins_by_piece(shape, listed), problem, points)
+    return Scheme.of(shape, method, pins_by_piece(shape, listed), plain, points)
 
 
 def _with_any_c(method: str | None, task: Callable[[str | None], Result]) -> Result:
@@ -63,7 +64,7 @@ def _with_any_c(method: str | None, task: Callable[[str | None], Result]) -> Res
         return task("elements")
 
 
-def _request(order: int | None, spacing: str = "curvature", tol: float | None = None) -> Request:
+def request_of(order: int | None, spacing: str = "curvature", tol: float | None = None) -> Request:
     return Request(check_order(order), is_uniform(spacing), tol)
 
 
@@ -71,9 +72,10 @@ def _discretize(scheme: Scheme, n: int, request: Request) -> Discretization:
     return Discretization(scheme, scheme.levels(whole(n, "the number of points", 3, MAX_POINTS), request))
 
 
-def _conclude(result: Any, tol: float | None, default: float) -> None:
+def conclude(result: Any, tol: float | None, default: float, cause: str = "") -> None:
     estimate = result.error_estimate
     reached = f"the error estimate is {estimate:.1e}" if np.isfinite(estimate) else "no mesh resolves f and c"
+    reached += cause and f"; {cause}"
     if tol is not None and not estimate <= tol:
         raise ToleranceError(f"the tolerance {tol:g} was not met: {reached}", result)
     if tol is None and not estimate <= default:
@@ -94,62 +96,81 @@ def discretize(
 
     The order defaults to 8, or the highest below it that so few points allow.
     """
-    return _discretize(_scheme(as_shape(shape), method, pins, n=n), n, _request(order, spacing))
+    return _discretize(scheme_of(as_shape(shape), method, pins, n=n), n, request_of(order, spacing))
 
 
 @serial_blas
 def solve(
     shape: Shape,
-    f: Given | None = None,
-    c: Given = 1,
+    f: Each | None = None,
+    c: Each = 1,
     *,
     tol: float | None = None,
     n: int | None = None,
     order: int | None = None,
     spacing: str = "curvature",
-    exact: Given | None = None,
+    exact: Each | None = None,
     pins: Pins | None = None,
     method: str | None = None,
-    a: Given = 1,
+    a: Each = 1,
     b: Any = None,
     dirichlet: Any = None,
     neumann: Any = None,
     robin: Any = None,
-) -> Solution:
+    guess: Each | None = None,
+    unknowns: str | Sequence[str] | None = None,
+    variables: Any = None,
+    param: Any = None,
+    seed: int | None = None,
+) -> Any:
     """Solve -div(a grad u) + b . grad u + c u = f, to the largest absolute error `tol` or on `n` points.
 
     f, c and `exact` are numbers, text, SymPy expressions, or functions of one array for each
-    coordinate. Without f, it is derived from `exact`. `pins` maps points of a curve to values.
-    Boundary data holds for every boundary, or maps their numbers to data. A missed `tol` raises
-    ToleranceError.
+    coordinate. Without f, it is derived from `exact`. If f uses u, Newton's method starts from `guess`.
+    Several `unknowns` make a system, whose data is given once or as a list; the result then holds a
+    solution for each. `pins` maps points of a curve to values. Boundary data holds for every boundary,
+    or maps their numbers to data. Equations in place of a shape go to `decompose`, with the last three
+    arguments. A missed `tol` raises ToleranceError.
     """
-    shape = as_shape(shape)
     check_tolerance(tol, n)
-    problems = problems_on(shape, f, c, exact, a, b, dirichlet=dirichlet, neumann=neumann, robin=robin)
-    request = _request(order, spacing, tol)
+    request, shape = request_of(order, spacing, tol), as_shape(shape, variables, param, seed)
+    scope = Scope.of(shape, unknowns)
+    pieces = coupled_on(scope, f, c, exact, a, b, guess, dirichlet=dirichlet, neumann=neumann, robin=robin)
 
-    def task(name: str | None) -> Solution:
-        scheme = _scheme(shape, name, pins, problems[0], n, order or request.uniform)
+    def task(name: str | None) -> Any:
+        scheme = scheme_of(shape, name, pins, pieces[0].is_plain, n, order or request.uniform)
         return (
-            _solve_to(scheme, request, problems)
+            _solve_to(scheme, request, pieces)
             if n is None
-            else _discretize(scheme, n, request)._solve(problems)
+            else _discretize(scheme, n, request)._solve(pieces)
         )
 
     return _with_any_c(method, task)
 
 
-def _solve_to(scheme: Scheme, request: Request, problems: Sequence[Problem]) -> Solution:
-    shape, tol = scheme.shape, request.tolerance
-    relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    found = [
-        solve_to(ladder, problem, tol or 0, relative)
-        for ladder, problem in zip(scheme.ladders(request), problems)
-    ]
-    estimate = max(estimate for _, estimate in found)
-    solution = solution_of(scheme, [field for field, _ in found], problems, estimate)
-    _conclude(solution, tol, relative * max(field.magnitude for field, _ in found))
+def _solve_to(scheme: Scheme, request: Request, pieces: Sequence[Coupled]) -> Any:
+    tol, ladders, cause = request.tolerance, scheme.ladders(request), ""
+    relative = 0 if tol else DEFAULT_ACCURACY[scheme.shape.dimension]
+    if pieces[0].is_single_and_linear:
+        cause = scheme.resonance(ladders, [coupled.problems[0] for coupled in pieces])
+    fields, estimates = zip(*(_fields(*pair, tol or 0, relative) for pair in zip(ladders, pieces)))
+    solution = solutions_of(scheme, fields, pieces, max(estimates))
+    conclude(solution, tol, relative * max(field.magnitude for own in fields for field in own), cause)
     return solution
+
+
+def _fields(
+    ladder: Any, coupled: Coupled, tolerance: float, relative: float
+) -> tuple[Sequence[Field], float]:
+    """One for each unknown, and the error estimate."""
+    if coupled.is_single_and_linear:
+        field, estimate = solve_to(ladder, coupled.problems[0], tolerance, relative)
+        return [field], estimate
+    from nagpde.elements.nonlinear import Steady
+    from nagpde.elements.steering import steered
+
+    outcome, estimates = steered(ladder, Steady(coupled), tolerance, relative)
+    return outcome.fields, float(estimates[-1])
 
 
 @serial_blas
@@ -165,11 +186,15 @@ def eigs(
     c: Given = 0,
     dirichlet: Any = None,
     robin: Any = None,
+    variables: Any = None,
+    param: Any = None,
+    seed: int | None = None,
 ) -> Spectrum:
     """The k lowest eigenvalues of -div(a grad) + c, to the absolute error `tol` or on `n` points."""
-    shape, k = as_shape(shape), whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
+    k = whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
     check_tolerance(tol, n)
-    problems: Sequence[Any] = problems_on(shape, 0, c, None, a, dirichlet=dirichlet, robin=robin)
+    shape = as_shape(shape, variables, param, seed)
+    problems: Sequence[Any] = problems_on(Scope(shape), 0, c, None, a, dirichlet=dirichlet, robin=robin)
     if any(own.held and own.data.expression != 0 for own in problems[0].conditions.values()):
         raise InputError("eigenfunctions vanish on a dirichlet boundary: its data must be 0")
     count = k
@@ -180,8 +205,8 @@ def eigs(
         )  # every other piece has a zero
     elif method == "differences":
         raise InputError("the method of differences finds the eigenvalues of the plain Laplacian alone")
-    scheme = _scheme(shape, "elements" if problems[0] and not method else method, n=n, order=order)
-    request = _request(order, tol=tol)
+    scheme = scheme_of(shape, "elements" if problems[0] and not method else method, n=n, order=order)
+    request = request_of(order, tol=tol)
     if n is not None:
         levels: Sequence[Any] = _discretize(scheme, n, request)._levels
         found = [level.modes(count, 0, *([None, own] if own else [])) for level, own in zip(levels, problems)]
@@ -199,7 +224,7 @@ def eigs(
         for ladder, own in zip(scheme.ladders(request), problems)
     ]
     spectrum = Spectrum(scheme, [own for own, _ in results], k, max(error for _, error in results))
-    _conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
+    conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
     return spectrum
 
 
@@ -220,28 +245,28 @@ def converge(
     dirichlet: Any = None,
     neumann: Any = None,
     robin: Any = None,
+    guess: Given | None = None,
 ) -> Convergence:
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
     shape = as_shape(shape)
-    problems = problems_on(shape, f, c, exact, a, b, dirichlet=dirichlet, neumann=neumann, robin=robin)
+    scope = Scope.of(shape, None)
+    pieces = coupled_on(scope, f, c, exact, a, b, guess, dirichlet=dirichlet, neumann=neumann, robin=robin)
     counts = DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes
-    request = _request(order, spacing)
+    request = request_of(order, spacing)
 
     def task(name: str | None) -> tuple[Scheme, list[Solution]]:
-        scheme = _scheme(shape, name, pins, problems[0], counts[0])
-        return scheme, [_discretize(scheme, n, request)._solve(problems) for n in counts]
+        scheme = scheme_of(shape, name, pins, pieces[0].is_plain, counts[0])
+        return scheme, [_discretize(scheme, n, request)._solve(pieces) for n in counts]
 
     scheme, solutions = _with_any_c(method, task)
     errors = [u.max_error or 0.0 for u in solutions]
     if exact is None:
         wanted = REFERENCE_SHARE * solutions[-1].error_estimate
-        found = [
-            solve_to(ladder, problem, wanted) for ladder, problem in zip(scheme.ladders(Request()), problems)
-        ]
+        found = [_fields(*pair, wanted, 0) for pair in zip(scheme.ladders(Request()), pieces)]
         errors = [
             max(
                 float(np.abs(field.on(level) - own).max())
-                for (field, _), (level, own) in zip(found, u._parts())
+                for ((field,), _), (level, own) in zip(found, u._parts())
             )
             for u in solutions
         ]

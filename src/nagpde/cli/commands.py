@@ -1,88 +1,19 @@
 """The subcommands. Heavy imports stay inside them, so that --help is quick."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 import nagpde
+from nagpde.cli import options
 from nagpde.cli.terminal import Command, emit, numbers, pairs
-from nagpde.errors import InputError, ToleranceError
+from nagpde.errors import InputError, ToleranceError, warn
 
-
-def _options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def apply(command: Any) -> Any:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
-
-
-def _view(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    from nagpde.api.checks import check_view
-
-    try:
-        return check_view(numbers(text, "--view"))
-    except InputError as error:
-        raise click.BadParameter(str(error)) from None
-
-
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-_order = click.option("--order", type=int, metavar="P", help="2, 4, 6, 8 or 10.")
-_picture = _options(
-    click.option("--coordinates", metavar="X,Y[,Z]", help="Those to show in pictures and mesh files."),
-    click.option("--view", metavar="AZIMUTH,ELEVATION", callback=_view, help="Of pictures, in degrees."),
-)
-_outputs = click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="PATH",
-    help="Repeatable; the suffix picks the format.",
-)
-_data = _options(
-    click.option("-f", "--f", "f", metavar="EXPR", help="The right-hand side."),
-    click.option("-c", "--c", "c", default="1", metavar="EXPR", help="The coefficient of u.  [default: 1]"),
-    click.option("--exact", metavar="EXPR", help="The exact solution, to report the error or to derive f."),
-)
-_method = click.option("--method", type=click.Choice(["differences", "elements"]), help="Of discretization.")
-_diffusion = click.option("-a", "--a", "a", default="1", metavar="EXPR", help="Diffusivity.  [default: 1]")
-_held = _options(
-    click.option("--dirichlet", multiple=True, metavar="[K:]G", help="u = G on boundary K. Repeatable."),
-    click.option("--robin", multiple=True, metavar="[K:]ALPHA", help="a du/dnu + ALPHA u = G. Repeatable."),
-)
-_terms = _options(
-    _diffusion,
-    click.option("-b", "--b", "b", metavar="BX,BY,...", help="Drift: a formula for each coordinate."),
-    _held,
-    click.option("--neumann", multiple=True, metavar="[K:]G", help="That G; default 0. Repeatable."),
-    _method,
-)
-_mesh = _options(
-    click.option(
-        "--spacing", type=click.Choice(["curvature", "uniform"]), default="curvature", show_default=True
-    ),
-    click.option(
-        "--pin", multiple=True, metavar="X,Y=VALUE", help="Prescribe u at a point of a curve. Repeatable."
-    ),
-)
-_accuracy = _options(
-    click.option("--tol", type=float, metavar="T", help="The largest absolute error allowed."),
-    click.option("-n", "n", type=int, metavar="N", help="The number of points, instead of --tol."),
-    _order,
-)
-_binaries = _options(
-    click.option("--bertini", metavar="PATH", help="The Bertini 1 binary."),
-    click.option("--bertini-real", metavar="PATH", help="The Bertini_real binary."),
-    click.option("--launcher", metavar="CMD", help="The MPI launcher."),
-    click.option("--ranks", type=int, metavar="N", help="Run the binaries under MPI."),
-)
+EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
+ANIMATED = (".pvd", ".xdmf", ".html", ".gif")
+ANIMATED_FRAMES = 21
 
 
 def _pins(texts: tuple[str, ...], shape: Any) -> list[tuple[list[float], float]]:
@@ -95,13 +26,88 @@ def _pins(texts: tuple[str, ...], shape: Any) -> list[tuple[list[float], float]]
     return [(point, value[0]) for point, value in found]
 
 
-def _check_outputs(paths: tuple[str, ...], shape: Any, coordinates: str | None, source: str) -> None:
+def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
+    named = pairs(texts, "--param", "NAME=VALUE")
+    if len(dict(named)) < len(named):
+        raise InputError("--param names one parameter twice")
+    return dict(named)
+
+
+def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Any:
+    """Takes its options out of `given`. Paths that cannot be written fail before any equation is decomposed."""
+    from nagpde.api.sources import as_shape
+    from nagpde.io.atomic import check_writable
+
+    source, variables, param, seed = map(given.pop, ("source", "variables", "param", "seed"))
+    for path in outputs:
+        check_writable(path)
+        _spare(source[0], path)
+    return as_shape(source[0] if len(source) == 1 else list(source), variables, _parameters(param), seed)
+
+
+def _keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """An option that is absent takes the function's default. With one unknown, the last of several counts."""
+    found = {name: value for name, value in given.items() if name not in EACH}
+    for name in EACH:
+        if own := given.get(name):
+            several = "," in (given.get("unknowns") or "")
+            found[name] = list(own) if several and len(own) > 1 else own[-1]
+            if len(set(own)) > 1 and not several:
+                warn(f"{name} is given {len(own)} times, and only the last counts; --unknowns makes a system")
+    return found
+
+
+def _check_outputs(
+    paths: tuple[str, ...], shape: Any, coordinates: str | None, evolves: bool = False
+) -> None:
     from nagpde.io.export import check_output, shown_axes
+    from nagpde.io.series import SERIES
 
     shown_axes(shape.variables, coordinates)
     for path in paths:
-        check_output(path, shape.dimension)
-        _spare(source, path)
+        check_output(path, shape.dimension, SERIES if evolves else ())
+
+
+def _run(
+    function: Any,
+    at: tuple[str, ...],
+    pin: tuple[str, ...],
+    outputs: tuple[str, ...],
+    coordinates: str | None,
+    view: Any,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Solve or evolve, save and print."""
+    from nagpde.api.function import value_line
+    from nagpde.mesh.locate import as_points, locate
+
+    shape = _shape(given, outputs)
+    points = [numbers(text, "--at", shape.parameters) for text in at]
+    _check_outputs(outputs, shape, coordinates, "until" in given)
+    for point in points:
+        locate(shape, as_points(shape, point))
+    if "until" in given:
+        given["until"], *more = numbers(given["until"], "--until", shape.parameters)
+        if more:
+            raise InputError("--until takes one time; --frames keeps earlier ones")
+
+    def show(found: Any) -> None:
+        lines: list[str] = []
+        for u in [] if as_json else found if hasattr(found, "unknowns") else [found]:
+            values = (value_line(entry, u.name) for entry in u.report(points)["at"])
+            lines += dict.fromkeys([*str(u).splitlines(), *values])
+        emit(as_json, found.report(points) if as_json else {}, "\n".join(lines))
+
+    try:
+        found = function(shape, pins=_pins(pin, shape), **_keywords(given))
+    except ToleranceError as error:
+        show(error.result)
+        raise
+    _ = found.error_estimate  # it may still fail, and then no file must have been touched
+    for path in outputs:
+        found.save(path, coordinates, view)
+    show(found)
 
 
 def _save_modes(spectrum: Any, path: str, coordinates: str | None, view: Any) -> list[str]:
@@ -119,32 +125,31 @@ def _spare(source: str, output: str) -> None:
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="nagpde")
 def main() -> None:
-    """Solve -Laplacian(u) + c u = f on real closed algebraic curves and surfaces.
+    """Solve -Laplacian(u) + c u = f and its kin on real algebraic curves and surfaces.
 
     \b
       nagpde decompose "x^4 - x^2 + y^2" -o lemniscate.nag
       nagpde solve lemniscate.nag -f "x^2 + x*y - 1" --at 0,0 -o u.png
+      nagpde evolve "x^2 + y^2 + z^2 = 1" -c 0 --initial "x*y" --until 0.2 -o u.html
     """
 
 
 @main.command(cls=Command)
 @click.argument("equations", nargs=-1, required=True)
-@click.option("--vars", "variables", metavar="X,Y,...", help="The coordinates, in order.")
-@click.option("--param", multiple=True, metavar="NAME=VALUE", help="An exact constant. Repeatable.")
+@options.EQUATIONS
 @click.option("-o", "--output", metavar="PATH", help="Where to save the decomposition.")
 @click.option(
     "--engine", type=click.Choice(["bertini2", "bertini_real"]), default="bertini2", show_default=True
 )
-@click.option("--seed", type=int, default=1, show_default=True)
-@_json
-@_binaries
+@options.JSON
+@options.BINARIES
 @click.option(
     "--setting", multiple=True, metavar="KEY=VALUE", help="For Bertini's CONFIG section. Repeatable."
 )
 @click.option("--time-limit", type=float, metavar="S", help="Seconds allowed to the binaries.")
 @click.option("--keep", metavar="DIR", help="Keep the binaries' files there.")
 def decompose(
-    equations: tuple[str, ...], output: str | None, as_json: bool, setting: tuple[str, ...], **options: Any
+    equations: tuple[str, ...], output: str | None, as_json: bool, setting: tuple[str, ...], **given: Any
 ) -> None:
     """Decompose EQUATIONS, a file of them, or a Bertini_real folder."""
     from nagpde.io.atomic import check_writable
@@ -152,13 +157,10 @@ def decompose(
     if output is not None:
         check_writable(output)
         _spare(equations[0], output)
-    named = pairs(options["param"], "--param", "NAME=VALUE")
-    options["param"] = dict(named)
-    if len(options["param"]) < len(named):
-        raise InputError("--param names one parameter twice")
+    given |= {"param": _parameters(given["param"]), "seed": 1 if given["seed"] is None else given["seed"]}
     settings = dict(pairs(setting, "--setting", "KEY=VALUE"))
     shape = nagpde.decompose(
-        equations[0] if len(equations) == 1 else list(equations), settings=settings, **options
+        equations[0] if len(equations) == 1 else list(equations), settings=settings, **given
     )
     if output is not None:
         shape.save(output)
@@ -170,60 +172,57 @@ def decompose(
 
 
 @main.command(cls=Command)
-@click.argument("decomposition")
-@_data
-@_terms
-@_accuracy
-@_mesh
-@click.option("--at", multiple=True, metavar="X,Y,...", help="Print the value there. Repeatable.")
-@_outputs
-@_picture
-@_json
-def solve(
-    decomposition: str,
-    at: tuple[str, ...],
-    pin: tuple[str, ...],
-    outputs: tuple[str, ...],
-    coordinates: str | None,
-    view: Any,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    """Solve on a saved DECOMPOSITION."""
-    from nagpde.api.function import value_line
-    from nagpde.api.shape import as_shape
-    from nagpde.mesh.locate import as_points, locate
+@options.SHAPE
+@options.DATA
+@options.TERMS
+@options.GUESS
+@options.UNKNOWNS
+@options.ACCURACY
+@options.MESH
+@options.RESULT
+def solve(**given: Any) -> None:
+    """Solve -div(a grad u) + b . grad u + c u = f, where f may use u.
 
-    shape = as_shape(decomposition)
-    points = [numbers(text, "--at", shape.parameters) for text in at]
-    _check_outputs(outputs, shape, coordinates, decomposition)
-    for point in points:
-        locate(shape, as_points(shape, point))
-
-    def show(u: nagpde.Solution) -> None:
-        report = u.report(points)
-        lines = str(u).splitlines()
-        emit(as_json, report, "\n".join(dict.fromkeys([*lines, *map(value_line, report["at"])])))
-
-    try:
-        u = nagpde.solve(shape, pins=_pins(pin, shape), **options)
-    except ToleranceError as error:
-        show(error.result)
-        raise
-    _ = u.error_estimate  # it may still fail, and then no file must have been touched
-    for path in outputs:
-        u.save(path, coordinates, view)
-    show(u)
+    SHAPE is a saved decomposition, or equations and inequalities.
+    """
+    _run(nagpde.solve, **given)
 
 
 @main.command(cls=Command)
-@click.argument("decomposition")
+@options.SHAPE
+@click.option("--initial", multiple=True, metavar="EXPR", help="u at t = 0.")
+@click.option("--until", required=True, metavar="T", help="The final time.")
+@click.option(
+    "--frames",
+    type=int,
+    metavar="N",
+    help=f"Times to keep.  [default: 2; {ANIMATED_FRAMES} for {' '.join(ANIMATED)}]",
+)
+@click.option("--time", metavar="NAME", help="The name of the time.  [default: t]")
+@options.DATA
+@options.TERMS
+@options.UNKNOWNS
+@options.ACCURACY
+@options.MESH
+@options.RESULT
+def evolve(frames: int | None, **given: Any) -> None:
+    """Solve du/dt - div(a grad u) + b . grad u + c u = f, where f may use u and all data t.
+
+    SHAPE is a saved decomposition, or equations and inequalities. c defaults to 1, so the heat equation
+    needs -c 0.
+    """
+    animated = any(Path(path).suffix.lower() in ANIMATED for path in given["outputs"])
+    _run(nagpde.evolve, frames=frames if frames is not None else ANIMATED_FRAMES if animated else 2, **given)
+
+
+@main.command(cls=Command)
+@options.SHAPE
 @click.option("-k", "k", type=int, default=10, show_default=True, help="How many.")
-@_diffusion
-@click.option("-c", "--c", "c", default="0", metavar="EXPR", help="The potential.  [default: 0]")
-@_held
-@_method
-@_accuracy
+@options.DIFFUSION
+@click.option("-c", "--c", "c", multiple=True, metavar="EXPR", help="The potential.  [default: 0]")
+@options.HELD
+@options.METHOD
+@options.ACCURACY
 @click.option(
     "-o",
     "--output",
@@ -233,29 +232,26 @@ def solve(
     help="Save the eigenfunctions: u.vtu gives u-0.vtu, ...",
 )
 @click.option("--spectrum", "whole", metavar="PATH", help="Save them all, with the eigenvalues, as one .npz.")
-@_picture
-@_json
+@options.PICTURE
+@options.JSON
 def eigs(
-    decomposition: str,
     outputs: tuple[str, ...],
     coordinates: str | None,
     view: Any,
     whole: str | None,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
-    """The lowest Laplace-Beltrami eigenvalues on a saved DECOMPOSITION."""
-
-    from nagpde.api.shape import as_shape
+    """The lowest Laplace-Beltrami eigenvalues on SHAPE: a saved decomposition, or equations."""
     from nagpde.io.atomic import checked_suffix
 
     if whole is not None:
         checked_suffix(whole, (".npz",))
-        _spare(decomposition, whole)
-    shape = as_shape(decomposition)
-    _check_outputs(outputs, shape, coordinates, decomposition)
+        _spare(given["source"][0], whole)
+    shape = _shape(given, outputs)
+    _check_outputs(outputs, shape, coordinates)
     try:
-        spectrum = nagpde.eigs(shape, **options)
+        spectrum = nagpde.eigs(shape, **_keywords(given))
     except ToleranceError as error:
         emit(as_json, error.result.report(), error.result)
         raise
@@ -267,35 +263,31 @@ def eigs(
 
 
 @main.command(cls=Command)
-@click.argument("decomposition")
-@_data
-@_terms
+@options.SHAPE
+@options.DATA
+@options.TERMS
+@options.GUESS
 @click.option("-n", "sizes", multiple=True, metavar="N,N,...", help="The numbers of points.")
 @click.option("--order", type=int, default=2, show_default=True, metavar="P", help="2, 4, 6, 8 or 10.")
-@_mesh
+@options.MESH
 @click.option(
     "-o", "--output", "outputs", multiple=True, metavar="PATH", help="The plot: .png, .svg or .pdf."
 )
-@_json
+@options.JSON
 def converge(
-    decomposition: str,
     sizes: tuple[str, ...],
     pin: tuple[str, ...],
     outputs: tuple[str, ...],
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
-    """A table of error and observed order on a saved DECOMPOSITION."""
-    from nagpde.api.shape import as_shape
-    from nagpde.io.atomic import check_writable
-
+    """A table of error and observed order on SHAPE: a saved decomposition, or equations."""
     for path in outputs:
-        check_writable(path)
         if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
             raise InputError(f"cannot write {path}: the suffix must be .png, .svg or .pdf")
     counts: Any = [n for text in sizes for n in numbers(text, "-n")]
-    shape = as_shape(decomposition)
-    table = nagpde.converge(shape, sizes=counts, pins=_pins(pin, shape), **options)
+    shape = _shape(given, outputs)
+    table = nagpde.converge(shape, sizes=counts, pins=_pins(pin, shape), **_keywords(given))
     for path in outputs:
         table.save(path)
     emit(as_json, table.report(), table)
@@ -303,14 +295,14 @@ def converge(
 
 @main.command(cls=Command)
 @click.argument("curve", nargs=-1, required=True)
-@_data
+@options.DATA
 @click.option("--interval", default="0,2*pi", show_default=True, metavar="A,B", help="One period of t.")
 @click.option("--vars", "variables", metavar="X,Y,...", help="The coordinates' names in f and c.")
 @click.option("-n", "n", type=int, default=1280, show_default=True, metavar="N", help="The number of points.")
-@_order
-@_outputs
-@_picture
-@_json
+@options.ORDER
+@options.OUTPUTS
+@options.PICTURE
+@options.JSON
 def parametric(
     curve: tuple[str, ...],
     interval: str,
@@ -318,19 +310,19 @@ def parametric(
     coordinates: str | None,
     view: Any,
     as_json: bool,
-    **options: Any,
+    **given: Any,
 ) -> None:
     """Solve on a closed CURVE, given as a formula in t for each coordinate."""
     from nagpde.io.export import check_output
 
     ends = numbers(interval, "--interval")
-    if len(ends) != 2 or options["f"] is None:
+    if len(ends) != 2 or not given["f"]:
         raise InputError(
             "--interval takes two numbers, A,B" if len(ends) != 2 else "give the right-hand side with -f"
         )
     for path in outputs:
         check_output(path, 1)
-    u = nagpde.solve_parametric(curve, interval=(ends[0], ends[1]), **options)
+    u = nagpde.solve_parametric(curve, interval=(ends[0], ends[1]), **_keywords(given))
     for path in outputs:
         u.save(path, coordinates, view)
     emit(as_json, u.report(), u)
@@ -344,18 +336,18 @@ def parametric(
     "outputs",
     multiple=True,
     metavar="PATH",
-    help=".png, .svg, .pdf or .html.  [default: FILE.png]",
+    help=".png, .svg, .pdf, .html or .gif.  [default: FILE.png]",
 )
-@_picture
+@options.PICTURE
 def plot(file: str, outputs: tuple[str, ...], coordinates: str | None, view: Any) -> None:
-    """Draw a saved decomposition, or a solution or spectrum saved as .npz."""
+    """Draw a saved decomposition, or a result saved as .npz."""
     from nagpde.io.export import PICTURES
 
     outputs = outputs or (file + ".png",)
     for path in outputs:
         _spare(file, path)
-        if Path(path).suffix.lower() not in PICTURES:
-            raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(PICTURES)}")
+        if Path(path).suffix.lower() not in (*PICTURES, ".gif"):
+            raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(PICTURES)}, .gif")
     found = nagpde.load(file)
     for path in outputs:
         if hasattr(found, "eigenfunctions"):
@@ -367,12 +359,12 @@ def plot(file: str, outputs: tuple[str, ...], coordinates: str | None, view: Any
 
 
 @main.command(cls=Command)
-@_binaries
-@_json
-def doctor(as_json: bool, **options: Any) -> None:
+@options.BINARIES
+@options.JSON
+def doctor(as_json: bool, **given: Any) -> None:
     """Say which engines are usable, and how to get the rest."""
     from nagpde.engines import doctor
     from nagpde.engines.bertini_real import Options
 
-    report = doctor.report(Options(**options))
+    report = doctor.report(Options(**given))
     emit(as_json, report, doctor.describe(report))

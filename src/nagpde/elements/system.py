@@ -115,6 +115,15 @@ class Operator:
         return matrices
 
 
+def on_traces(space: Space, schur: np.ndarray, defects: sparse.bsr_array | None) -> sparse.bsr_array:
+    """The sum of the elements' matrices on their sides, and of the penalty."""
+    m, terms = space.element.side, congruent(space.projection, schur)
+    if defects is not None:
+        penalty = congruent(defects, np.broadcast_to(np.eye(m), (defects.shape[0] // m, m, m)))
+        terms = tuple(map(np.concatenate, zip(terms, penalty)))  # type: ignore[assignment]
+    return summed(*terms, len(space.leaders))
+
+
 class System:
     """An operator with some unknowns of the rim held, factored for many right-hand sides.
 
@@ -171,13 +180,8 @@ class System:
 
     def _factor(self, schur: np.ndarray, symmetric: bool) -> None:
         space, m = self.space, self.space.element.side
-        sides, count, defects = schur.shape[1] // m, len(space.leaders), self.operator.defects
-        terms = congruent(space.projection, schur)
-        if defects is not None:
-            penalty = congruent(defects, np.broadcast_to(np.eye(m), (defects.shape[0] // m, m, m)))
-            terms = tuple(map(np.concatenate, zip(terms, penalty)))  # type: ignore[assignment]
-        matrix = summed(*terms, count)
-        del terms
+        sides, count = schur.shape[1] // m, len(space.leaders)
+        matrix = on_traces(space, schur, self.operator.defects)
         diagonal = np.abs(matrix.diagonal())
         self._scale, extra = diagonal**-0.5, self.operator.diagonal[space.inner :].copy()
         self._scale[self.held - space.inner] = 0

@@ -2,9 +2,10 @@
 
 import csv
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class NodalData:
     cells: np.ndarray  # segments (C, 2) or triangles (C, 3)
     piece: np.ndarray  # (N,)
     values: np.ndarray  # (N,)
+    name: str = "u"
+    others: Mapping[str, np.ndarray] = field(default_factory=dict)  # further unknowns
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("variables", "points", "cells", "piece", "values")}
 
 
 def varying(points: np.ndarray) -> np.ndarray:
@@ -48,8 +54,9 @@ def shown_axes(
     return [list(variables).index(name) for name in names]
 
 
-def check_output(path: str | os.PathLike[str], dimension: int) -> str:
+def check_output(path: str | os.PathLike[str], dimension: int, further: tuple[str, ...] = ()) -> str:
     suffix, known = Path(path).suffix.lower(), TABLES + MESHES[: 1 if dimension == 1 else None] + PICTURES
+    known += further
     if suffix not in known:
         raise InputError(
             f"cannot write {path}: on a {'curve' if dimension == 1 else 'surface'} "
@@ -66,28 +73,32 @@ def export(data: NodalData, path: str | os.PathLike[str], coordinates: Sequence[
             _write_csv(data, scratch)
         elif suffix == ".npz":
             with scratch.open("wb") as file:
-                np.savez(file, **vars(data))
+                np.savez(file, **data.arrays())
         else:
-            # A mesh in space stays where it is, even if it is flat.
-            axes = shown_axes(
-                data.variables, coordinates, varying(data.points) if len(data.variables) > 3 else None
-            )
-            points = np.zeros((len(data.points), 3))
-            points[:, : len(axes)] = data.points[:, axes]
-            fields = {"u": data.values, "piece": data.piece.astype(np.int32)}
-            fields |= {f"coordinate_{k}": column for k, column in enumerate(data.points.T) if k not in axes}
+            # The writers of .ply and .obj know one function, as u.
+            points, fields = mesh_of(data if suffix == ".vtu" else replace(data, name="u"), coordinates)
             WRITERS[suffix](scratch, points, data.cells, fields)
+
+
+def mesh_of(data: NodalData, coordinates: Sequence[str] | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Points in space, and the data at them. A mesh in space stays where it is, even if it is flat."""
+    axes = shown_axes(data.variables, coordinates, varying(data.points) if len(data.variables) > 3 else None)
+    points = np.zeros((len(data.points), 3))
+    points[:, : len(axes)] = data.points[:, axes]
+    fields = {data.name: data.values, **data.others, "piece": data.piece.astype(np.int32)}
+    return points, fields | {f"coordinate_{k}": own for k, own in enumerate(data.points.T) if k not in axes}
 
 
 def _write_csv(data: NodalData, path: Path) -> None:
     # A spreadsheet would run a name that begins like a formula.
     names = ["'" + name if name[:1] in "=+-@\t\r" else name for name in data.variables]
-    for own in ("u", "piece"):
+    for own in (data.name, *data.others, "piece"):
         names.append(next(own + "_" * k for k in range(len(names) + 1) if own + "_" * k not in names))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(names)
-        writer.writerows(zip(*data.points.T.tolist(), data.values.tolist(), data.piece.tolist()))
+        columns = [*data.points.T, data.values, *data.others.values(), data.piece]
+        writer.writerows(zip(*(column.tolist() for column in columns)))
 
 
 def nodal_data_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> NodalData:

@@ -1,0 +1,137 @@
+"""Results that hold several functions: one for each time, or for each unknown."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nagpde.api.checks import View, check_view
+from nagpde.api.function import Solution, finite_or_none
+from nagpde.api.output import Samples
+from nagpde.io.export import check_output
+from nagpde.io.series import SERIES, Series, export_series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WHOLE = (".csv", ".vtu")  # formats that hold every unknown, at one time
+
+
+class Evolution(Solution):
+    """The solution at the last of `times`. `frames` has a solution for each of them."""
+
+    def __init__(self, frames: Sequence[Solution], times: np.ndarray, steps: int, time: str) -> None:
+        last = frames[-1]
+        super().__init__(last._scheme, last._levels, last.values, last._estimate, last.max_error, last.name)
+        self.frames, self.times, self.steps, self._time = list(frames), times, steps, time
+
+    def report(self, at: Sequence[ArrayLike] = ()) -> dict[str, Any]:
+        """What `nagpde evolve --json` prints."""
+        frames = [
+            {"time": float(t), "integral": u.integral(), "error_estimate": finite_or_none(u.error_estimate)}
+            for t, u in zip(self.times, self.frames)
+        ]
+        return super().report(at) | {"time": float(self.times[-1]), "steps": self.steps, "frames": frames}
+
+    def save(
+        self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None, view: View | None = None
+    ) -> None:
+        """.pvd, .xdmf, .html, .gif and .npz hold every frame, and other formats the last."""
+        _save([self], path, coordinates, view)
+
+    def __repr__(self) -> str:
+        head, *rest = super().__repr__().splitlines()
+        steps = f"  at {self._time} = {self.times[-1]:g}, after {self.steps} steps; {len(self.times)} frames"
+        return "\n".join([head, steps, *rest])
+
+
+class Solutions:
+    """Those of a system. It unpacks in the order of `unknowns`, and takes a name or a number as an index."""
+
+    def __init__(self, members: Sequence[Solution]) -> None:
+        self._members, self.unknowns = list(members), tuple(u.name for u in members)
+
+    def __getitem__(self, key: str | int) -> Any:
+        return dict(zip(self.unknowns, self._members))[key] if isinstance(key, str) else self._members[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    @property
+    def error_estimate(self) -> float:
+        return max(u.error_estimate for u in self)
+
+    @property
+    def max_error(self) -> float | None:
+        return max((u.max_error for u in self if u.max_error is not None), default=None)
+
+    def report(self, at: Sequence[ArrayLike] = ()) -> dict[str, Any]:
+        """As for one unknown, but `values` and `integral` map each name to its own."""
+        reports = [u.report(at) for u in self]
+        found = reports[0] | {"unknowns": list(self.unknowns)}
+        found |= {} if self.max_error is None else {"max_error": self.max_error}
+        for key, own in (("at", "values"), ("singular_points", "values"), ("frames", "integral")):
+            if key in found:
+                found[key] = [
+                    row[0] | {own: {name: entry[own] for name, entry in zip(self.unknowns, row)}}
+                    for row in zip(*(report[key] for report in reports))
+                ]
+        return found
+
+    def save(
+        self, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None, view: View | None = None
+    ) -> None:
+        """A format for one function gets the first unknown, and u-v.png beside u.png gets the unknown v."""
+        _save(self._members, path, coordinates, view)
+
+    def plot(self, coordinates: Sequence[str] | None = None, view: View | None = None) -> "Figure":
+        """Of the first unknown."""
+        return self._members[0].plot(coordinates, view)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(repr, self))
+
+
+def _save(members: Sequence[Any], path: str | os.PathLike[str], coordinates: Any, view: View | None) -> None:
+    first, evolves = members[0], isinstance(members[0], Evolution)
+    suffix = check_output(path, first.shape.dimension, SERIES if evolves else ())
+    rows = list(zip(*(u.frames for u in members))) if evolves else [members]
+
+    def samples(own: Sequence[Solution]) -> Samples:
+        base = first._samples()
+        return replace(
+            base, values=own[0].values, name=own[0].name, others={u.name: u.values for u in own[1:]}
+        )
+
+    if suffix == ".npz":
+        facts = {
+            "kind": "evolution" if evolves else "system",
+            "unknowns": [u.name for u in members],
+            "error_estimates": [finite_or_none(row[0].error_estimate) for row in rows],
+            "max_errors": [[u.max_error for u in row] for row in rows],
+        } | ({"steps": first.steps, "time": first._time} if evolves else {})
+        arrays = {"frames": np.array([[u.values for u in row] for row in rows])}
+        first._store(
+            path, facts, first._samples().arrays() | arrays | ({"times": first.times} if evolves else {})
+        )
+    elif suffix in (".pvd", ".xdmf"):
+        export_series(Series(list(map(samples, rows)), first.times, first._time), path, coordinates)
+    elif suffix in WHOLE:
+        samples(members).save(path, coordinates, view)
+    else:
+        for k, u in enumerate(members):
+            own = Path(path).with_stem(f"{Path(path).stem}-{u.name}") if k else path
+            if evolves and suffix in (".html", ".gif"):
+                from nagpde.visuals import save_animation  # Matplotlib is slow to import
+
+                series = Series([samples([row[k]]) for row in rows], first.times, first._time)
+                save_animation(series, own, coordinates, check_view(view))
+            else:
+                samples([u]).save(own, coordinates, view)

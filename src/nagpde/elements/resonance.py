@@ -1,0 +1,81 @@
+"""With a negative c or alpha, the operator may have an eigenvalue at or near zero."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nagpde.elements.adaptivity import Adaptive
+from nagpde.elements.assembly import Coefficients
+from nagpde.elements.level import ElementLevel
+from nagpde.elements.steering import lowered
+from nagpde.elements.system import System
+from nagpde.errors import InputError
+from nagpde.progress import stage
+from nagpde.solution.problem import Problem
+
+KRYLOV = 10  # vectors: an eigenvalue much nearer to zero than the others needs few
+CERTAINTY = 4  # an eigenvalue this many times its error is not zero
+ZERO = 1e-9  # relative to c, an eigenvalue that cannot be told from zero
+NEAR = 1e-2  # relative to c: one that is worth naming when a tolerance is missed
+OFFSET = 1e-6  # relative to c, keeps the factors regular
+ROUNDS = 12
+
+
+def resonance(ladder: Adaptive, problem: Problem) -> str:
+    """What to say of an eigenvalue near zero, if there is one. One at zero is an InputError."""
+    mesh = ladder.first
+    given = Coefficients.of(ElementLevel(mesh), problem)
+    pull = max(-given.c.min(), -given.alpha.min(initial=0) / ladder.piece.size)
+    if not pull > 0:
+        return ""
+    stage("looking for a resonance")
+    mesh = mesh.at_order(max(mesh.order, 7))
+    for round_ in range(ROUNDS):
+        level = ElementLevel(mesh)
+        (value, mode), (other, _) = (_nearest(own, problem, OFFSET * pull) for own in (level, lowered(level)))
+        gaps = level.space.mismatches(mode[None])
+        doubt = abs(abs(value) - abs(other)) + pull * gaps.max() ** 2
+        if abs(value) > CERTAINTY * doubt + ZERO * pull:
+            return _named(problem, value.real, doubt, False) if abs(value) < NEAR * pull else ""
+        if doubt < ZERO * pull or len(gaps) > ladder.most(mesh) / 16:
+            break
+        if round_ == 1 and mesh.order < 10:
+            mesh = mesh.at_order(10)
+        else:
+            misfit = ladder.piece.size * max(doubt / pull / 100, ZERO / 10)
+            mesh = mesh.refined(gaps / (gaps.max() / 30), min(misfit, 1e-3 * ladder.piece.size))
+    if doubt > NEAR**3 * pull:  # too many wavelengths to tell; the solution's own estimate must
+        return ""
+    raise InputError(_named(problem, value.real, max(doubt, ZERO * pull), True))
+
+
+def _named(problem: Problem, value: float, doubt: float, exactly: bool) -> str:
+    ending = ", so a solution does not exist or is not unique" if exactly else ", which magnifies every error"
+    if not problem.c.is_constant or problem.c.expression == 0:
+        near = f"0, to within {doubt:.0e}" if exactly else f"{value:.2g}"
+        return f"c is {'' if exactly else 'nearly '}resonant: with it the operator has the eigenvalue {near}{ending}"
+    c = float(problem.c.expression)  # type: ignore[arg-type]
+    digits = int(np.clip(np.log10(abs(c) / max(doubt, 1e-300)), 3, 12))
+    relation = "resonant: -c is" if exactly else f"nearly resonant: -c is within {abs(value):.1e} of"
+    return (
+        f"c = {c:.12g} is {relation} the eigenvalue {value - c:.{digits}g} of the operator without c{ending}"
+    )
+
+
+def _nearest(level: ElementLevel, problem: Problem, offset: float) -> tuple[complex, np.ndarray]:
+    """The eigenvalue nearest to zero, by Arnoldi's method on the inverse, and its mode with largest value 1."""
+    given = Coefficients.of(level, problem)
+    system = System(replace(given, c=given.c + offset).operator(level.space), given.held)
+    count, mass = min(KRYLOV, level.space.inner - 1), system.mass
+    x = system.approximately(np.random.default_rng(0).standard_normal((1, len(mass))) * np.sqrt(mass))[0]
+    basis, images = np.zeros((2, count, len(mass)))
+    for k in range(count):
+        for _ in range(2):
+            x = x - (basis @ (mass * x)) @ basis
+        basis[k] = x / np.sqrt(x**2 @ mass)
+        x = system.approximately((basis[k] * mass)[None])[0]
+        images[k] = x = x + system.approximately(basis[k] * mass - system.apply(x[None]))[0]
+    values, vectors = np.linalg.eig((basis * mass) @ images.T)
+    k = int(np.abs(values).argmax())
+    mode = (vectors[:, k] @ images).real
+    return 1 / values[k] - offset, mode / np.abs(mode).max()

@@ -1,0 +1,117 @@
+"""Refine for a task that has several unknowns, or runs through time, until its estimate meets a tolerance."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from nagpde.elements.adaptivity import ROUNDING, ROUNDS, SAFETY, SHARE, Adaptive, local_errors, steepness
+from nagpde.elements.equations import Equations
+from nagpde.elements.level import ElementField, ElementLevel
+from nagpde.errors import NotConverged
+
+GLANCE_ORDER = 6
+ROUGH = 1e-3  # of the last round's error: a mesh that is far from the goal need not be solved on any closer
+MOST_WORK = 1 / 4  # of the points that a single linear problem may have
+RETRIES = 2  # on finer meshes, when an iteration fails
+
+
+@dataclass(eq=False)
+class Outcome:
+    equations: Equations
+    states: list[np.ndarray]  # one for each time that is kept; the last is the answer
+    accuracy: float  # that was asked of the solver
+    magnitude: float
+    residual: float = 0  # what the solver left
+    history: Any = 0  # (E, S): the mismatches on the way, averaged over time
+    steps: Any = None
+
+    @property
+    def fields(self) -> list[ElementField]:
+        return self.equations.fields(self.states[-1], self.residual)
+
+    def errors(self, state: np.ndarray) -> np.ndarray:
+        return np.max([local_errors(field) for field in self.equations.fields(state)], axis=0)
+
+
+class Task(Protocol):
+    until: float
+
+    def attempt(self, level: ElementLevel, accuracy: float, previous: Outcome | None) -> Outcome:
+        """With no accuracy, a rough one."""
+
+    def estimated(self, outcome: Outcome, target: float) -> tuple[Outcome, np.ndarray]:
+        """That outcome or a better one on its level, with an estimate for each of its states."""
+
+
+def lowered(level: ElementLevel) -> ElementLevel:
+    return ElementLevel(level.mesh.at_order(max(level.order - 2, min(level.order, 3) - 1), False), level)
+
+
+def spatial_estimates(outcome: Outcome, lower: Outcome) -> np.ndarray:
+    """As for a linear problem: the local errors, and the change in the elements' means from a lower order."""
+
+    def means(own: Outcome) -> np.ndarray:
+        space = own.equations.level.space
+        nodal = np.array([state[:, : space.inner] for state in own.states])
+        return nodal.reshape(len(nodal), -1, space.element.nodes) @ space.element.weights
+
+    local = np.array([outcome.errors(state).max() for state in outcome.states])
+    floor = 2 * outcome.residual + ROUNDING * outcome.magnitude / 10
+    return SAFETY * local + np.abs(means(outcome) - means(lower)).max(axis=1) + floor
+
+
+def _attempt(
+    task: Task, level: ElementLevel, accuracy: float, previous: Outcome | None, most: int
+) -> Outcome:
+    for _ in range(RETRIES):
+        try:
+            return task.attempt(level, accuracy, previous)
+        except NotConverged:
+            if 4 * len(level.space.areas) > most / 16:
+                raise
+            level, previous = ElementLevel(level.mesh.refined(2 + 0 * level.mesh.misfits)), None
+    return task.attempt(level, accuracy, previous)
+
+
+def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> tuple[Outcome, np.ndarray]:
+    """The last estimate exceeds what was asked if that could not be reached."""
+    rough = ElementLevel(ladder.first)
+    glance = ElementLevel(rough.mesh.at_order(min(rough.order, GLANCE_ORDER), False), rough)
+    found = _attempt(task, glance, 0, None, ladder.most(rough.mesh))
+    size = max(found.magnitude, np.finfo(float).tiny)
+    target = max(tolerance + relative * size, ROUNDING * size)
+    mesh = found.equations.level.mesh.at_order(ladder.order_for(target / size))
+    most = int(MOST_WORK * ladder.most(mesh) / len(found.fields))
+    steepest = max(found.fields, key=steepness)
+    mesh = mesh.refined(0 * mesh.misfits, ladder.resolution(SHARE * target, steepest), most)
+    tightening, largest = 1.0, float(found.errors(found.states[-1]).max()) / 100
+    best: tuple[Outcome, np.ndarray] | None = None
+    for round_ in range(ROUNDS):
+        found = _attempt(task, ElementLevel(mesh), max(target, ROUGH * largest), found, most)
+        mesh, size = found.equations.level.mesh, max(found.magnitude, np.finfo(float).tiny)
+        target, floor = max(tolerance + relative * size, ROUNDING * size), ROUNDING * size
+        threshold = max(SHARE * target * tightening, floor)
+        errors = np.max([found.errors(state) for state in found.states], axis=0)
+        hidden, largest = found.equations.unseen(found.states[-1], task.until, threshold), float(errors.max())
+        last = len(errors) >= most or round_ == ROUNDS - 1
+        if last or (largest <= 1.3 * threshold and not hidden.any()):
+            found, estimates = task.estimated(found, max(target, largest))
+            estimates += np.inf if hidden.any() else 0
+            if best and not estimates[-1] < best[1][-1] / 2 and tightening < 1e-2:
+                return min(best, (found, estimates), key=lambda pair: pair[1][-1])
+            best = (found, estimates) if not best or estimates[-1] < best[1][-1] else best
+            if last or estimates[-1] <= target or threshold <= floor:
+                return best
+            tightening *= min(largest / threshold, 1) * np.clip(target / estimates[-1] / 2, 0.02, 0.3)
+            threshold = max(SHARE * target * tightening, floor)
+            # What went wrong on the way may have left no mark on the states that are kept.
+            errors = np.maximum(errors, found.history * min(1, 10 * threshold / (np.max(found.history) or 1)))
+        errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
+        bar = np.where(hidden, threshold, max(0.7 * threshold, 1e-3 * largest))
+        resolution = ladder.resolution(threshold, max(found.fields, key=steepness))
+        finer = mesh.refined(errors / bar[:, None], resolution, most)
+        if finer is mesh:
+            break
+        mesh = finer
+    return best or task.estimated(found, target)
