@@ -94,7 +94,8 @@ class Scope:
             return [data] * count
         if len(data) not in (1, count):
             raise InputError(
-                f"{name} is given {len(data)} times: give it once, or once for each of {', '.join(self.unknowns)}"
+                f"{name} is given {len(data)} times: give it once, "
+                f"or once for each of {', '.join(self.unknowns)}"
             )
         return list(data) * (count // len(data))
 
@@ -112,7 +113,7 @@ def coupled_on(
         scope.each(b, "b", lambda own: len(split_list(own)) > 1 if isinstance(own, str) else np.iterable(own))
     )
     problems = [
-        problems_on(scope, *row, unknown=unknown, **boundary)
+        problems_on(scope, *row, **_meant_for(unknown, scope.unknowns, boundary))
         for unknown, *row in zip(scope.unknowns, *columns)
     ]
     starts = [
@@ -132,7 +133,6 @@ def problems_on(
     exact: Given | None,
     a: Given = 1,
     b: Any = None,
-    unknown: str = "",
     **boundary: Any,
 ) -> list[Problem]:
     """One for each piece."""
@@ -146,12 +146,15 @@ def problems_on(
     known = absent if exact is None else scope.formulas(exact, "exact")
     diffusions = [None if g.expression == 1 else g for g in scope.formulas(1 if a is None else a, "a")]
     drifts = absent if b is None else zip(*(scope.formulas(part, "b") for part in _components(shape, b)))
-    own = {name: _meant_for(unknown, scope.unknowns, given) for name, given in boundary.items()}
-    conditions = [conditions_on(shape, scope.formula, exact is not None, **own)] * len(absent)
+    conditions = [conditions_on(shape, scope.formula, exact is not None, **boundary)] * len(absent)
     return list(map(Problem, sides, scope.formulas(c, "c"), known, diffusions, drifts, conditions))
 
 
-def _meant_for(unknown: str, unknowns: Sequence[str], given: Any) -> Any:
+def _meant_for(unknown: str, unknowns: Sequence[str], boundary: dict[str, Any]) -> dict[str, Any]:
+    return {name: _own_data(unknown, unknowns, given) for name, given in boundary.items()}
+
+
+def _own_data(unknown: str, unknowns: Sequence[str], given: Any) -> Any:
     """Boundary data that names an unknown, as in {"v": 0} or "v:1:0", is for that one alone."""
     if isinstance(given, Mapping):
         return given.get(unknown) if given and set(given) <= set(unknowns) else given

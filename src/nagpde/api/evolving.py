@@ -106,7 +106,9 @@ def _result(
     def estimate(j: int) -> float:
         if times[j]:
             return max(float(own[j - len(times)]) for own in estimates())
-        return max(2 * float(outcome.errors(outcome.steps.initial).max()) for outcome in outcomes)
+        return max(
+            2 * float(outcome.equations.local_errors(outcome.steps.initial).max()) for outcome in outcomes
+        )
 
     for k, name in enumerate(pieces[0].unknowns):
         frames = []

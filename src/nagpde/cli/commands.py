@@ -34,7 +34,7 @@ def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
 
 
 def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Any:
-    """Takes its options out of `given`. Paths that cannot be written fail before any equation is decomposed."""
+    """Takes its options out of `given`. A path that cannot be written fails before the decomposition."""
     from nagpde.api.sources import as_shape
     from nagpde.io.atomic import check_writable
 

@@ -163,11 +163,12 @@ def steepness(field: ElementField) -> float:
     return 2 * float(np.sqrt(areas @ slopes**2 / areas.sum()))
 
 
-def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
+def local_errors(field: ElementField, problem: Problem | None) -> np.ndarray:
     """(E, S)"""
     mesh = field.level.mesh
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
-    shape += data_errors(field, problem)[:, None]
+    if problem:
+        shape += data_errors(field, problem)[:, None]
     gaps = mesh.space.mismatches(field.unknowns[None], own=True)
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
@@ -175,22 +176,30 @@ def local_errors(field: ElementField, problem: Problem) -> np.ndarray:
     return np.maximum(gaps, shape)
 
 
-def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
-    level, local = field.level, float(local_errors(field, problem).max())
-    level.release()
-    lower = ElementLevel(level.mesh.at_order(level.order - 1, False), level)
-    other = lower.solve(problem, SOLVER_SHARE * accuracy)
-    if field.mean is not None:
-        check_mean(field, other, problem.b is not None)
+def lowered(level: ElementLevel) -> ElementLevel:
+    return ElementLevel(level.mesh.at_order(level.order - 1, False), level)
+
+
+def travelling(field: ElementField, other: ElementField) -> float:
+    """The error that comes from afar, judged by the solution on the lowered level."""
+    level = field.level
     means = [
         u.values.reshape(len(level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
     ]
     # In the smallest elements the means show the lower order's local error, and nothing that travels.
     lengths, areas = level.mesh.extents.max(axis=1), level.space.areas.sum(axis=1)
     shares = np.minimum(10 * lengths * areas.sum() / (areas @ lengths), 1)
-    travelling = float(np.abs(shares * (means[0] - means[1])).max())
+    return float(np.abs(shares * (means[0] - means[1])).max())
+
+
+def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
+    level, local = field.level, float(local_errors(field, problem).max())
+    level.release()
+    other = lowered(level).solve(problem, SOLVER_SHARE * accuracy)
+    if field.mean is not None:
+        check_mean(field, other, problem.b is not None)
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
-    return SAFETY * local + travelling + floor
+    return SAFETY * local + travelling(field, other) + floor
 
 
 def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:

@@ -1,6 +1,6 @@
-"""Several operators that are coupled at each node, and their joint inverse by static condensation."""
+"""Several operators that are coupled at each node, and their joint inverse."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +11,41 @@ from nagpde.errors import NotConverged
 from nagpde.threads import in_parallel
 
 
-class BlockSystem:
-    """Equation i gains `couplings[i, j]` times unknown j. An element lists one unknown after another."""
+def joint_inverse(
+    operators: Sequence[Operator], couplings: np.ndarray, held: Sequence[np.ndarray]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """On a load (K, size). Equation i gains `couplings[i, j]` times unknown j, and held unknowns get 0."""
+    try:
+        if operators[0].space.element.dimension == 1:
+            return _mixed(operators, couplings, held)
+        return _Condensed(operators, couplings, held).approximately
+    except (np.linalg.LinAlgError, RuntimeError):
+        raise NotConverged("the discrete system is singular") from None
+
+
+def _mixed(
+    operators: Sequence[Operator], couplings: np.ndarray, held: Sequence[np.ndarray]
+) -> Callable[[np.ndarray], np.ndarray]:
+    space, forms = operators[0].space, [own.mixed(fixed) for own, fixed in zip(operators, held)]
+    size, blocks = forms[0].matrix.shape[0], []
+    for k, (form, row, fixed) in enumerate(zip(forms, couplings, held)):
+        diagonals: np.ndarray = np.pad(
+            row * space.areas.ravel() / form.unit, ((0, 0), (0, size - space.inner))
+        )
+        diagonals[k, form.ground] -= not len(fixed)  # without its spring
+        blocks.append(list(map(sparse.diags_array, diagonals)))
+    lu = splu((sparse.block_array(blocks) + sparse.block_diag([form.matrix for form in forms])).tocsc())
+    scales = np.array([form.free / form.unit for form in forms])
+
+    def inverse(load: np.ndarray) -> np.ndarray:
+        padded = np.pad(load * scales, ((0, 0), (0, size - space.size)))
+        return lu.solve(padded.ravel()).reshape(len(load), -1)[:, : space.size]
+
+    return inverse
+
+
+class _Condensed:
+    """An element lists the nodes of one unknown after another, and then their sides."""
 
     def __init__(
         self, operators: Sequence[Operator], couplings: np.ndarray, held: Sequence[np.ndarray]
@@ -47,27 +80,23 @@ class BlockSystem:
             self._drops[rows] = matrices[:, k * n :, : k * n] @ self._inverses[rows]
             schur[rows] = matrices[:, k * n :, k * n :] - self._drops[rows] @ right
 
-        try:
-            in_parallel(condense, range(0, count, step))
-            parts = schur.reshape(count, k, m, k, m)
-            blocks = [
-                [on_traces(space, parts[:, i, :, j], own.defects if i == j else None) for j in range(k)]
-                for i, own in enumerate(operators)
-            ]
-            extra = np.concatenate([operator.diagonal[space.inner :] for operator in operators])
-            matrix = sparse.block_array(blocks, format="csc") + sparse.diags_array(extra)
-            self._scale = np.abs(matrix.diagonal()) ** -0.5
-            for row, fixed in zip(self._scale.reshape(k, -1), held):
-                row[fixed - space.inner] = 0
-            scaling = sparse.diags_array(self._scale)
-            matrix = (scaling @ matrix @ scaling + sparse.diags_array(1.0 * (self._scale == 0))).tocsc()
-            options = {"SymmetricMode": True, "Equil": False}
-            self._lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options=options)
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise NotConverged("the discrete system is singular") from None
+        in_parallel(condense, range(0, count, step))
+        parts = schur.reshape(count, k, m, k, m)
+        blocks = [
+            [on_traces(space, parts[:, i, :, j], own.defects if i == j else None) for j in range(k)]
+            for i, own in enumerate(operators)
+        ]
+        extra = np.concatenate([operator.diagonal[space.inner :] for operator in operators])
+        matrix = sparse.block_array(blocks, format="csc") + sparse.diags_array(extra)
+        self._scale = np.abs(matrix.diagonal()) ** -0.5
+        for row, fixed in zip(self._scale.reshape(k, -1), held):
+            row[fixed - space.inner] = 0
+        scaling = sparse.diags_array(self._scale)
+        matrix = (scaling @ matrix @ scaling + sparse.diags_array(1.0 * (self._scale == 0))).tocsc()
+        options = {"SymmetricMode": True, "Equil": False}
+        self._lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options=options)
 
     def approximately(self, load: np.ndarray) -> np.ndarray:
-        """The inverse on a load (K, size), up to the rounding of the factors. Held unknowns get 0."""
         space, k, count = self.space, len(load), len(self._lifts)
         inner = load[:, : space.inner].reshape(k, count, -1).transpose(1, 0, 2).reshape(count, -1, 1)
         dropped = (self._drops @ inner).reshape(count, k, -1).mT.reshape(-1, k)

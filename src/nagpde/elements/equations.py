@@ -5,26 +5,38 @@ A state (K, size) holds a function of the space for each unknown.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
+from nagpde.elements.adaptivity import local_errors
 from nagpde.elements.assembly import Coefficients, Load
-from nagpde.elements.blocks import BlockSystem
+from nagpde.elements.blocks import joint_inverse
 from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.matrices import extension
 from nagpde.elements.probes import unseen
+from nagpde.elements.roughness import data_errors
 from nagpde.elements.system import Operator, System
 from nagpde.errors import InputError, NotConverged, place
 from nagpde.solution.coupling import Coupled
 from nagpde.solution.formula import Formula
 from nagpde.solution.problem import Problem
-from nagpde.solution.varying import Frozen, Varying, varying_in
+from nagpde.solution.varying import Frozen, Varying, mapped, varying_in
 
+Kept = TypeVar("Kept")
 Inverse = Callable[[np.ndarray], np.ndarray]
 
 KEPT_TIMES = 8  # the stages of a step
 PROBED_TIMES = 5
+
+
+def _kept(store: dict[float, Kept], make: Callable[[float], Kept], t: float) -> Kept:
+    if t not in store:
+        if len(store) >= KEPT_TIMES:
+            del store[next(iter(store))]
+        store[t] = make(t)
+    return store[t]
 
 
 class Equation:
@@ -38,7 +50,8 @@ class Equation:
         own = [problem.a, problem.c, *(problem.b or ()), *(c.alpha for c in problem.conditions.values())]
         self.moving = any(isinstance(formula, Varying) for formula in own)
         self._driven = bool(varying_in(replace(problem, f=None)))
-        self._operators, self._loads = map(lru_cache(KEPT_TIMES), (self._operator, self._load))
+        self._operators: dict[float, tuple[Coefficients, Operator]] = {}
+        self._loads: dict[float, Load] = {}
 
     def _operator(self, t: float) -> tuple[Coefficients, Operator]:
         coefficients = Coefficients.of(self.level, self.coupled.at(self.k, t))
@@ -55,14 +68,14 @@ class Equation:
         return load
 
     def coefficients(self, t: float) -> Coefficients:
-        return self._operators(t * self.moving)[0]
+        return _kept(self._operators, self._operator, t * self.moving)[0]
 
     def operator(self, t: float) -> Operator:
-        return self._operators(t * self.moving)[1]
+        return _kept(self._operators, self._operator, t * self.moving)[1]
 
     def load(self, t: float) -> Load:
         """Without a varying f."""
-        return self._loads(t * self._driven)
+        return _kept(self._loads, self._load, t * self._driven)
 
     def reaction(self, values: dict[str, np.ndarray | float]) -> np.ndarray:
         origin, points = self.level.piece.origin, self.level.points
@@ -110,10 +123,8 @@ class Equations:
                 k = finite.argmin()
                 values = ", ".join(f"{name} = {u:.6g}" for name, u in zip(self.coupled.unknowns, x[:, k]))
                 advice = "at the start" if self.coupled.time else "in the guess; --guess gives another"
-                raise InputError(
-                    f"f is not finite, or not real, at {place(self.level.piece.origin + self.level.points[k])}"
-                    f", where {values} {advice}"
-                )
+                where = place(self.level.piece.origin + self.level.points[k])
+                raise InputError(f"f is not finite, or not real, at {where}, where {values} {advice}")
         return x
 
     def holding(self, x: np.ndarray, t: float) -> np.ndarray:
@@ -154,7 +165,7 @@ class Equations:
             for k, own in enumerate(self.each)
         ]
         if (couplings := potentials * (1 - np.eye(count))[:, :, None]).any():
-            return BlockSystem(operators, couplings, self.held).approximately
+            return joint_inverse(operators, couplings, self.held)
         systems = list(map(System, operators, self.held))
         if any(system.floating for system in systems):
             raise NotConverged("the discrete system is singular")
@@ -163,6 +174,25 @@ class Equations:
     def fields(self, x: np.ndarray, residual: float = 0) -> list[ElementField]:
         none = np.zeros(0)
         return [ElementField(self.level, row[: self.inner], residual, none, none, unknowns=row) for row in x]
+
+    def local_errors(self, x: np.ndarray) -> np.ndarray:
+        return np.max([local_errors(field, None) for field in self.fields(x)], axis=0)
+
+    def data_errors(self, x: np.ndarray, t: float) -> np.ndarray:
+        """(E, 1): what quadrature misses of the data by that time, or in a steady state at 0."""
+        space = self.level.space
+        means = x[:, : self.inner].reshape(len(x), *space.areas.shape) @ space.element.weights
+        values = dict(zip(self.coupled.unknowns, means)) | {self.coupled.time: t}
+        inverse = cache(lambda: self.inverse(self.potentials(x, t) * (not t), t and 1 / t, t))
+        errors = [
+            data_errors(
+                field,
+                mapped(problem, lambda formula: Frozen(formula, values)),
+                lambda load, unit=unit: inverse()(unit[:, None] * load),
+            )
+            for field, problem, unit in zip(self.fields(x), self.coupled.problems, np.eye(len(x)))
+        ]
+        return np.max(errors, axis=0)[:, None]
 
     def unseen(self, x: np.ndarray, until: float, threshold: float) -> np.ndarray:
         """The elements in which the data has a feature that their nodes miss."""

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nagpde.elements.adaptivity import lowered
 from nagpde.elements.equations import Equations
 from nagpde.elements.level import ElementLevel
 from nagpde.elements.marching import DEEPEST, March, Stalled
 from nagpde.elements.projection import projected
-from nagpde.elements.steering import Outcome, lowered, spatial_estimates
+from nagpde.elements.steering import Outcome, spatial_estimates
 from nagpde.errors import NotConverged
 from nagpde.progress import stage
 from nagpde.solution.coupling import Coupled
@@ -57,7 +58,7 @@ class Evolving:
             plan = lambda tick: min(depths[bisect_right(ticks, tick) - 1] + halved, DEEPEST)  # noqa: E731
         states = march.run(equations.state(nodal, shown), plan, LEEWAY)
         steps = Steps(stages, march.steps, equations.extended(shown))
-        return Outcome(equations, states, accuracy, march.magnitude, 0, march.history, steps)
+        return Outcome(equations, states, accuracy, march.magnitude, 0, march.history, steps, self.until)
 
     def attempt(self, level: ElementLevel, accuracy: float, previous: Outcome | None) -> Outcome:
         try:
@@ -108,7 +109,7 @@ class Evolving:
     def on(self, level: ElementLevel) -> Outcome:
         """On a mesh that the user chose, with an error in time below that in space."""
         found = self._run(level, 0, 0, None)
-        spatial = max(float(found.errors(state).max()) for state in found.states)
+        spatial = float(found.errors.max())
         wanted = max(spatial / 3, 1e-12 * found.magnitude)
         if wanted < ROUGH * found.magnitude / 2:
             return self._run(level, wanted, found.magnitude, None)

@@ -4,9 +4,11 @@ Towards a cusp the conductance between nodes grows without bound, and eliminatin
 This form holds resistances, which may vanish.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from nagpde.elements.space import Space
 
@@ -32,24 +34,28 @@ class MixedFactors:
         starts = (p + 2) * np.arange(len(columns) + 1)
         slopes = sparse.csr_array((entries, columns.ravel(), starts), shape=(len(columns), space.size))
         # The conductance of the whole piece is the unit, so that pivots are chosen alike at any scale.
-        self._unit = 1 / (space.element.weights**2 / conductances[:, :p]).sum()
-        self._free = np.ones(space.size)
-        self._free[held] = 0
+        self.unit = 1 / (space.element.weights**2 / conductances[:, :p]).sum()
+        self.free = np.ones(space.size)
+        self.free[held] = 0
         self.ground = space.inner + int(vertices[space.areas.sum(axis=1).argmax(), 0])
-        own = diagonal / self._unit
+        own = diagonal / self.unit
         own[self.ground] += not len(held)
         block = sparse.diags_array(own)
         if drift is not None:
             places = nodes.ravel(), (nodes + np.arange(count)[:, None]).ravel()
-            weights = sparse.coo_array((drift.ravel() / self._unit, places), shape=slopes.shape[::-1])
+            weights = sparse.coo_array((drift.ravel() / self.unit, places), shape=slopes.shape[::-1])
             block = block + weights @ slopes
-        free = sparse.diags_array(self._free)
-        block, slopes = free @ block @ free + sparse.diags_array(1 - self._free), slopes @ free
-        resistances = sparse.diags_array(self._unit / conductances.ravel())
-        self._lu = splu(sparse.block_array([[block, slopes.T], [slopes, -resistances]], format="csc"))
+        free = sparse.diags_array(self.free)
+        block, slopes = free @ block @ free + sparse.diags_array(1 - self.free), slopes @ free
+        resistances = sparse.diags_array(self.unit / conductances.ravel())
+        self.matrix = sparse.block_array([[block, slopes.T], [slopes, -resistances]], format="csc")
+
+    @cached_property
+    def lu(self) -> SuperLU:
+        return splu(self.matrix)
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """On loads (K, size). Held unknowns get 0."""
-        size = len(self._free)
-        padded = np.pad(load * self._free / self._unit, ((0, 0), (0, self._lu.shape[0] - size)))
-        return self._lu.solve(padded.T)[:size].T
+        size = len(self.free)
+        padded = np.pad(load * self.free / self.unit, ((0, 0), (0, self.lu.shape[0] - size)))
+        return self.lu.solve(padded.T)[:size].T

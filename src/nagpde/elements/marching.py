@@ -5,31 +5,31 @@ frames, and their length seldom changes, which would need new factors.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from nagpde.elements.equations import Equations, Inverse
+from nagpde.elements.foresight import Pulses, growth
 from nagpde.elements.radau import Step, Stepper
 from nagpde.errors import ComputationError, place
 from nagpde.progress import detail
-from nagpde.solution.varying import varying_in
 
 DEEPEST = 50
 TICKS = 2**DEEPEST  # between two frames
-SUDDEN = 1e-8  # of the time so far: a solution that keeps changing within shorter steps is singular
+SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
 NEWTON_SHARE = 3e-3  # of the tolerance
+QUICK = 6  # iterations: a step that needed more would fail if it were longer
 SMOOTHINGS = 4
-GROWTH_NODES, PROBED_NODES, PROBED_TIMES = 2000, 48, 2048
-SLACK, NOISE = 30, 1e-9  # as for the probes in space
+GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero
+
+Plan = Callable[[int], int]  # the depth at each tick
 
 
 class Stalled(ComputationError):
     """Time cannot go on. `errors` (E, S) are the mismatches, relative to u, while u was still moderate."""
 
-    def __init__(self, message: str, time: float, errors: np.ndarray) -> None:
-        super().__init__(message)
-        self.time, self.errors = time, errors
+    time: float
+    errors: np.ndarray
 
 
 class March:
@@ -40,162 +40,119 @@ class March:
     ) -> None:
         self.equations, self.until, self.frames, self.spacing = equations, until, frames, until / (frames - 1)
         self.stepper, self.stages = Stepper(equations, stages), stages
-        self.tolerance, self.relative, self.magnitude = tolerance, relative, 0.0
+        self.tolerance, self.relative, self.magnitude, self._scale = tolerance, relative, 0.0, 0.0
         self.steps: list[tuple[int, int]] = []  # the tick at which each starts, and its depth
         self.history = np.zeros(equations.level.mesh.misfits.shape)
-        self._marks: list[tuple[float, float, np.ndarray]] = []  # time, size and mismatches, as u doubles
+        self._marks: list[tuple[float, float, np.ndarray]] = []  # time, size and mismatches, as u grows
+        self._smoother: Inverse | None = None
+        self._stay, self._patience, self._sudden = 0, 2, 0
 
-    def run(
-        self, x: np.ndarray, plan: Callable[[int], int] | None = None, leeway: float = 1
-    ) -> list[np.ndarray]:
-        """The states at the frames after the first. A `plan` gives the depth at each tick."""
-        with np.errstate(all="ignore"):
-            return self._run(x, plan, leeway)
+    def _size(self, x: np.ndarray) -> float:
+        return float(np.abs(x[:, : self.equations.inner]).max())
 
-    def _run(self, x: np.ndarray, plan: Callable[[int], int] | None, leeway: float) -> list[np.ndarray]:
-        equations, states, last = self.equations, [], None
-        tick, stay, patience, self.magnitude = 0, 0, 2, float(np.abs(x[:, : equations.inner]).max())
-        depth = plan(0) if plan else max(0, 3 - self.frames)
-        start = equations.residuals(x[None], np.zeros(1))[0]
+    @np.errstate(all="ignore")
+    def run(self, x: np.ndarray, plan: Plan | None = None, leeway: float = 1) -> list[np.ndarray]:
+        """The states at the frames after the first. With a plan, only Newton's method rejects a step."""
+        pulses = None if plan else Pulses(self.equations, x, self.until, self.stepper.tableau)
+        states, last, tick, depth = [], None, 0, plan(0) if plan else max(0, 3 - self.frames)
+        start = self.equations.residuals(x[None], np.zeros(1))[0]
+        self.magnitude = self._scale = self._size(x)
         while tick < (self.frames - 1) * TICKS:
             t, length = tick / TICKS * self.spacing, self.spacing / 2**depth
-            if (
-                not plan
-                and depth < DEEPEST
-                and (self._too_long(x, t, length) or self._steps_over(x, t, length))
-            ):
-                depth += 1
+            if pulses and depth < DEEPEST and (self._too_long(x, t, length) or pulses.between(t, length)):
+                depth, self._stay = depth + 1, 0
                 continue
-            allowed = max(self.tolerance, self.relative * self.magnitude)
-            step = self.stepper.step(x, t, length, last, NEWTON_SHARE * allowed)
-            excess, size = (0.0, float(np.abs(x + step.increments[-1]).max())) if step else (np.inf, 0.0)
+            step = self.stepper.step(x, t, length, last, NEWTON_SHARE * self._allowed())
+            excess = 0.0 if step else np.inf
             if step and not plan:
-                allowed = max(allowed, self.relative * size, 1e-300) * leeway
-                excess = self._excess(step, start, allowed, (-tick - (TICKS >> depth)) % TICKS / TICKS)
-            if not excess <= 1 and not (step and depth >= DEEPEST - 2):
+                size, remaining = self._size(x + step.increments[-1]), (-tick - (TICKS >> depth)) % TICKS
+                self._scale = max(self._scale, GLIMPSE * size)
+                excess = self._excess(step, start, leeway * self._allowed(size), remaining / TICKS)
+            if not step or (not excess <= 1 and depth < DEEPEST):
                 if depth == DEEPEST:
                     raise self._stalled(x, t)
-                deeper = np.clip(np.ceil(np.log2(2 * excess) / (self.stages + 1)), 1, 3) if step else 1
-                depth, patience = min(DEEPEST, depth + int(deeper)), patience * (2 if stay == 0 < tick else 1)
-                stay = 0
+                depth = self._after_rejection(depth, excess)
                 continue
-            assert step
             x, start, last = x + step.increments[-1], self.stepper.final_residual(step), step
-            if length < SUDDEN * t and np.abs(step.increments[-1]).max() > 1e-3 * size:
-                raise self._stalled(x, t + length)
             self.steps.append((tick, depth))
-            tick, stay = tick + (TICKS >> depth), stay + 1
-            self._note(x, t + length, length)
-            if not tick % TICKS:
-                states.append(x)
-            if plan:
-                wanted = max(plan(tick), depth - 3) if depth <= plan(tick - 1) or stay > 1 else depth
-            else:
-                room = int(np.clip(-np.log2(2 * excess + 1e-300) / (self.stages + 1), 0, 3))
-                settled = stay >= patience and step.iterations <= 6
-                wanted = depth - room if settled and (room > 1 or stay >= 2 * patience) else depth
-            aligned = max(wanted, DEEPEST + 1 - (tick & -tick).bit_length(), 0)
-            if aligned != depth and (plan or aligned == max(wanted, 0)):
-                patience = max(2, patience // 2) if stay > 4 * patience else patience
-                depth, stay = aligned, 0
+            tick += TICKS >> depth
+            self._note(x, t + length, step)
+            states += [] if tick % TICKS else [x]
+            depth = self._after_success(depth, tick, plan, excess if step.iterations <= QUICK else 1)
         return states
 
-    def _note(self, x: np.ndarray, t: float, length: float) -> None:
-        size, mismatches = float(np.abs(x[:, : self.equations.inner]).max()), self._mismatches(x)
-        self.magnitude = max(self.magnitude, size)
-        self.history += mismatches * length / self.until
+    def _allowed(self, size: float = 0) -> float:
+        return max(self.tolerance, self.relative * max(self._scale, size), np.finfo(float).tiny)
+
+    def _after_rejection(self, depth: int, excess: float) -> int:
+        self._patience *= 2 if self.steps and self.steps[-1][1] > depth else 1  # it had just grown
+        self._stay = 0
+        halvings = np.clip(np.ceil(np.log2(2 * excess) / (self.stages + 1)), 1, 3) if excess < np.inf else 1
+        return min(DEEPEST, depth + int(halvings))
+
+    def _after_success(self, depth: int, tick: int, plan: Plan | None, excess: float) -> int:
+        """New factors cost several steps, so a step grows only after a while, and rather by much."""
+        self._stay += 1
+        least = max(0, DEEPEST + 1 - (tick & -tick).bit_length())  # at which a step from here meets the frame
+        if plan:
+            wanted = max(plan(tick), least, depth - (3 if depth <= plan(tick - 1) or self._stay > 1 else 0))
+        else:
+            room = int(np.clip(-np.log2(2 * excess + 1e-300) / (self.stages + 1), 0, 3))
+            wanted = max(depth - room, 0)
+            if self._stay >= 2 * self._patience:
+                wanted = max(wanted, least)
+            elif wanted < least or self._stay < self._patience or (room < 2 and wanted):
+                wanted = depth
+        if wanted != depth:
+            grew = len(self.steps) > self._stay and self.steps[-self._stay - 1][1] > depth
+            self._patience, self._stay = max(2, self._patience // (2 if grew else 1)), 0
+        return wanted
+
+    def _note(self, x: np.ndarray, t: float, step: Step) -> None:
+        size, mismatches = self._size(x), self.equations.level.space.mismatches(x)
+        self.magnitude, self._scale = max(self.magnitude, size), max(self._scale, size)
+        self.history += mismatches * step.length / self.until
         if not self._marks or size > 1.5 * self._marks[-1][1]:
             self._marks.append((t, size, mismatches))
-        detail(f"t = {t:.4g} of {self.until:g}")
-
-    def _mismatches(self, x: np.ndarray) -> np.ndarray:
-        return self.equations.level.space.mismatches(x)
+        if step.length > SUDDEN * t:
+            self._sudden = 0
+        elif self._size(step.increments[-1]) > 1e-3 * self._scale:
+            self._sudden += 1
+        if self._sudden > MOST_SUDDEN:
+            raise self._stalled(x, t)
+        detail(f"{self.equations.coupled.time} = {t:.4g} of {self.until:g}")
 
     def _excess(self, step: Step, start: np.ndarray, allowed: float, remaining: float) -> float:
         """Only so much of an error counts as diffusion leaves by the next frame. Rough data needs that."""
-        error, inner = self.stepper.error(step, start), self.equations.inner
+        equations, error = self.equations, self.stepper.error(step, start)
+        rate, count = 2 * SMOOTHINGS / self.spacing, len(error)
         for _ in range(min(int(2 * SMOOTHINGS * remaining), SMOOTHINGS)):
-            if np.abs(error[:, :inner]).max() < allowed / 4 ** (self.stages + 1) or self.steps[-1:] > [
-                (TICKS, 0)
-            ]:
+            if self._size(error) < allowed / (4 ** (self.stages + 1) if self._smoother else 1):
                 break
-            error = self._smoother(error * self.equations.mass) * (2 * SMOOTHINGS / self.spacing)
-        return float(np.abs(error[:, :inner]).max()) / allowed
-
-    @cached_property
-    def _smoother(self) -> Inverse:
-        count = len(self.equations.each)
-        return self.equations.inverse(
-            np.zeros((count, count, self.equations.inner)), 2 * SMOOTHINGS / self.spacing, 0
-        )
+            self._smoother = self._smoother or equations.inverse(
+                np.zeros((count, count, equations.inner)), rate, 0
+            )
+            error = rate * self._smoother(error * equations.mass)
+        return self._size(error) / allowed
 
     def _too_long(self, x: np.ndarray, t: float, length: float) -> bool:
         """A long implicit step damps even a mode that grows, and no estimate sees one that is still small."""
         if self.equations.is_fixed and self.steps and length <= self.spacing / 2 ** self.steps[-1][1]:
             return False
-        rates = -self.equations.potentials(x, t).T
-        growth = np.diagonal(rates, axis1=1, axis2=2).max()
-        if len(x) > 1 and np.isfinite(rates).all():
-            values = np.linalg.eigvals(rates[:: len(rates) // GROWTH_NODES + 1])
-            growth = max(growth, np.abs(values[values.real > 0]).max(initial=0))
-        return bool(growth * length > self.stages - 1)
-
-    @cached_property
-    def _probes(self) -> list[tuple[Callable[[np.ndarray], np.ndarray], np.ndarray, np.ndarray]]:
-        """For each formula with the time in it: its values at a few nodes by time, many times, and those there."""
-        equations, coupled, level = self.equations, self.equations.coupled, self.equations.level
-        nodes = np.random.default_rng(0).choice(
-            equations.inner, PROBED_NODES, p=level.weights / level.weights.sum()
-        )
-        times, found = (np.arange(PROBED_TIMES) + 0.5) / PROBED_TIMES * self.until, []
-        formulas = [
-            part
-            for own, problem in zip(equations.each, coupled.problems)
-            for formula in varying_in(problem)
-            for part in ([moving for _, moving in own.terms] if formula is problem.f else [formula])
-            if part and coupled.time in part.occurring
-        ]
-        for formula in formulas:
-            own = nodes[:1] if formula.occurring == {coupled.time} else nodes
-
-            def sampled(at: np.ndarray, formula=formula, own=own) -> np.ndarray:  # type: ignore[no-untyped-def]
-                rows = np.tile(own, len(at))
-                values = dict(zip(coupled.unknowns, self._first[:, rows]))
-                values[coupled.time] = np.repeat(at, len(own))
-                return formula.given(values, level.piece.origin, level.points[rows], True).reshape(
-                    len(at), -1
-                )
-
-            found.append((sampled, times, sampled(times)))
-        return found
-
-    def _steps_over(self, x: np.ndarray, t: float, length: float) -> bool:
-        """Whether the data has a pulse that falls between the stages."""
-        self.__dict__.setdefault("_first", x)
-        rule = self.stepper.tableau
-        for sampled, times, values in self._probes:
-            inside = slice(*np.searchsorted(times, [t, t + length]))
-            if len(times[inside]) > self.stages:
-                own = sampled(t + length * np.append(0, rule.nodes))
-                misses = np.abs(rule.at((times[inside] - t) / length) @ own - values[inside])
-                tail = np.abs(rule.highest @ own).max()
-                if (misses > SLACK * tail + NOISE * np.abs(np.nan_to_num(values)).max()).any():
-                    return True
-        return False
+        return growth(self.equations, x, t, 1 / length) * length > self.stages - 1
 
     def _stalled(self, x: np.ndarray, t: float) -> Stalled:
-        level, inner = self.equations.level, self.equations.inner
+        level, inner, coupled = self.equations.level, self.equations.inner, self.equations.coupled
         k, node = np.unravel_index(np.abs(x[:, :inner]).argmax(), (len(x), inner))
-        name, where = (
-            self.equations.coupled.unknowns[k],
-            place((level.piece.origin + level.points[node]).round(4)),
-        )
-        when = f"{self.equations.coupled.time} = {t:.4g}"
-        early = [mark for mark in self._marks if mark[0] < 0.99 * t] or [(0, np.inf, 0 * self.history)]
-        if self._marks and abs(x[k, node]) >= max(self.magnitude, 1.5 * early[-1][1]):
-            message = f"the solution blows up at about {when}: {name} reaches {x[k, node]:.2g} near {where}"
+        point = level.piece.origin + level.points[node]
+        where, when = place(point.round(3 - int(np.log10(level.piece.size)))), f"{coupled.time} = {t:.4g}"
+        _, size, mismatches = (
+            [mark for mark in self._marks if mark[0] < 0.99 * t] or [(0, 0, self.history)]
+        )[-1]
+        if self.steps and abs(x[k, node]) >= max(self.magnitude, 1.5 * size):
+            fate = f"blows up at about {when}: {coupled.unknowns[k]} reaches {x[k, node]:.2g} near {where}"
         else:
-            message = (
-                f"the solution ends at about {when}: f ceases to be finite and real, or changes too fast"
-            )
-        return Stalled(message, t, early[-1][2] / max(early[-1][1], 1e-300))
+            fate = f"ends at about {when}: f ceases to be finite and real there, or changes too fast"
+        stalled = Stalled(f"the solution {fate}")
+        stalled.time, stalled.errors = t, mismatches / (size or np.inf)
+        return stalled

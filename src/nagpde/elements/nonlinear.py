@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from nagpde.elements.adaptivity import lowered
 from nagpde.elements.equations import Equations, Inverse
 from nagpde.elements.level import ElementLevel
-from nagpde.elements.steering import Outcome, lowered, spatial_estimates
+from nagpde.elements.steering import Outcome, spatial_estimates
 from nagpde.errors import ComputationError, NotConverged
 from nagpde.progress import detail, stage
 from nagpde.solution.coupling import Coupled
@@ -20,8 +21,6 @@ ADVICE = "try another --guess; the problem may also have no solution"
 
 class Steady:
     """A `Task`."""
-
-    until = 0.0
 
     def __init__(self, coupled: Coupled) -> None:
         self.coupled = coupled

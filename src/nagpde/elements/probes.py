@@ -4,6 +4,7 @@ import numpy as np
 
 from nagpde.decomposition.patches.basis import gauss
 from nagpde.elements.level import ElementLevel
+from nagpde.solution.formula import Formula
 from nagpde.solution.problem import Problem
 
 PROBES = 40_000
@@ -40,5 +41,16 @@ def unseen(level: ElementLevel, problem: Problem, threshold: float) -> np.ndarra
                 both = matrix @ both.reshape(len(rows) * width, element.p, -1)
             both = both.reshape(-1, 1 + level.points.shape[1])
             misses = np.abs(formula(level.piece.origin, both[:, 1:], quick=True) - both[:, 0])
-            found[rows] |= np.nan_to_num(misses, posinf=0).reshape(len(rows), -1).max(axis=1) > allowed[rows]
+            misses = np.nan_to_num(misses, posinf=0).reshape(len(rows), -1).max(axis=1) - allowed[rows]
+            if len(rows := rows[misses > 0]):
+                found[rows] |= misses[misses > 0] > SLACK * _shake(level, formula, rows)
     return found
+
+
+def _shake(level: ElementLevel, formula: Formula, rows: np.ndarray) -> np.ndarray:
+    """What the data changes by as far off the shape as the probes are. It may vanish on the shape alone."""
+    points, nodal = level.space.points[rows], level.nodal(formula).reshape(level.space.areas.shape)[rows]
+    ways = np.random.default_rng(0).standard_normal(points.shape[1:])
+    moved = points + level.mesh.misfits[rows].max(axis=1)[:, None, None] * ways
+    values = formula(level.piece.origin, moved.reshape(-1, points.shape[2]), quick=True)
+    return np.nan_to_num(np.abs(values.reshape(nodal.shape) - nodal), posinf=0).max(axis=1)

@@ -1,6 +1,7 @@
 """Initial data as the elements' polynomials. Samples would misplace a jump by the distance between nodes."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -55,7 +56,7 @@ def _projections(integrand: Integrand, count: int, p: int, accuracy: float) -> n
     to_fine = chebyshev.chebvander(2 * fine.nodes - 1, len(NODES) - 1) * fine.weights[:, None]
     cut = 0.5 - 0.15 / p  # each order has its own, so that two do not miss the same feature
     lines, starts, widths = np.arange(count), np.zeros(count), np.ones(count)
-    total = None
+    total: Any = None
     for depth in range(DEPTH):
         lines, starts = np.tile(lines, 2), np.append(starts, starts + cut * widths)
         widths = np.append(cut * widths, (1 - cut) * widths)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nagpde.elements.adaptivity import Adaptive
+from nagpde.elements.adaptivity import Adaptive, lowered
 from nagpde.elements.assembly import Coefficients
 from nagpde.elements.level import ElementLevel
-from nagpde.elements.steering import lowered
 from nagpde.elements.system import System
 from nagpde.errors import InputError
 from nagpde.progress import stage
@@ -53,7 +52,8 @@ def _named(problem: Problem, value: float, doubt: float, exactly: bool) -> str:
     ending = ", so a solution does not exist or is not unique" if exactly else ", which magnifies every error"
     if not problem.c.is_constant or problem.c.expression == 0:
         near = f"0, to within {doubt:.0e}" if exactly else f"{value:.2g}"
-        return f"c is {'' if exactly else 'nearly '}resonant: with it the operator has the eigenvalue {near}{ending}"
+        kind = "resonant" if exactly else "nearly resonant"
+        return f"c is {kind}: with it the operator has the eigenvalue {near}{ending}"
     c = float(problem.c.expression)  # type: ignore[arg-type]
     digits = int(np.clip(np.log10(abs(c) / max(doubt, 1e-300)), 3, 12))
     relation = "resonant: -c is" if exactly else f"nearly resonant: -c is within {abs(value):.1e} of"
@@ -63,7 +63,7 @@ def _named(problem: Problem, value: float, doubt: float, exactly: bool) -> str:
 
 
 def _nearest(level: ElementLevel, problem: Problem, offset: float) -> tuple[complex, np.ndarray]:
-    """The eigenvalue nearest to zero, by Arnoldi's method on the inverse, and its mode with largest value 1."""
+    """The eigenvalue nearest to zero, by Arnoldi's method on the inverse, and its mode of height 1."""
     given = Coefficients.of(level, problem)
     system = System(replace(given, c=given.c + offset).operator(level.space), given.held)
     count, mass = min(KRYLOV, level.space.inner - 1), system.mass

@@ -4,6 +4,7 @@ A jump costs u its distance from the nearest node, which the gaps at the sides d
 lie beyond the last node of an element.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -63,8 +64,8 @@ def _on_surface(level: Any, formula: Formula) -> np.ndarray:
     return (missed + 4 * rule.nodes[0] * hidden.mean(axis=1)) * space.areas.sum(axis=1)
 
 
-def data_errors(field: Any, problem: Problem) -> np.ndarray:
-    """(E,): the largest is about what all the elements together do to u."""
+def data_errors(field: Any, problem: Problem, inverse: Callable[..., np.ndarray] | None = None) -> np.ndarray:
+    """(E,): the largest is about what all the elements together do to u. `inverse` takes loads to u."""
     level, space = field.level, field.level.space
     u, lengths = field.values.reshape(space.areas.shape), level.mesh.extents.max(axis=1)
     slopes = np.ptp(u, axis=1) / np.maximum(lengths, EPS * level.piece.size)
@@ -80,7 +81,7 @@ def data_errors(field: Any, problem: Problem) -> np.ndarray:
     errors = 0 * lengths
     if sources.any():
         load = np.append(np.outer(sources, space.element.weights), np.zeros(space.size - space.inner))
-        response = level.system(Coefficients.of(level, problem)).approximately(load[None])
+        response = (inverse or level.system(Coefficients.of(level, problem)).approximately)(load[None])
         errors = np.abs(response).max() * sources / sources.max() * (1 if on_curve else _net(sources))
         if errors.max() > SURFACE_NOISE * np.abs(u).max():
             for formula in problem.coefficients:

@@ -1,11 +1,12 @@
 """Refine for a task that has several unknowns, or runs through time, until its estimate meets a tolerance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from nagpde.elements.adaptivity import ROUNDING, ROUNDS, SAFETY, SHARE, Adaptive, local_errors, steepness
+from nagpde.elements.adaptivity import ROUNDING, ROUNDS, SAFETY, SHARE, Adaptive, steepness, travelling
 from nagpde.elements.equations import Equations
 from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.errors import NotConverged
@@ -25,18 +26,20 @@ class Outcome:
     residual: float = 0  # what the solver left
     history: Any = 0  # (E, S): the mismatches on the way, averaged over time
     steps: Any = None
+    until: float = 0
 
     @property
     def fields(self) -> list[ElementField]:
         return self.equations.fields(self.states[-1], self.residual)
 
-    def errors(self, state: np.ndarray) -> np.ndarray:
-        return np.max([local_errors(field) for field in self.equations.fields(state)], axis=0)
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """(states, E, S): the local ones."""
+        rough = self.equations.data_errors(self.states[-1], self.until)
+        return np.array([self.equations.local_errors(state) + rough for state in self.states])
 
 
 class Task(Protocol):
-    until: float
-
     def attempt(self, level: ElementLevel, accuracy: float, previous: Outcome | None) -> Outcome:
         """With no accuracy, a rough one."""
 
@@ -44,21 +47,14 @@ class Task(Protocol):
         """That outcome or a better one on its level, with an estimate for each of its states."""
 
 
-def lowered(level: ElementLevel) -> ElementLevel:
-    return ElementLevel(level.mesh.at_order(max(level.order - 2, min(level.order, 3) - 1), False), level)
-
-
 def spatial_estimates(outcome: Outcome, lower: Outcome) -> np.ndarray:
-    """As for a linear problem: the local errors, and the change in the elements' means from a lower order."""
-
-    def means(own: Outcome) -> np.ndarray:
-        space = own.equations.level.space
-        nodal = np.array([state[:, : space.inner] for state in own.states])
-        return nodal.reshape(len(nodal), -1, space.element.nodes) @ space.element.weights
-
-    local = np.array([outcome.errors(state).max() for state in outcome.states])
+    """As for a linear problem, for each state."""
+    afar = [
+        max(map(travelling, outcome.equations.fields(own), lower.equations.fields(other)))
+        for own, other in zip(outcome.states, lower.states)
+    ]
     floor = 2 * outcome.residual + ROUNDING * outcome.magnitude / 10
-    return SAFETY * local + np.abs(means(outcome) - means(lower)).max(axis=1) + floor
+    return SAFETY * outcome.errors.max(axis=(1, 2)) + afar + floor
 
 
 def _attempt(
@@ -85,15 +81,19 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
     most = int(MOST_WORK * ladder.most(mesh) / len(found.fields))
     steepest = max(found.fields, key=steepness)
     mesh = mesh.refined(0 * mesh.misfits, ladder.resolution(SHARE * target, steepest), most)
-    tightening, largest = 1.0, float(found.errors(found.states[-1]).max()) / 100
+    tightening, largest = 1.0, float(found.errors[-1].max()) / 100
     best: tuple[Outcome, np.ndarray] | None = None
     for round_ in range(ROUNDS):
         found = _attempt(task, ElementLevel(mesh), max(target, ROUGH * largest), found, most)
         mesh, size = found.equations.level.mesh, max(found.magnitude, np.finfo(float).tiny)
         target, floor = max(tolerance + relative * size, ROUNDING * size), ROUNDING * size
         threshold = max(SHARE * target * tightening, floor)
-        errors = np.max([found.errors(state) for state in found.states], axis=0)
-        hidden, largest = found.equations.unseen(found.states[-1], task.until, threshold), float(errors.max())
+        errors = found.errors.max(axis=0)
+        before, hidden, largest = (
+            largest,
+            found.equations.unseen(found.states[-1], found.until, threshold),
+            float(errors.max()),
+        )
         last = len(errors) >= most or round_ == ROUNDS - 1
         if last or (largest <= 1.3 * threshold and not hidden.any()):
             found, estimates = task.estimated(found, max(target, largest))
@@ -108,7 +108,8 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
             # What went wrong on the way may have left no mark on the states that are kept.
             errors = np.maximum(errors, found.history * min(1, 10 * threshold / (np.max(found.history) or 1)))
         errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
-        bar = np.where(hidden, threshold, max(0.7 * threshold, 1e-3 * largest))
+        stuck = before < 1.5 * largest < 30 * threshold  # a gap that only cutting the neighbours closes
+        bar = np.where(hidden, threshold, max(0.7 * threshold, 1e-3 * largest) / (4 if stuck else 1))
         resolution = ladder.resolution(threshold, max(found.fields, key=steepness))
         finer = mesh.refined(errors / bar[:, None], resolution, most)
         if finer is mesh:

@@ -141,7 +141,7 @@ class System:
         try:
             self._mixed = operator.mixed(self.held) if space.element.dimension == 1 else None
             if self._mixed:
-                self.ground = self._mixed.ground
+                self.ground, _ = self._mixed.ground, self._mixed.lu
             else:
                 self._factor(self._condense(symmetric), symmetric)
         except (np.linalg.LinAlgError, RuntimeError):

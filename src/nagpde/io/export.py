@@ -105,7 +105,7 @@ def nodal_data_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str])
     """A solution that was saved as .npz."""
     try:
         variables = tuple(map(str, arrays["variables"]))
-        data = NodalData(variables, *(arrays[name] for name in ("points", "cells", "piece", "values")))
+        data = NodalData(variables, arrays["points"], arrays["cells"], arrays["piece"], arrays["values"])
         count = len(data.values)
         sound = data.points.shape == (count, len(variables)) and data.values.shape == data.piece.shape == (
             count,

@@ -43,12 +43,13 @@ class Varying(Formula):
         if self.expression is None:
             return [(Formula(1, self.coordinates, self.name), self)]
         return [
-            (
-                Formula(fixed, self.coordinates, self.name),
-                None if moving == 1 else Varying(moving, self.coordinates, self.extras, self.name),
-            )
+            (Formula(fixed, self.coordinates, self.name), None if moving == 1 else self._part(moving))
             for moving, fixed in _separated(self.expression, set(self.extras), {}).items()
         ]
+
+    def _part(self, expression: sympy.Expr) -> "Varying":
+        extras = [name for name in self.extras if name in map(str, expression.free_symbols)]
+        return Varying(expression, self.coordinates, extras, self.name)
 
     @cached_property
     def occurring(self) -> set[str]:
@@ -76,7 +77,7 @@ class Varying(Formula):
         found: dict[str, Varying | None] = dict.fromkeys(self.extras)
         for k, name in enumerate(self.extras, len(self.coordinates)):
             try:
-                found[name] = Varying(self.derivative(k).expression, self.coordinates, self.extras, self.name)
+                found[name] = self._part(self.derivative(k).expression)
                 _ = found[name]._program  # type: ignore[union-attr]
             except InputError:
                 found[name] = None
@@ -84,7 +85,7 @@ class Varying(Formula):
 
 
 class Frozen(Formula):
-    """Varying data at one time, as a function of the place."""
+    """Varying data as a function of the place. Several values of an extra go to equal runs of the points."""
 
     def __init__(self, whole: Formula, values: Values) -> None:
         self.whole, self.values = whole, values
@@ -94,8 +95,8 @@ class Frozen(Formula):
         return Frozen(self.whole.derivative(*axes), self.values)
 
     def __call__(self, origin: np.ndarray, offsets: np.ndarray, quick: bool = False) -> np.ndarray:
-        extras = [self.values[name] for name in self.whole.variables[len(origin) :]]
-        padded = np.column_stack([offsets, np.broadcast_to(extras, (len(offsets), len(extras)))])
+        extras = [np.ravel(self.values[name]) for name in self.whole.variables[len(origin) :]]
+        padded = np.column_stack([offsets, *(np.repeat(own, len(offsets) // len(own)) for own in extras)])
         return self.whole(np.append(origin, np.zeros(len(extras))), padded, quick)
 
 

@@ -1,5 +1,6 @@
 """Pictures. A solution or decomposition becomes a scene, and a scene a figure or a page that rotates."""
 
+from nagpde.visuals.animation import save_animation
 from nagpde.visuals.convergence import convergence_figure
 from nagpde.visuals.figure import save_figure
 from nagpde.visuals.pictures import plot_decomposition, save_solution_picture, solution_figure
@@ -7,6 +8,7 @@ from nagpde.visuals.pictures import plot_decomposition, save_solution_picture, s
 __all__ = [
     "convergence_figure",
     "plot_decomposition",
+    "save_animation",
     "save_figure",
     "save_solution_picture",
     "solution_figure",

@@ -18,7 +18,7 @@ MOST_VECTORS = 5000  # segments; more are rasterized in .svg and .pdf
 GRID, FRAME = "#e4e6ea", "#8a9099"
 
 
-def scene_figure(scene: Scene) -> Figure:
+def scene_figure(scene: Scene, pixels: int | None = None) -> Figure:
     figure = Picture(figsize=(10 if scene.profile else 6.8, 5.4), layout="constrained", facecolor="white")
     columns = figure.add_gridspec(1, 2, width_ratios=(3, 2)) if scene.profile else figure.add_gridspec()
     axes = figure.add_subplot(columns[0], aspect="equal", facecolor="white")
@@ -27,7 +27,7 @@ def scene_figure(scene: Scene) -> Figure:
         _flat_frame(axes, scene.box)
     else:
         _box_frame(axes, scene.box, eye[:, :3])
-    _contents(axes, scene, eye)
+    _contents(axes, scene, eye, pixels)
     title = "\n".join(textwrap.wrap(scene.title, 78) + textwrap.wrap(scene.box.note, 78))
     if title:
         axes.set_title(title, fontsize=10, **LITERAL)
@@ -48,12 +48,12 @@ def _eye(azimuth: float, elevation: float) -> np.ndarray:
     return np.array([[-s, c, 0, 0], [-rise * c, -rise * s, level, 0], [level * c, level * s, rise, 1]])
 
 
-def _contents(axes: Axes, scene: Scene, eye: np.ndarray) -> None:
+def _contents(axes: Axes, scene: Scene, eye: np.ndarray, pixels: int | None) -> None:
     raster = None
     if scene.skin:
         from nagpde.visuals.raster import Raster  # late, so that curves do not wait for Numba
 
-        raster = Raster.of(scene.skin, eye)
+        raster = Raster.of(scene.skin, eye, pixels)
         axes.imshow(raster.image, extent=raster.extent, origin="lower", interpolation="antialiased", zorder=2)
     for strokes in scene.strokes:
         ends = strokes.ends @ eye.T

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
@@ -19,17 +20,19 @@ from nagpde.visuals.shading import AMBIENT, LIGHT, node_normals
 MOST_NODES = 150_000  # a page of about 9 MB
 
 
-def save_page(scene: Scene, path: str | os.PathLike[str]) -> None:
+def save_page(scene: Scene, path: str | os.PathLike[str], frames: Iterable[Scene] = ()) -> None:
+    """`frames` show the same mesh at several times, each with its time as its title."""
     template = resources.files("nagpde.visuals").joinpath("viewer.html").read_text(encoding="utf-8")
     # With no "<" in the data, no name can end the script element or open a comment.
-    data = json.dumps(_content(scene), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(_content(scene, frames), separators=(",", ":")).replace("<", "\\u003c")
     with replacing(path) as scratch:
         scratch.write_text(template.replace("{{scene}}", data), encoding="utf-8")
 
 
-def _content(scene: Scene) -> dict[str, Any]:
+def _content(scene: Scene, frames: Iterable[Scene]) -> dict[str, Any]:
     bar = scene.colour_bar
     ramp = [to_hex(colour) for colour in colormaps[COLOUR_MAP](np.linspace(0, 1, 33))]
+    kept, triangles = _thinned(scene.skin) if scene.skin else (np.zeros(0, int),) * 2
     return {
         "title": scene.title,
         "note": scene.box.note,
@@ -37,7 +40,28 @@ def _content(scene: Scene) -> dict[str, Any]:
         "sides": scene.box.sides.tolist(),
         "scales": [{"label": scale.label, "ticks": scale.ticks} for scale in scene.box.scales],
         "bar": bar and {"label": bar.label, "ticks": bar.ticks, "ramp": ramp},
-        "skin": scene.skin and _skin(scene.skin),
+        "skin": scene.skin and _skin(scene.skin, kept, triangles),
+        "frames": [_frame(frame, kept) for frame in frames],
+        **_lines(scene),
+    }
+
+
+def _frame(frame: Scene, kept: np.ndarray) -> dict[str, Any]:
+    """What changes in time. Above a plane domain that includes the heights."""
+    if not frame.skin:
+        return {"title": frame.title, **_lines(frame)}
+    found = {
+        "title": frame.title,
+        "tones": _packed(np.rint(0xFFFF * frame.skin.tones[kept].clip(0, 1)), "<u2"),
+    }
+    if frame.box.scales[2].label == frame.colour_bar.label:  # type: ignore[union-attr]
+        found["heights"] = _packed(np.rint(0x7FFF * frame.skin.points[kept, 2]), "<i2")
+        found["normals"] = _packed(np.rint(127 * node_normals(frame.skin)[kept]), "i1")
+    return found
+
+
+def _lines(scene: Scene) -> dict[str, Any]:
+    return {
         "strokes": [
             {"ends": _packed(s.ends), "colours": _bytes(s.colours), "widths": _packed(s.widths)}
             for s in scene.strokes
@@ -46,8 +70,7 @@ def _content(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _skin(skin: Skin) -> dict[str, Any]:
-    kept, triangles = _thinned(skin)
+def _skin(skin: Skin, kept: np.ndarray, triangles: np.ndarray) -> dict[str, Any]:
     return {
         "points": _packed(skin.points[kept]),
         "normals": _packed(np.rint(127 * node_normals(skin)[kept]), "i1"),

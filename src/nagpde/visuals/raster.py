@@ -21,11 +21,11 @@ class Raster:
     pixel: float
 
     @classmethod
-    def of(cls, skin: Skin, eye: np.ndarray) -> "Raster":
+    def of(cls, skin: Skin, eye: np.ndarray, pixels: int | None = None) -> "Raster":
         """`eye` takes placed points to (right, up, towards the eye)."""
         seen = skin.points @ eye.T
         spans = np.ptp(seen[:, :2], axis=0)
-        pixel = max(spans.max(), 0.1) / PIXELS
+        pixel = max(spans.max(), 0.1) / (pixels or PIXELS)
         corner = seen[:, :2].min(axis=0) - 2 * pixel
         columns, rows = (spans / pixel).astype(int) + 5
         light = brightness(node_normals(skin) @ eye[:, :3].T)

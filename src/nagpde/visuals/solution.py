@@ -22,18 +22,22 @@ DISTINCT = 0.005  # share of the range of u
 TONE, ARC = 4, 5  # a line's rows are (placed point, tone, arc length, all the coordinates)
 
 
-def solution_scene(data: NodalData, coordinates: Sequence[str] | None) -> Scene:
+def solution_scene(
+    data: NodalData, coordinates: Sequence[str] | None, span: np.ndarray | None = None
+) -> Scene:
+    """The colour bar covers the values in `span`, if it is given."""
     if not (np.isfinite(data.values).all() and np.isfinite(data.points).all()):
         raise InputError("cannot draw values or points that are not finite")
     box = Box.around(data.points, data.variables, coordinates)
-    name = next("u" + "_" * k for k in range(len(data.variables) + 1) if "u" + "_" * k not in data.variables)
-    bar = Scale.of_values(name, data.values)
+    names = (data.name + "_" * k for k in range(len(data.variables) + 1))
+    name = next(name for name in names if name not in data.variables)
+    bar = Scale.of_values(name, data.values if span is None else span)
     points, tones, raised = box.place(data.points), bar.shares(data.values), len(box.scales) == 2
     if raised:
-        span = bar.high - bar.low
+        reach = bar.high - bar.low
         axis = bar
         if len(bar.ticks) > 1:
-            axis = Scale.between(name, bar.low - CLEARANCE * span, bar.high + 0.03 * span)
+            axis = Scale.between(name, bar.low - CLEARANCE * reach, bar.high + 0.03 * reach)
         box = replace(box, scales=(*box.scales, axis), sides=np.append(box.sides[:2], HEIGHT))
         points[:, 2] = (axis.shares(data.values) - 0.5) * HEIGHT
     if data.cells.shape[1] == 3:
