@@ -11,9 +11,10 @@ from nagpde.decomposition.singularities.sheet import MAX_PASSES, Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import SAME_SIDE
 from nagpde.errors import ComputationError, place
+from nagpde.threads import in_parallel
 
 FLATTEST = -0.75  # the cosine of a corner of two triangles that are made one patch
-CHUNK = 20_000  # points at a time
+CHUNK = 8000  # points at a time
 _SIDES = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])  # their corners, which are numbered 2 sigma + tau
 
 
@@ -42,9 +43,14 @@ class ProjectedGeometry:
         bases, points = np.zeros((count, n)), np.empty((*tau.shape, n))
         theta = self.angles[patches, :1, None] + tau * np.diff(self.angles[patches])[:, :, None]
         outer = np.flatnonzero(patches < len(self.corners))
-        for k in range(0, len(outer), step := CHUNK // (r * m) + 1):
+        step, bulges = max(CHUNK // (r * m), 1), self._bulges
+
+        def project(k: int) -> None:
             rows = outer[k : k + step]
-            points[rows] = self._projected(patches[rows], sigma[rows], tau[rows], theta[rows])
+            own = patches[rows]
+            points[rows] = self._projected(own, sigma[rows], tau[rows], theta[rows], bulges[own])
+
+        in_parallel(project, range(0, len(outer), step))
         for k, sheet in enumerate(self.piece.sheets):
             if len(rows := np.flatnonzero((self.sheets[patches] == k) & (patches >= len(self.corners)))):
                 radii = collar_radius(sheet, sigma[rows].ravel())
@@ -55,17 +61,37 @@ class ProjectedGeometry:
         first = points[:, :, :1]
         return bases + first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
 
-    def _projected(
+    @cached_property
+    def _bulges(self) -> np.ndarray:
+        """(outer patches, 3, 3, n): from the blend to the surface, at sigma and tau of 0, 1/2 and 1."""
+        patches, steps = np.arange(len(self.corners)), np.linspace(0, 1, 3)
+        sigma, tau = np.tile(steps, (len(patches), 1)), np.tile(steps, (len(patches), 3, 1))
+        theta = self.angles[patches, :1, None] + tau * np.diff(self.angles[patches])[:, :, None]
+        blend = self._blend(patches, sigma, tau, theta)
+        points, good = self.piece.variety.project(blend.reshape(-1, blend.shape[3]))
+        return np.where(good.reshape(-1, 3, 3, 1), points.reshape(blend.shape) - blend, 0)
+
+    def _blend(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray, theta: np.ndarray
     ) -> np.ndarray:
-        piece, corners = self.piece, self.corners[patches]
-        a, b, c, d = piece.vertices[corners].transpose(1, 0, 2)[:, :, None, None]
-        near, far = a + tau[..., None] * (b - a), c + tau[..., None] * (d - c)
-        for k, sheet in enumerate(piece.sheets):
+        corners = self.piece.vertices[self.corners[patches]]
+        shares = np.stack([1 - tau, tau], axis=3).reshape(len(patches), -1, 2)
+        near, far = ((shares @ corners[:, k : k + 2]).reshape(*tau.shape, -1) for k in (0, 2))
+        for k, sheet in enumerate(self.piece.sheets):
             if len(rows := np.flatnonzero(self.sheets[patches] == k)):
                 rim = _on_rings(sheet, self._rims[k], sheet.radii[:1], theta[rows].reshape(1, -1))
                 far[rows] = sheet.tip + rim.reshape(far[rows].shape)
-        guesses = near + sigma[:, :, None, None] * (far - near)
+        return near + sigma[:, :, None, None] * (far - near)
+
+    def _projected(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray, theta: np.ndarray, bulges: np.ndarray
+    ) -> np.ndarray:
+        """From a curved blend the way is short, and the map is the smoother for it."""
+        piece, corners = self.piece, self.corners[patches]
+        ribs = _parabolas(sigma) @ bulges.reshape(len(patches), 3, -1)
+        guesses = self._blend(patches, sigma, tau, theta) + _parabolas(tau) @ ribs.reshape(
+            *sigma.shape, 3, -1
+        )
         points, good = piece.variety.project(guesses.reshape(-1, guesses.shape[3]))
         points, good = points.reshape(guesses.shape), np.all(good.reshape(len(patches), -1), axis=1)
         # One point a tile tells its sheet; a hop within the tile shows as a misfit.
@@ -82,6 +108,11 @@ class ProjectedGeometry:
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
+
+
+def _parabolas(t: np.ndarray) -> np.ndarray:
+    """Along a last axis: each is 1 at one of 0, 1/2 and 1, and vanishes at the others."""
+    return np.stack([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)], axis=-1)
 
 
 def collar_radius(sheet: Sheet, sigma: np.ndarray) -> np.ndarray:
