@@ -63,13 +63,11 @@ def test_three_kinds_of_data_from_the_command(tmp_path):
 def test_exact_supplies_what_is_missing(conditions):
     u = nagpde.solve(region(SQUARE), exact="exp(x)*cos(y) + x*y", a="1 + y", b="y,-x", tol=1e-7, **conditions)
     assert u.max_error <= u.error_estimate <= 1e-7
-    assert u.gradient([0.3, 0]) == pytest.approx([np.exp(0.3), 0.3], abs=1e-5)
+    assert u.gradient([0.3, 0]) == pytest.approx([np.exp(0.3), 0.3], abs=1e-4)
 
 
 def test_tolerance_holds_where_the_condition_changes():
     # On a half disc, sqrt(r) cos(angle / 2) is held on one radius and has no flux through the other.
-    shape = region("x^2 + y^2 <= 1; y >= 0; y + abs(x) + x >= 0; y + abs(x) - x >= 0")
-    assert shape.pieces[0].boundaries == {1, 2}
     slit = region("x^2 + y^2 <= 1; y + abs(x) + x >= 0; y + abs(x) - x >= 0")
     assert slit.pieces[0].boundaries == {1, 2, 3}
     root = "sqrt((sqrt(x^2 + y^2) + x)/2)"

@@ -35,7 +35,9 @@ def test_full_disk(arguments):
 
 def test_short_option_with_an_equals_sign(tmp_path):
     shape("ellipse").save(tmp_path / "e.nag")
-    assert b"c is negative" in command("solve", tmp_path / "e.nag", "-f=-x", "-c=-1", "-n=100").stderr
+    joined = command("solve", tmp_path / "e.nag", "-f=-x", "-c=-1", "-n=100", "--json")
+    apart = command("solve", tmp_path / "e.nag", "-f", "-x", "-c", "-1", "-n", "100", "--json")
+    assert joined.returncode == 0 and joined.stdout == apart.stdout
 
 
 def test_no_writable_cache(monkeypatch):

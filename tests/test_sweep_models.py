@@ -13,7 +13,7 @@ from nagpde.algebra.frame import balanced_frame
 from nagpde.algebra.region import region_of
 from nagpde.algebra.resultants import total_degree
 from nagpde.decomposition.critical.components import components
-from nagpde.decomposition.sweep.choice import families, models
+from nagpde.decomposition.sweep.choice import families
 from nagpde.decomposition.sweep.gluing import glue
 from nagpde.decomposition.sweep.model import NotGeneric
 from nagpde.decomposition.sweep.sweeping import Sweep
@@ -34,6 +34,10 @@ def setting(*texts):
     ring, polys, region = region_of(system.expressions, system.inequalities, system.variables)
     parts, _ = components(ring, polys, 2, rng)
     return parts, region, balanced_frame([ring.numeric(p) for p in polys]), rng
+
+
+def models(*arguments):
+    return families(*arguments)[0]
 
 
 def sweeps(family):
@@ -87,5 +91,5 @@ def test_area_of_half_a_flat_torus():
 def test_a_sweep_that_runs_out_of_time_says_where(monkeypatch):
     model = next(models(*setting("x^2+y^4-z^2+z^4")))
     monkeypatch.setattr(limits, "MAX_ALGEBRA_SECONDS", 0)
-    with pytest.raises(TooLarge, match="outline"):
+    with pytest.raises(TooLarge, match="it stopped at a resultant"):
         Sweep(model)

@@ -144,10 +144,10 @@ def test_files_and_pickles_keep_a_swept_solution(tmp_path):
     swept("Whitney umbrella").save(tmp_path / "umbrella.nag")
     shape = nagpde.load(tmp_path / "umbrella.nag")
     assert shape.report() == swept("Whitney umbrella").report()
-    u = nagpde.solve(shape, "y", tol=1e-4)
+    u = nagpde.solve(shape, "x*y", tol=1e-4)
     u.save(tmp_path / "u.npz")
     low, high = u.values_at([0, 0, 0.5])
-    assert high == pytest.approx(-low, abs=1e-4) and high > 0.1
+    assert high == pytest.approx(-low, abs=1e-4) and high > 0.01
     for again in (nagpde.load(tmp_path / "u.npz"), pickle.loads(pickle.dumps(u))):  # noqa: S301
         assert again.values_at([0, 0, 0.5]) == pytest.approx([low, high], abs=1e-12)
     for thing in (shape, u):

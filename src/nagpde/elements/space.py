@@ -20,6 +20,7 @@ from nagpde.decomposition.patches.basis import gauss
 MAX_CONTRAST = 1e10
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
 SLIVER = 0.1  # an element's conductance along its length
+CROWDED = 0.15  # the mean of a gap along a side, over its largest value
 
 
 class Reference:
@@ -216,12 +217,14 @@ class Space:
         """(E, S): on each side, how far the inner polynomial of any of the functions is from the trace.
 
         A sliver has its values from the neighbours along it. With `own`, a gap at its ends, which is
-        theirs, counts only as far as the sliver's polynomial is itself unresolved.
+        theirs, counts only as far as the sliver's polynomial is itself unresolved. And a gap that crowds
+        at one end of a side counts for the side there too, as only a cut towards it will help.
         """
         element, parts = self.element, self.scatter(x)
         reached = parts[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
-        gaps = np.abs(parts[:, :, element.nodes :] - reached).max(axis=0)
-        gaps = gaps.reshape(len(gaps), -1, element.side).max(axis=2)
+        along = np.abs(parts[:, :, element.nodes :] - reached).max(axis=0)
+        along = along.reshape(len(along), -1, element.side)
+        gaps = along.max(axis=2)
         if own and element.dimension == 2:
             weak = np.repeat((self.roots**2).sum(axis=(1, 3)) < SLIVER, 2, axis=1)
             weak &= self.boundaries.reshape(gaps.shape) == NO_BOUNDARY
@@ -232,4 +235,8 @@ class Space:
             gaps[rows] = np.where(
                 weak[rows], np.minimum(gaps[rows], 5 * np.repeat(tails, 2, axis=1)), gaps[rows]
             )
+            top = along.max(axis=2, keepdims=True)
+            crowded = (along[:, :, [0, -1]] == top) & (along @ element.side_weights[:, None] < CROWDED * top)
+            handed = (gaps[:, :, None] * crowded).reshape(-1, 2, 2, 2).max(axis=2)
+            gaps = np.maximum(gaps, handed[:, ::-1].reshape(-1, 4))
         return gaps

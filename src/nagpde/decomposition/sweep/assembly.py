@@ -1,6 +1,7 @@
 """Sweep a surface twice, check that both sweeps agree, and make pieces of the simpler."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -133,6 +134,7 @@ def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine) -> Asse
     verdicts = {face.verdict for face in trial.sweep.faces}
     corners = [model.axes.point(list(map(rational, vertex.point))) for vertex in trial.sweep.vertices]
     landmarks = [np.array([real(x) for x in point]) for point in corners]
+    landmarks += sorted(np.array(trial.sweep.witnesses, float), key=lambda x: math.dist(x, origin))[:1]
     whiskers = [np.array(point, float) for point in trial.sweep.whiskers]
     return Assembly(list(pieces), [], points, trial.unbounded, landmarks, verdicts, curves, whiskers)
 

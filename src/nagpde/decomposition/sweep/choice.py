@@ -26,13 +26,6 @@ MOST_CHOICES = 24  # that are judged
 Chooser = Callable[[int], Axes]
 
 
-def models(
-    parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator
-) -> Iterator[Model]:
-    """Without end, and no two alike, in the most promising direction."""
-    return families(parts, region, frame, rng)[0]
-
-
 def families(
     parts: Sequence[Component], region: Region, frame: Frame, rng: np.random.Generator
 ) -> list[Iterator[Model]]:

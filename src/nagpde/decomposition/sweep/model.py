@@ -21,6 +21,7 @@ from nagpde.decomposition.sweep.projection import projected
 from nagpde.progress import stage
 
 SKEW = 0.5  # the least determinant of the coordinate directions, as unit vectors
+MOST_DRAWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Axes:
         n = max(len(frame.origin), 3)
         if isinstance(along, int):
             along = [int(k == along) for k in range(n)]
-        while True:
+        for attempt in itertools.count():
             start = rng.standard_normal((n, n))
             if along:
                 start[:, 0] = along
@@ -46,7 +47,8 @@ class Axes:
             matrix = np.round(size * turn).astype(int)
             columns = [np.abs(c[np.abs(v) > 1e-9]) for c, v in zip(matrix.T[: 2 if along else 3], turn.T)]
             distinct = n > 4 or all(c.all() and len(set(c)) >= min(len(c), 3 - bool(along)) for c in columns)
-            if distinct and abs(np.linalg.det(matrix / size)) > SKEW:
+            # A z close to an axis leaves the other directions no room for distinct entries.
+            if (distinct or attempt > MOST_DRAWS) and abs(np.linalg.det(matrix / size)) > SKEW:
                 break
         rows = [[flint.fmpq(int(m)) for m in row] for row in matrix]
         for row, v in zip(rows, along or ()):

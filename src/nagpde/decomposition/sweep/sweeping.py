@@ -105,6 +105,7 @@ class Sweep:
         self.spans: list[Span] = []
         self.vertices: list[Vertex] = []
         self.whiskers: list[tuple[Fraction, ...]] = []  # points of real curves that lie on no sheet
+        self.witnesses: list[tuple[Fraction, ...]] = []  # points of faces in the region
         self._open: dict[Hashable, Face] = {}
         self._owners: dict[tuple[int, int], Face] = {}  # (sector, sheet)
         stage("sweeping the surface")
@@ -131,7 +132,9 @@ class Sweep:
                 continue
             t = balls.ball_of(balls.between(ends[j], ends[j + 1]))
             roots = balls.real_roots(model.fibre(s, t))
-            sectors.append([model.region.verdict(model.lifted(s, t, z)) for z in roots])
+            points = [model.lifted(s, t, z) for z in roots]
+            sectors.append(list(map(model.region.verdict, points)))
+            self.witnesses += [_exact(p) for p, verdict in zip(points, sectors[-1]) if verdict == INSIDE]
         arcs = [
             old.arcs[j if j < below else j - count]
             if old and (j < below or j >= count - above)
