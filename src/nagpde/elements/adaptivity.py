@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nagpde.decomposition.piece import Piece
+from nagpde.elements import planning
 from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.mesh import Mesh, module_for
 from nagpde.elements.modes import ElementModes
@@ -28,6 +29,7 @@ ROUGH, LOCAL = 2e-3, 1e-2  # such an element's gap over its range of u, and that
 SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
 ROUNDING = 1e-13  # of u: no refinement aims below it
+GAINED = 0.5  # at most: the error of quadrature, over that at a lower order
 ROUNDS = 60
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
@@ -61,13 +63,10 @@ class Adaptive:
     def solve_to(self, problem: Problem, tolerance: float, relative: float = 0) -> tuple[ElementField, float]:
         """A solution and its error estimate, which exceeds what was asked if that could not be reached."""
         stage("sizing up the solution")
-        rough = ElementLevel(self.first)
-        glance = ElementLevel(rough.mesh.at_order(min(rough.order, 4), False), rough)
-        field = glance.solve(problem, 1e-3 * tolerance)
-        size = max(field.magnitude, np.finfo(float).tiny)
+        glance = self._glance(problem, tolerance, relative)
+        size = max(glance.magnitude, np.finfo(float).tiny)
         threshold = SHARE * max(tolerance + relative * size, ROUNDING * size)
-        mesh = rough.mesh.at_order(self.order_for(threshold / SHARE / size))
-        mesh = mesh.refined(0 * mesh.misfits, self.resolution(threshold, field), self.most(mesh))
+        mesh = self._planned(glance, threshold, self.order_for(threshold / SHARE / size))
         tightening, best, before = 1.0, None, np.inf
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
@@ -80,8 +79,12 @@ class Adaptive:
             hidden = unseen(level, problem, threshold)
             largest = float(errors.max())
             last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
+            promising = SAFETY * largest < target and not hidden.any() and self._confirms(glance, field)
+            if promising and (estimate := estimate_of(field, glance, problem, largest)) <= target:
+                level.release()
+                return field, estimate
             if last or (largest <= 1.3 * threshold and not hidden.any()):
-                estimate = np.inf if hidden.any() else estimate_of(field, problem, threshold)
+                estimate = np.inf if hidden.any() else compared(field, problem, threshold, largest)
                 if best and not estimate < best[1] and tightening < 1e-2:
                     return best  # rounding, or data that no mesh resolves
                 best = (field, estimate) if not best or estimate < best[1] else best
@@ -100,11 +103,46 @@ class Adaptive:
                 self.most(mesh),
             )
             if finer is mesh:
-                return best or (field, estimate_of(field, problem, threshold))
+                return best or (field, compared(field, problem, threshold, largest))
             level.release()
             mesh = finer
         assert best
         return best
+
+    def _glance(self, problem: Problem, tolerance: float, relative: float) -> ElementField:
+        if self.piece.kind == "surface":
+            rough = ElementLevel(module_for(self.piece).first_mesh(self.piece, 2, self.pins))
+            order = planning.glance_order(tolerance / planning.likely_size(rough, problem) + relative)
+            level = ElementLevel(rough.mesh.at_order(min(order, max((self.given_order or 99) - 1, 2))))
+        else:
+            rough = ElementLevel(self.first)
+            level = ElementLevel(rough.mesh.at_order(min(rough.order, 4), False), rough)
+        field = level.solve(problem, SOLVER_SHARE * tolerance)
+        level.release()
+        return field
+
+    def _planned(self, glance: ElementField, threshold: float, order: int) -> Mesh:
+        mesh, resolution = glance.level.mesh, self.resolution(threshold, glance)
+        if self.piece.kind != "surface":
+            mesh = self.first.at_order(order)
+            return mesh.refined(0 * mesh.misfits, resolution, self.most(mesh))
+        lengths, slopes = mesh.extents.max(axis=1), slopes_of(glance)
+        low, high = max(order - 2, mesh.order + 1), min(max(order, mesh.order) + 2, planning.HIGHEST)
+        order, excess = planning.planned(
+            mesh.order,
+            local_errors(glance, None) / threshold,
+            np.maximum(slopes, steepness(glance)) * lengths / threshold,
+            range(order, order + 1) if self.given_order else range(low, high + 1),
+        )
+        mesh = mesh.at_order(order)
+        excess = np.maximum(excess, planning.GAP * slopes[:, None] * mesh.misfits / threshold)
+        return mesh.refined(excess, resolution, self.most(mesh))
+
+    def _confirms(self, glance: ElementField, field: ElementField) -> bool:
+        """Whether the glance can stand for the lower order. A check of f's mean needs the same elements."""
+        same = len(glance.level.space.areas) == len(field.level.space.areas)
+        lower = self.piece.kind == "surface" and glance.level.order < field.level.order
+        return lower and (same or field.mean is None)
 
     def resolution(self, threshold: float, field: ElementField) -> float:
         """The misfit at which the shape's error in u is the threshold."""
@@ -155,12 +193,16 @@ class Adaptive:
         return best
 
 
-def steepness(field: ElementField) -> float:
-    """Twice the root mean square of the gradient, from the range of u in each element."""
+def slopes_of(field: ElementField) -> np.ndarray:
+    """(E,): the range of u in each element, over its diameter."""
     space = field.level.space
-    own, areas = field.values.reshape(space.areas.shape), space.areas.sum(axis=1)
-    slopes = np.ptp(own, axis=1) / np.maximum(np.linalg.norm(np.ptp(space.offsets, axis=1), axis=1), 1e-300)
-    return 2 * float(np.sqrt(areas @ slopes**2 / areas.sum()))
+    return np.ptp(field.values.reshape(space.areas.shape), axis=1) / np.maximum(space.diameters, 1e-300)
+
+
+def steepness(field: ElementField) -> float:
+    """Twice the root mean square of the gradient."""
+    areas = field.level.space.areas.sum(axis=1)
+    return 2 * float(np.sqrt(areas @ slopes_of(field) ** 2 / areas.sum()))
 
 
 def local_errors(field: ElementField, problem: Problem | None) -> np.ndarray:
@@ -181,25 +223,44 @@ def lowered(level: ElementLevel) -> ElementLevel:
 
 
 def travelling(field: ElementField, other: ElementField) -> float:
-    """The error that comes from afar, judged by the solution on the lowered level."""
-    level = field.level
+    """The error that comes from afar, judged by a solution of lower order on these or larger elements."""
+    level, count = other.level, len(other.level.space.areas)
     means = [
-        u.values.reshape(len(level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
+        u.values.reshape(len(u.level.space.areas), -1) @ u.level.space.element.weights for u in (field, other)
     ]
+    if len(means[0]) != count:
+        means[0] = field.on(level).reshape(count, -1) @ level.space.element.weights
     # In the smallest elements the means show the lower order's local error, and nothing that travels.
     lengths, areas = level.mesh.extents.max(axis=1), level.space.areas.sum(axis=1)
     shares = np.minimum(10 * lengths * areas.sum() / (areas @ lengths), 1)
     return float(np.abs(shares * (means[0] - means[1])).max())
 
 
-def estimate_of(field: ElementField, problem: Problem, accuracy: float) -> float:
-    level, local = field.level, float(local_errors(field, problem).max())
-    level.release()
-    other = lowered(level).solve(problem, SOLVER_SHARE * accuracy)
+def compared(field: ElementField, problem: Problem, accuracy: float, local: float) -> float:
+    field.level.release()
+    return estimate_of(field, lowered(field.level).solve(problem, SOLVER_SHARE * accuracy), problem, local)
+
+
+def estimate_of(field: ElementField, other: ElementField, problem: Problem, local: float) -> float:
     if field.mean is not None:
         check_mean(field, other, problem.b is not None)
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
-    return SAFETY * local + travelling(field, other) + floor
+    return SAFETY * local + max(travelling(field, other), offset(field, other)) + floor
+
+
+def offset(field: ElementField, other: ElementField) -> float:
+    """If c is small, one number travels: the error in the integral of f. Two orders may share it by chance,
+    but not its parts in each element."""
+    level, count = field.level, len(field.level.space.areas)
+    if not field.absorption or level.space.element.dimension == 1:
+        return 0
+    fine, coarse = (
+        (u.f * u.level.weights).reshape(len(u.level.space.areas), -1).sum(axis=1) for u in (field, other)
+    )
+    if len(coarse) != count:
+        middles = np.arange(count) * level.order**2 + (level.order + 1) * (level.order // 2)
+        fine = np.bincount(other.level.mesh.find(level.sites[middles])[0], fine, len(coarse))
+    return GAINED * float(np.linalg.norm(fine - coarse)) / field.absorption
 
 
 def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:

@@ -27,6 +27,7 @@ SPECK = 1e-11  # of the measure: data may be undefined at nodes that weigh less,
 class ElementField(Field):
     level: "ElementLevel"
     unknowns: np.ndarray = field(default_factory=lambda: np.zeros(0))  # with the traces
+    absorption: float = 0  # the integral of |c|, where that alone holds the mean of u
 
 
 class ElementLevel:
@@ -124,16 +125,17 @@ class ElementLevel:
         coefficients = Coefficients.of(self, problem)
         system, load = self.system(coefficients), Load.of(self, problem, coefficients)
         found, residual = system.solve(load.vector[None], accuracy, load.start[None])
-        x, inner, mean, noise = found[0], self.space.inner, None, 0.0
+        x, inner, mean, noise, absorption = found[0], self.space.inner, None, 0.0, 0.0
         if system.floating:
             mean = float(system.weight * x[system.ground])
             x = x - self.weights @ x[:inner] / self.weights.sum()
         elif not len(system.held):
             # The mean of u is that of f over that of c, and the rounding of f does not cancel.
-            noise = (
-                4 * np.finfo(float).eps * np.linalg.norm(load.vector) / np.abs(system.operator.diagonal).sum()
-            )
-        return ElementField(self, x[:inner], residual, load.f, coefficients.c.ravel(), mean, float(noise), x)
+            absorption = float(np.abs(system.operator.diagonal).sum())
+            noise = float(4 * np.finfo(float).eps * np.linalg.norm(load.vector) / absorption)
+        return ElementField(
+            self, x[:inner], residual, load.f, coefficients.c.ravel(), mean, noise, x, absorption
+        )
 
     def modes(
         self,

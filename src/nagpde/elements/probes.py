@@ -28,7 +28,7 @@ def unseen(level: ElementLevel, problem: Problem, threshold: float) -> np.ndarra
         tails = np.abs(gauss(element.p).to_legendre[-2:] @ nodal).max(axis=(1, 2))
         if element.dimension == 2:
             tails += np.abs(nodal @ gauss(element.p).to_legendre[-2:].T).max(axis=(1, 2))
-        slopes = np.ptp(nodal, axis=(1, 2)) / np.linalg.norm(np.ptp(space.offsets, axis=1), axis=1)
+        slopes = np.ptp(nodal, axis=(1, 2)) / space.diameters
         allowed = SLACK * (tails + slopes * level.mesh.misfits.max(axis=1)) + NOISE * np.abs(nodal).max()
         for width in np.unique(widths[widths > 0]):
             rows = np.flatnonzero(widths == width)

@@ -112,6 +112,11 @@ class Space:
     def width(self) -> float:
         return float(np.ptp(self.points.reshape(self.inner, -1).T.copy(), axis=1).max())
 
+    @cached_property
+    def diameters(self) -> np.ndarray:
+        """(E,): of the box round each element's nodes."""
+        return np.linalg.norm(np.ptp(self.offsets.mT.copy(), axis=2), axis=1)
+
     @property
     def inner(self) -> int:
         return self.areas.size

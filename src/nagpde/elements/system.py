@@ -146,9 +146,12 @@ class System:
                 self._factor(self._condense(symmetric), symmetric)
         except (np.linalg.LinAlgError, RuntimeError):
             raise NotConverged("the discrete system is singular") from None
-        if not len(self.held):
-            self._image = self.weight * self.mass if self.floating else operator.diagonal
-            self._of_constant = self._grounded(self._image[None])[0]
+        self._of_constant: np.ndarray | None = None
+
+    @cached_property
+    def _image(self) -> np.ndarray:
+        """Of the constant 1."""
+        return self.weight * self.mass if self.floating else self.operator.diagonal
 
     @cached_property
     def mass(self) -> np.ndarray:
@@ -210,9 +213,13 @@ class System:
 
     def approximately(self, load: np.ndarray) -> np.ndarray:
         """The inverse on loads (K, size), up to the rounding of the factors. Held unknowns get 0."""
-        y = self._grounded(load)
         if len(self.held):
-            return y
+            return self._grounded(load)
+        if self._of_constant is None:  # with the first load, as reading the factors is what takes the time
+            self._of_constant, *rest = self._grounded(np.vstack([self._image, load]))
+            y = np.array(rest)
+        else:
+            y = self._grounded(load)
         z = self._of_constant
         return y + np.outer(y[:, self.ground] / z[self.ground], 1 - z)
 

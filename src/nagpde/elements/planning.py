@@ -1,0 +1,53 @@
+"""Choose orders on a triangulated surface, so that two solves suffice: a glance, and the answer.
+
+Its patches follow the curvature, so errors fall geometrically with the order. These are only forecasts.
+A poor one costs time, as the error estimate decides.
+"""
+
+import math
+
+import numpy as np
+
+from nagpde.elements.assembly import Coefficients, Load
+from nagpde.elements.level import ElementLevel
+from nagpde.solution.problem import Problem
+
+LOWEST, HIGHEST = 4, 12
+MEANS, MEANS_RATE = 1.5e-6, 20  # the accuracy that the elements' means confirm at the lowest order; its gain
+DEARER = 1.3  # an element of the next order
+MARGIN = 1.3  # cutting a few elements too many is cheaper than another solve
+GAP = 2  # at a side, over the misfit there times the slope of u
+TINY = np.finfo(float).tiny
+
+
+def likely_size(level: ElementLevel, problem: Problem) -> float:
+    """Of u, if f were a low mode."""
+    given, shares = Coefficients.of(level, problem), level.weights / level.weights.sum()
+    diffusion = 1 if given.a is None else shares @ given.a.ravel()
+    stiffness = shares @ np.abs(given.c).ravel() + 16 * diffusion / level.piece.size**2
+    return max(2 * float(shares @ np.abs(Load.of(level, problem, given).f) / stiffness), TINY)
+
+
+def glance_order(accuracy: float) -> int:
+    """The lowest whose means can confirm a solution of this relative accuracy."""
+    steps = math.log(MEANS / min(max(accuracy, TINY), MEANS), MEANS_RATE)
+    return min(LOWEST + math.ceil(steps), HIGHEST - 2)
+
+
+def planned(known: int, excess: np.ndarray, ranges: np.ndarray, orders: range) -> tuple[int, np.ndarray]:
+    """The cheapest order, and what is then left of the `excess` (E, S) over the threshold at a `known` one.
+
+    Errors fall from about `ranges` (E,), which have the same unit.
+    """
+    rates = (excess / np.maximum(ranges[:, None], excess + TINY)) ** (1 / known)
+
+    def foreseen(order: int) -> np.ndarray:
+        return MARGIN * excess * rates ** (order - known)
+
+    def cost(order: int) -> float:
+        worst = foreseen(order).reshape(len(excess), 2, 2).max(axis=2)
+        cuts = np.ceil(np.log2(np.maximum(worst, 1)) / order).sum(axis=1)
+        return DEARER**order * float((2**cuts).sum())
+
+    order = min(orders, key=cost)
+    return order, foreseen(order)
