@@ -24,7 +24,7 @@ from nagpde.solution.coupling import Coupled
 from nagpde.threads import serial_blas
 
 # By dimension. With neither `tol` nor `n`, the error aimed at, relative to the largest u at any time.
-DEFAULT_ACCURACY = {1: 1e-8, 2: 1e-5}
+DEFAULT_ACCURACY = {1: 1e-8, 2: 1e-4}
 FRAME_SLACK = 10  # times the tolerance: an earlier frame with more error is worth a warning
 
 

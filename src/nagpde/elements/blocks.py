@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from nagpde.elements.elimination import Elimination, eliminated
+from nagpde.elements.frontal import Frontal
 from nagpde.elements.system import ENTRIES, Operator, on_traces
 from nagpde.errors import NotConverged
 from nagpde.threads import in_parallel
@@ -51,57 +53,59 @@ class _Condensed:
         self, operators: Sequence[Operator], couplings: np.ndarray, held: Sequence[np.ndarray]
     ) -> None:
         self.space = space = operators[0].space
-        k, count, n = len(operators), len(space.areas), space.element.nodes
-        m, kind = space.element.size - n, operators[0].diagonal.dtype
-        self._inverses, schur = np.empty((count, k * n, k * n), kind), np.empty((count, k * m, k * m), kind)
-        self._lifts, self._drops = (
-            np.empty((count, k * n, k * m), kind),
-            np.empty((count, k * m, k * n), kind),
-        )
-        couplings, nodes = couplings.reshape(k, k, count, n) * space.areas, np.arange(n)
-        step = max(1, ENTRIES // (k * space.element.size) ** 2)
-        _ = [
-            operator.matrices(slice(1)) for operator in operators
-        ]  # fills the caches before threads read them
+        k, n, m, size = len(operators), space.element.nodes, space.element.side, space.element.size
+        couplings, nodes = couplings.reshape(k, k, -1, n) * space.areas, np.arange(n)
+        step = max(1, ENTRIES // (k * size) ** 2)
+        self._runs = [slice(first, first + step) for first in range(0, len(space.areas), step)]
+        kind = np.result_type(*(own.matrices(slice(1)) for own in operators))  # fills caches for the threads
 
-        def condense(first: int) -> None:
-            rows = slice(first, first + step)
-            matrices = np.zeros((len(space.areas[rows]), k * (n + m), k * (n + m)), kind)
+        def condense(rows: slice) -> tuple[Elimination, np.ndarray]:
+            matrices = np.zeros((len(space.areas[rows]), k * size, k * size), kind)
             for i, operator in enumerate(operators):
-                own = np.append(i * n + nodes, k * n + i * m + np.arange(m))
+                own = np.append(i * n + nodes, k * n + i * (size - n) + np.arange(size - n))
                 matrices[:, own[:, None], own] = operator.matrices(rows)
                 for j in range(k):
                     matrices[:, i * n + nodes, j * n + nodes] += couplings[i, j, rows]
-            inner, right = matrices[:, : k * n, : k * n], matrices[:, : k * n, k * n :]
-            scale = np.abs(np.diagonal(inner, axis1=1, axis2=2)) ** -0.5
-            scale = scale[:, :, None] * scale[:, None]
-            self._inverses[rows] = np.linalg.inv(inner * scale) * scale
-            self._lifts[rows] = self._inverses[rows] @ right
-            self._drops[rows] = matrices[:, k * n :, : k * n] @ self._inverses[rows]
-            schur[rows] = matrices[:, k * n :, k * n :] - self._drops[rows] @ right
+            return eliminated(matrices, k * n, False)
 
-        in_parallel(condense, range(0, count, step))
-        parts = schur.reshape(count, k, m, k, m)
+        self._inner, schurs = zip(*in_parallel(condense, self._runs))
+        parts = np.concatenate(schurs).reshape(-1, k, size - n, k, size - n)
+        # A penalty of zero gives the couplings the same pattern as the rest.
         blocks = [
-            [on_traces(space, parts[:, i, :, j], own.defects if i == j else None) for j in range(k)]
+            [
+                on_traces(space, parts[:, i, :, j], None if own.defects is None else own.defects * (i == j))
+                for j in range(k)
+            ]
             for i, own in enumerate(operators)
         ]
-        extra = np.concatenate([operator.diagonal[space.inner :] for operator in operators])
-        matrix = sparse.block_array(blocks, format="csc") + sparse.diags_array(extra)
-        self._scale = np.abs(matrix.diagonal()) ** -0.5
-        for row, fixed in zip(self._scale.reshape(k, -1), held):
+        first, extra = blocks[0][0], np.array([own.diagonal[space.inner :] for own in operators])
+        scale = np.abs([row[i].diagonal() for i, row in enumerate(blocks)] + extra) ** -0.5
+        for row, fixed in zip(scale, held):
             row[fixed - space.inner] = 0
-        scaling = sparse.diags_array(self._scale)
-        matrix = (scaling @ matrix @ scaling + sparse.diags_array(1.0 * (self._scale == 0))).tocsc()
-        options = {"SymmetricMode": True, "Equil": False}
-        self._lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options=options)
+        self._scale, extra = _grouped(scale, m), _grouped(extra * scale**2 + (scale == 0), m)
+        data = np.block([[block.data for block in row] for row in blocks])
+        rows, diagonal = np.repeat(np.arange(len(extra)), np.diff(first.indptr)), np.arange(k * m)
+        data *= self._scale[rows, :, None] * self._scale[first.indices, None]
+        data[np.flatnonzero(rows == first.indices)[:, None], diagonal, diagonal] += extra
+        self._traces = Frontal(sparse.bsr_array((data, first.indices, first.indptr)), False)
 
     def approximately(self, load: np.ndarray) -> np.ndarray:
-        space, k, count = self.space, len(load), len(self._lifts)
-        inner = load[:, : space.inner].reshape(k, count, -1).transpose(1, 0, 2).reshape(count, -1, 1)
-        dropped = (self._drops @ inner).reshape(count, k, -1).mT.reshape(-1, k)
-        outer = (load[:, space.inner :] - (space.restriction @ dropped).T).ravel()
-        traces = (self._scale * self._lu.solve(self._scale * outer)).reshape(k, -1)
+        space, k, count = self.space, len(load), len(self.space.areas)
+        inner = _grouped(load[:, : space.inner], space.element.nodes)[:, :, None]
+        halves, taken = zip(*(own.forward(inner[rows]) for own, rows in zip(self._inner, self._runs)))
+        outer = load[:, space.inner :] - (space.restriction @ _parted(np.concatenate(taken), k).T).T
+        outer = self._scale * _grouped(outer, space.element.side)
+        traces = _parted(self._scale * self._traces.solve(outer.reshape(-1, 1)).reshape(outer.shape), k)
         sides = (space.projection @ traces.T).reshape(count, -1, k).mT.reshape(count, -1, 1)
-        inner = self._inverses @ inner - self._lifts @ sides
-        return np.hstack([inner.reshape(count, k, -1).transpose(1, 0, 2).reshape(k, -1), traces])
+        found = [own.backward(half, sides[rows]) for own, half, rows in zip(self._inner, halves, self._runs)]
+        return np.hstack([_parted(np.concatenate(found), k), traces])
+
+
+def _grouped(values: np.ndarray, width: int) -> np.ndarray:
+    """From (K, count * width) to (count, K * width)."""
+    return np.hstack(values.reshape(len(values), -1, width))
+
+
+def _parted(values: np.ndarray, unknowns: int) -> np.ndarray:
+    """The inverse of `_grouped`."""
+    return values.reshape(len(values), unknowns, -1).swapaxes(0, 1).reshape(unknowns, -1)

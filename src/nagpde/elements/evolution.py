@@ -1,4 +1,4 @@
-"""Problems in time. The estimate comes from two more runs at a lower order: with the same steps, and with
+"""Problems in time. The estimate comes from further runs at lower orders: with the same steps, and with
 their halves.
 """
 
@@ -23,6 +23,7 @@ MANY_FRAMES = 8  # for each digit: steps this short are accurate with 3 stages
 LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
 TIME_SHARE, DATA_SHARE = 0.3, 0.02  # of the tolerance
 TIGHTENINGS = 4
+LEAST_ORDER = 5
 STALL_MESHES, SAME_TIME, RESOLVED = 4, 1e-3, 1e-4
 
 
@@ -38,6 +39,7 @@ class Evolving:
 
     def __init__(self, coupled: Coupled, until: float, frames: int) -> None:
         self.coupled, self.until, self.frames, self._leeway = coupled, until, frames, LEEWAY
+        self._first: dict[int, int] = {}  # by stages, the depth of the last run's first step
 
     def _run(
         self, level: ElementLevel, accuracy: float, size: float, like: Steps | None, halved: int = 0
@@ -56,7 +58,9 @@ class Evolving:
         if like:
             ticks, depths = zip(*like.taken)
             plan = lambda tick: min(depths[bisect_right(ticks, tick) - 1] + halved, DEEPEST)  # noqa: E731
-        states = march.run(equations.state(nodal, shown), plan, LEEWAY)
+        states = march.run(equations.state(nodal, shown), plan, LEEWAY, self._first.get(stages, 0))
+        if not like:
+            self._first[stages] = march.steps[0][1]
         steps = Steps(stages, march.steps, equations.extended(shown))
         return Outcome(equations, states, accuracy, march.magnitude, 0, march.history, steps, self.until)
 
@@ -86,25 +90,28 @@ class Evolving:
         level, lower = outcome.equations.level, lowered(outcome.equations.level)
         if outcome.accuracy > 2 * target or not outcome.accuracy and outcome.magnitude:
             outcome = self._run(level, target, outcome.magnitude, None)
+        # The error in time hardly depends on the mesh, so a surface has it measured at a far lower order.
+        order = max(level.order // 2 + 1, LEAST_ORDER) if level.space.element.dimension == 2 else level.order
+        cheap = ElementLevel(level.mesh.at_order(order, False), level) if order < lower.order else lower
+
+        def again(own: ElementLevel, halved: int = 0) -> Outcome:
+            return self._run(own, outcome.accuracy / 4**halved, outcome.magnitude, outcome.steps, halved)
+
         before = np.inf
-        for left in range(TIGHTENINGS, -1, -1):
-            try:
-                same, halves = (
-                    self._run(lower, outcome.accuracy / 4**k, outcome.magnitude, outcome.steps, k)
-                    for k in (0, 1)
-                )
-            except (Stalled, NotConverged):
-                return outcome, np.full(len(outcome.states), np.inf)
-            # Halving at least halves the error, even where the data has a jump.
-            inner = lower.space.inner
-            timing = 2 * np.array(
-                [np.abs(a - b)[:, :inner].max() for a, b in zip(same.states, halves.states)]
-            )
-            if timing[-1] <= 2 * TIME_SHARE * target or not left or timing[-1] > before / 2:
-                break
-            before, self._leeway = timing[-1], self._leeway * max(TIME_SHARE * target / timing[-1] / 3, 1e-4)
-            outcome = self._run(level, outcome.accuracy, outcome.magnitude, None)
-        return outcome, spatial_estimates(outcome, same) + timing
+        try:
+            for left in range(TIGHTENINGS, -1, -1):
+                same, halves = again(cheap), again(cheap, 1)
+                # Halving at least halves the error, even where the data has a jump.
+                gaps = [(a - b)[:, : cheap.space.inner] for a, b in zip(same.states, halves.states)]
+                timing = 2 * np.abs(gaps).max(axis=(1, 2))
+                if timing[-1] <= 2 * TIME_SHARE * target or not left or timing[-1] > before / 2:
+                    break
+                before = timing[-1]
+                self._leeway *= max(TIME_SHARE * target / before / 3, 1e-4)
+                outcome = self._run(level, outcome.accuracy, outcome.magnitude, None)
+            return outcome, spatial_estimates(outcome, same if cheap is lower else again(lower)) + timing
+        except (Stalled, NotConverged):
+            return outcome, np.full(len(outcome.states), np.inf)
 
     def on(self, level: ElementLevel) -> Outcome:
         """On a mesh that the user chose, with an error in time below that in space."""

@@ -51,10 +51,11 @@ class March:
         return float(np.abs(x[:, : self.equations.inner]).max())
 
     @np.errstate(all="ignore")
-    def run(self, x: np.ndarray, plan: Plan | None = None, leeway: float = 1) -> list[np.ndarray]:
-        """The states at the frames after the first. With a plan, only Newton's method rejects a step."""
+    def run(self, x: np.ndarray, plan: Plan | None = None, leeway: float = 1, depth: int = 0) -> list[np.ndarray]:
+        """The states at the frames after the first, from a step of that depth. With a plan, only Newton's
+        method rejects a step."""
         pulses = None if plan else Pulses(self.equations, x, self.until, self.stepper.tableau)
-        states, last, tick, depth = [], None, 0, plan(0) if plan else max(0, 3 - self.frames)
+        states, last, tick, depth = [], None, 0, plan(0) if plan else max(depth, 3 - self.frames)
         start = self.equations.residuals(x[None], np.zeros(1))[0]
         self.magnitude = self._scale = self._size(x)
         while tick < (self.frames - 1) * TICKS:

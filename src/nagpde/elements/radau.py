@@ -15,6 +15,7 @@ from nagpde.errors import NotConverged
 
 ITERATIONS = 12
 SLOW = 0.25  # a rate of convergence at which new factors are worth their cost
+AGEING = 0.8  # a rate that a step did not measure is taken to this power, as Hairer and Wanner do
 ROUNDING, STALLED = 1e-14, 1e-11  # of u: a correction this small is the last, or noise if it stops shrinking
 
 
@@ -51,13 +52,13 @@ class Stepper:
     def __init__(self, equations: Equations, stages: int) -> None:
         self.equations, self.tableau = equations, tableau(stages)
         self._inverses: list[Inverse] = []
-        self._length, self._rate = 0.0, 1.0
+        self._length, self._rate, self._slow = 0.0, 1.0, False
 
     def _factor(self, x: np.ndarray, t: float, length: float) -> None:
         self._inverses, self._length = [], 0
         potentials, (real, *others) = self.equations.potentials(x, t), self.tableau.values / length
         self._inverses = [self.equations.inverse(potentials, shift, t) for shift in (real.real, *others)]
-        self._length, self._rate = length, 1.0
+        self._length, self._rate, self._slow = length, 1.0, False
 
     def step(self, x: np.ndarray, t: float, length: float, last: Step | None, accuracy: float) -> Step | None:
         """None if Newton's method fails even with new factors."""
@@ -65,7 +66,7 @@ class Stepper:
         if last and length <= last.length and not self.equations.is_fixed:
             ahead = rule.at(1 + rule.nodes * length / last.length)[:, 1:]
             guess = np.tensordot(ahead, last.increments, 1) - last.increments[-1]
-        if length == self._length and (self._rate < SLOW or self.equations.is_fixed):
+        if length == self._length and (not self._slow or self.equations.is_fixed):
             found = self._iterated(x, t, length, guess.copy(), accuracy)
             if found or self.equations.is_fixed:
                 return found
@@ -94,7 +95,10 @@ class Stepper:
             change, size = float(np.abs(correction).max()), float(np.abs(x + z[-1]).max())
             if count > 1:
                 self._rate = change / previous
-            rate = self._rate if count > 1 else 10 * self._rate if equations.is_fixed else 1
+                self._slow = self._rate > SLOW
+            elif not equations.is_fixed:
+                self._rate = min(max(self._rate, ROUNDING) ** AGEING, 1)
+            rate = self._rate * (10 if count == 1 and equations.is_fixed else 1)
             left = change * min(rate / (1 - min(rate, 0.9)), 10)
             if left <= max(accuracy, ROUNDING * size) or (
                 count > 1 and rate > 0.5 and change < STALLED * size

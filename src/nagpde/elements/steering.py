@@ -12,8 +12,10 @@ from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.errors import NotConverged
 
 GLANCE_ORDER = 6
+SMOOTH = 1e-2  # of u: the error of a first glance at a solution that varies as slowly as the shape
 ROUGH = 1e-3  # of the last round's error: a mesh that is far from the goal need not be solved on any closer
 MOST_WORK = 1 / 4  # of the points that a single linear problem may have
+MARGIN = 0.5  # of the threshold, above which an element is cut: a few more cost less than another round
 RETRIES = 2  # on finer meshes, when an iteration fails
 
 
@@ -77,10 +79,14 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
     found = _attempt(task, glance, 0, None, ladder.most(rough.mesh))
     size = max(found.magnitude, np.finfo(float).tiny)
     target = max(tolerance + relative * size, ROUNDING * size)
-    mesh = found.equations.level.mesh.at_order(ladder.order_for(target / size))
+    # The shape's own mesh is too coarse for a solution with fronts, and a higher order then costs least.
+    shares = np.minimum(found.errors.max(axis=0) / size, 1)
+    fronts, glanced = max(float(shares.max()) / SMOOTH, 1), found.equations.level.order
+    mesh = found.equations.level.mesh.at_order(ladder.order_for(target / size / fronts**2))
     most = int(MOST_WORK * ladder.most(mesh) / len(found.fields))
     steepest = max(found.fields, key=steepness)
-    mesh = mesh.refined(0 * mesh.misfits, ladder.resolution(SHARE * target, steepest), most)
+    foreseen = size * shares ** (mesh.order / glanced) * (shares > SMOOTH) * (mesh.order > glanced)
+    mesh = mesh.refined(np.minimum(foreseen / target, 3), ladder.resolution(SHARE * target, steepest), most)
     tightening, largest = 1.0, float(found.errors[-1].max()) / 100
     best: tuple[Outcome, np.ndarray] | None = None
     for round_ in range(ROUNDS):
@@ -109,7 +115,7 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
             errors = np.maximum(errors, found.history * min(1, 10 * threshold / (np.max(found.history) or 1)))
         errors[hidden] = np.maximum(errors[hidden].max(axis=1, keepdims=True), 2 * threshold)
         stuck = before < 1.5 * largest < 30 * threshold  # a gap that only cutting the neighbours closes
-        bar = np.where(hidden, threshold, max(0.7 * threshold, 1e-3 * largest) / (4 if stuck else 1))
+        bar = np.where(hidden, threshold, max(MARGIN * threshold, 1e-3 * largest) / (4 if stuck else 1))
         resolution = ladder.resolution(threshold, max(found.fields, key=steepness))
         finer = mesh.refined(errors / bar[:, None], resolution, most)
         if finer is mesh:
