@@ -63,11 +63,11 @@ class Scheme:
     def levels(self, count: int, request: Request) -> Sequence[Level]:
         return self.method.levels(self.shape.pieces, count, request, self.pins)
 
-    def resonance(self, ladders: Sequence[Any], problems: Sequence[Problem]) -> str:
-        """What to say of a c that is nearly resonant. One that is resonant is an InputError."""
+    def resonance(self, ladders: Sequence[Any], problems: Sequence[Problem]) -> tuple[float, str]:
+        """If c is nearly resonant, the relative rounding of u and what to say. Resonance is an InputError."""
         c, alphas = problems[0].c, [own.alpha for own in problems[0].conditions.values() if own.alpha]
         if self.name != "elements" or all(g.is_constant and g.expression >= 0 for g in (c, *alphas)):  # type: ignore
-            return ""
+            return 0, ""
         from nagpde.elements.resonance import resonance
 
         return max(map(resonance, ladders, problems))

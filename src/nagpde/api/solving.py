@@ -149,13 +149,14 @@ def solve(
 
 
 def _solve_to(scheme: Scheme, request: Request, pieces: Sequence[Coupled]) -> Any:
-    tol, ladders, cause = request.tolerance, scheme.ladders(request), ""
+    tol, ladders, noise, cause = request.tolerance, scheme.ladders(request), 0.0, ""
     relative = 0 if tol else DEFAULT_ACCURACY[scheme.shape.dimension]
     if pieces[0].is_single_and_linear:
-        cause = scheme.resonance(ladders, [coupled.problems[0] for coupled in pieces])
+        noise, cause = scheme.resonance(ladders, [coupled.problems[0] for coupled in pieces])
     fields, estimates = zip(*(_fields(*pair, tol or 0, relative) for pair in zip(ladders, pieces)))
-    solution = solutions_of(scheme, fields, pieces, max(estimates))
-    conclude(solution, tol, relative * max(field.magnitude for own in fields for field in own), cause)
+    size = max(field.magnitude for own in fields for field in own)
+    solution = solutions_of(scheme, fields, pieces, max(estimates) + noise * size)
+    conclude(solution, tol, relative * size, cause)
     return solution
 
 

@@ -5,7 +5,7 @@ A state (K, size) holds a function of the space for each unknown.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -29,14 +29,6 @@ Inverse = Callable[[np.ndarray], np.ndarray]
 
 KEPT_TIMES = 8  # the stages of a step
 PROBED_TIMES = 5
-
-
-def _kept(store: dict[float, Kept], make: Callable[[float], Kept], t: float) -> Kept:
-    if t not in store:
-        if len(store) >= KEPT_TIMES:
-            del store[next(iter(store))]
-        store[t] = make(t)
-    return store[t]
 
 
 class Equation:
@@ -67,15 +59,36 @@ class Equation:
             load.vector[: level.space.inner] += level.weights * rate.on(level)
         return load
 
+    def _kept(self, store: dict[float, Kept], make: Callable[[float], Kept], t: float) -> Kept:
+        if t not in store:
+            if len(store) >= KEPT_TIMES:
+                del store[next(iter(store))]
+            try:
+                store[t] = make(t)
+            except InputError as error:
+                if not t:
+                    raise
+                raise InputError(f"{error}, when {self.coupled.time} = {t:.6g}") from error.__cause__
+        return store[t]
+
     def coefficients(self, t: float) -> Coefficients:
-        return _kept(self._operators, self._operator, t * self.moving)[0]
+        return self._kept(self._operators, self._operator, t * self.moving)[0]
 
     def operator(self, t: float) -> Operator:
-        return _kept(self._operators, self._operator, t * self.moving)[1]
+        return self._kept(self._operators, self._operator, t * self.moving)[1]
 
     def load(self, t: float) -> Load:
         """Without a varying f."""
-        return _kept(self._loads, self._load, t * self._driven)
+        return self._kept(self._loads, self._load, t * self._driven)
+
+    @cached_property
+    def conserves(self) -> bool:
+        """Whether diffusion alone acts, with no flux through the boundary."""
+        problem, given = self.coupled.problems[self.k], self.coefficients(0)
+        if self.terms or varying_in(replace(problem, a=None, exact=None if problem.f else problem.exact)):
+            return False
+        sources = self.operator(0).diagonal.any() or self.load(0).vector.any()
+        return not (sources or len(given.held) or problem.b)
 
     def reaction(self, values: dict[str, np.ndarray | float]) -> np.ndarray:
         origin, points = self.level.piece.origin, self.level.points
@@ -133,6 +146,13 @@ class Equations:
             if len(held):
                 row[held] = own.load(t).start[held]
         return x
+
+    def balanced(self, increments: np.ndarray) -> np.ndarray:
+        """Those (S, K, size) of a conserved unknown have mean zero, but for the rounding of slivers."""
+        for k, own in enumerate(self.each):
+            if own.conserves:
+                increments[:, k] -= (increments[:, k] @ self.mass / self.mass.sum())[:, None]
+        return increments
 
     def residuals(self, states: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(S, K, size): the mass times du/dt, for S states."""

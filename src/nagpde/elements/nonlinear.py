@@ -59,7 +59,8 @@ class Steady:
 
 
 class _Singular(NotConverged):
-    pass
+    def __str__(self) -> str:
+        return "the Jacobian is singular, as at a resonance or where a symmetry leaves a family of solutions"
 
 
 def _rate(equations: Equations) -> float:
@@ -80,11 +81,11 @@ def _linearized(equations: Equations, x: np.ndarray) -> Inverse:
     try:
         inverse = equations.inverse(equations.potentials(x, 0), 0, 0)
     except NotConverged:
-        raise _Singular("the Jacobian is singular") from None
+        raise _Singular from None
     probe = inverse(np.random.default_rng(0).random(x.shape) * equations.mass)
     growth = _norm(equations, inverse(probe * equations.mass)) / _norm(equations, probe)
     if not growth * SINGULAR * _rate(equations) < 1:
-        raise _Singular("the Jacobian is singular")
+        raise _Singular
     return inverse
 
 

@@ -103,8 +103,8 @@ class Stepper:
             if left <= max(accuracy, ROUNDING * size) or (
                 count > 1 and rate > 0.5 and change < STALLED * size
             ):
-                return Step(length, z, count)
-            if count > 2 and not left * rate ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
+                return Step(length, equations.balanced(z), count)
+            if count > 2 and not left * min(rate, 1) ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
                 return None
             previous = change
         return None

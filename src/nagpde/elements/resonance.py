@@ -17,16 +17,20 @@ CERTAINTY = 4  # an eigenvalue this many times its error is not zero
 ZERO = 1e-9  # relative to c, an eigenvalue that cannot be told from zero
 NEAR = 1e-2  # relative to c: one that is worth naming when a tolerance is missed
 OFFSET = 1e-6  # relative to c, keeps the factors regular
+ROUNDING = 1e-14  # of an eigenvalue, relative to c
 ROUNDS = 12
 
 
-def resonance(ladder: Adaptive, problem: Problem) -> str:
-    """What to say of an eigenvalue near zero, if there is one. One at zero is an InputError."""
+def resonance(ladder: Adaptive, problem: Problem) -> tuple[float, str]:
+    """If an eigenvalue is near zero: the share of u that rounding then costs, and what to say of it.
+
+    One at zero is an InputError.
+    """
     mesh = ladder.first
     given = Coefficients.of(ElementLevel(mesh), problem)
     pull = max(-given.c.min(), -given.alpha.min(initial=0) / ladder.piece.size)
     if not pull > 0:
-        return ""
+        return 0, ""
     stage("looking for a resonance")
     mesh = mesh.at_order(max(mesh.order, 7))
     for round_ in range(ROUNDS):
@@ -35,7 +39,9 @@ def resonance(ladder: Adaptive, problem: Problem) -> str:
         gaps = level.space.mismatches(mode[None])
         doubt = abs(abs(value) - abs(other)) + pull * gaps.max() ** 2
         if abs(value) > CERTAINTY * doubt + ZERO * pull:
-            return _named(problem, value.real, doubt, False) if abs(value) < NEAR * pull else ""
+            if abs(value) > NEAR * pull:
+                return 0, ""
+            return ROUNDING * pull / abs(value), _named(problem, value.real, doubt, False)
         if doubt < ZERO * pull or len(gaps) > ladder.most(mesh) / 16:
             break
         if round_ == 1 and mesh.order < 10:
@@ -44,7 +50,7 @@ def resonance(ladder: Adaptive, problem: Problem) -> str:
             misfit = ladder.piece.size * max(doubt / pull / 100, ZERO / 10)
             mesh = mesh.refined(gaps / (gaps.max() / 30), min(misfit, 1e-3 * ladder.piece.size))
     if doubt > NEAR**3 * pull:  # too many wavelengths to tell; the solution's own estimate must
-        return ""
+        return 0, ""
     raise InputError(_named(problem, value.real, max(doubt, ZERO * pull), True))
 
 
