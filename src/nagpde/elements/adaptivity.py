@@ -29,7 +29,7 @@ ROUGH, LOCAL = 2e-3, 1e-2  # such an element's gap over its range of u, and that
 SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
 ROUNDING = 1e-13  # of u: no refinement aims below it
-GAINED = 0.5  # at most: the error of quadrature, over that at a lower order
+MAGNIFIED = 100  # the integral of |f| over that of |c u|
 ROUNDS = 60
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
@@ -237,8 +237,12 @@ def travelling(field: ElementField, other: ElementField) -> float:
 
 
 def compared(field: ElementField, problem: Problem, accuracy: float, local: float) -> float:
-    field.level.release()
-    return estimate_of(field, lowered(field.level).solve(problem, SOLVER_SHARE * accuracy), problem, local)
+    level = field.level
+    level.release()
+    # A small c magnifies what the shape's error does to the integral of f, so the two must not share it.
+    magnified = 0 < MAGNIFIED * field.absorption * field.magnitude < level.weights @ np.abs(field.f)
+    lower = ElementLevel(level.mesh.at_order(level.order - 1, bool(magnified)), level)
+    return estimate_of(field, lower.solve(problem, SOLVER_SHARE * accuracy), problem, local)
 
 
 def estimate_of(field: ElementField, other: ElementField, problem: Problem, local: float) -> float:
@@ -260,7 +264,7 @@ def offset(field: ElementField, other: ElementField) -> float:
     if len(coarse) != count:
         middles = np.arange(count) * level.order**2 + (level.order + 1) * (level.order // 2)
         fine = np.bincount(other.level.mesh.find(level.sites[middles])[0], fine, len(coarse))
-    return GAINED * float(np.linalg.norm(fine - coarse)) / field.absorption
+    return float(np.linalg.norm(fine - coarse)) / field.absorption
 
 
 def check_mean(field: ElementField, other: ElementField, drifts: bool) -> None:

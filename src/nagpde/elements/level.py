@@ -125,16 +125,12 @@ class ElementLevel:
         coefficients = Coefficients.of(self, problem)
         system, load = self.system(coefficients), Load.of(self, problem, coefficients)
         found, residual = system.solve(load.vector[None], accuracy, load.start[None])
-        x, inner, mean, noise, absorption = found[0], self.space.inner, None, 0.0, 0.0
+        x, inner, mean, noise = found[0], self.space.inner, None, system.noise(load.vector)
         if system.floating:
             mean = float(system.weight * x[system.ground])
             x = x - self.weights @ x[:inner] / self.weights.sum()
-        elif not len(system.held):
-            # The mean of u is that of f over that of c, and the rounding of f does not cancel.
-            absorption = float(np.abs(system.operator.diagonal).sum())
-            noise = float(4 * np.finfo(float).eps * np.linalg.norm(load.vector) / absorption)
         return ElementField(
-            self, x[:inner], residual, load.f, coefficients.c.ravel(), mean, noise, x, absorption
+            self, x[:inner], residual, load.f, coefficients.c.ravel(), mean, noise, x, system.absorption
         )
 
     def modes(

@@ -17,6 +17,7 @@ ENTRIES = 300_000  # of element matrices at a time
 REFINEMENTS = 30
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
+NOISY = 100  # or above so many times the rounding of f, to which that of the fluxes adds
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,6 +228,15 @@ class System:
         image = self.operator(x)
         return image + np.outer(x[:, self.ground], self._image) if self.floating else image
 
+    @cached_property
+    def absorption(self) -> float:
+        """The integral of |c|, where that alone holds the mean of u; otherwise 0."""
+        return 0.0 if len(self.held) else float(np.abs(self.operator.diagonal).sum())
+
+    def noise(self, load: np.ndarray) -> float:
+        """The mean of u is that of f over that of c, and the rounding of f does not cancel."""
+        return self.absorption and float(4 * np.finfo(float).eps * np.linalg.norm(load) / self.absorption)
+
     def solve(
         self, load: np.ndarray, accuracy: float = 0, start: np.ndarray | None = None
     ) -> tuple[np.ndarray, float]:
@@ -241,6 +251,6 @@ class System:
             if left <= max(accuracy, ROUNDING * largest) or not size < 0.8 * previous:
                 break
             previous = size
-        if not left <= max(accuracy, ACCEPTED * largest):
+        if not left <= max(accuracy, ACCEPTED * largest, NOISY * self.noise(load)):
             raise NotConverged(f"the linear solver did not converge: its last correction was {size:.1e}")
         return x, left
