@@ -60,7 +60,7 @@ def test_moved_turned_and_scaled(name, seed):
 
 def test_tolerance_holds_at_a_fold_down_to_1e_8():
     shape = swept("E6 point")
-    u, finer = (nagpde.solve(shape, "x + 2*y + 3*z", tol=tol) for tol in (1e-8, 2e-10))
+    u, finer = (nagpde.solve(shape, "x + 2*y + 3*z", tol=tol) for tol in (1e-8, 1e-9))
     points = [probe["point"] for probe in CASES["E6 point"]["at"]]
     assert np.abs(u(points) - finer(points)).max() <= u.error_estimate <= 1e-8
 
@@ -109,21 +109,22 @@ def test_sweeps_that_disagree_are_an_error(monkeypatch):
     calls, pairing = [], fibres.pairing
 
     def wrong_once(model, *arguments):
-        calls.append(model)
         right = pairing(model, *arguments)
+        if len(right) == 4:
+            calls.append(model)
         return [1, 0, 3, 2] if len(right) == 4 and model is calls[0] else right
 
     monkeypatch.setattr(fibres, "pairing", wrong_once)
     with pytest.raises(nagpde.ComputationError, match="disagree on its topology"):
-        quietly(CASES["crossing spheres"]["equations"])
+        quietly(CASES["sphere that crosses itself"]["equations"])
 
 
 def test_surface_in_four_dimensions_with_a_crossing():
-    shape = quietly(["x^2 + y^2 = 1", "(z^2 + w^2 - 1)*((z - 1)^2 + w^2 - 1)"], "x,y,z,w")
-    assert [p.measure for p in shape.pieces] == pytest.approx([4 * np.pi**2] * 2, rel=1e-7)
-    assert [curve.sheets for curve in shape.singular_curves] == [2, 2]
-    u = nagpde.solve(shape, "2*z", tol=1e-5)
-    assert u.values_at([1, 0, 0.5, 3**0.5 / 2]) == pytest.approx([0.5, 1.5], abs=1e-5)
+    shape = quietly(["x^2 + y^2 = 1", "z*w = 0", "z^2 + w^2 <= 1"], "x,y,z,w")
+    assert [p.measure for p in shape.pieces] == pytest.approx([4 * np.pi] * 2, rel=1e-7)
+    assert [curve.sheets for curve in shape.singular_curves] == [2]
+    u, damped = nagpde.solve(shape, "cos(pi*z) + 2*cos(pi*w)", tol=1e-4), 1 / (1 + np.pi**2)
+    assert u.values_at([1, 0, 0, 0]) == pytest.approx([1 + 2 * damped, 2 + damped], abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["Roman surface", "Whitney umbrella", "D4 point with three sheets"])

@@ -9,8 +9,10 @@ import numpy as np
 
 from nagpde.algebra.ring import Poly, Rational, Ring, fraction, rational, real
 from nagpde.algebra.terms import Terms
+from nagpde.errors import InputError
 
 CENTRING_STEPS = 120  # a direction absent from the top degree is found by halving
+MOST_DIGITS = 100  # of a size: its square and cube must be doubles too
 SIZELESS = 2.0**-40  # a scale, relative to the distance of the origin
 # Shifting to a point known to 120 digits leaves this much where a coefficient is zero.
 SHIFT_RESIDUE = flint.fmpq(1, 10**90)
@@ -73,12 +75,17 @@ def balanced_frame(polys: Sequence[Poly]) -> Frame:
     scale = 1.0
     # An origin off by e makes the radius seem degree * e, which hides the step that would mend it.
     settled = 1 / (8 * max(4, *(int(p.total_degree()) for p in polys)))
-    for _ in range(CENTRING_STEPS):
+    for count in range(CENTRING_STEPS):
         gens = polys[0].context().gens()
-        radius = max(_root_radius(p.compose(*(o + y for o, y in zip(origin, gens)))) for p in polys)
-        if not radius:
+        digits = max(_root_digits(p.compose(*(o + y for o, y in zip(origin, gens)))) for p in polys)
+        if digits == -math.inf:
             return Frame(origin, scale)
-        scale = power_of_two(radius)
+        if not count and abs(digits) > MOST_DIGITS:
+            raise InputError(
+                f"the coefficients give the shape a size or a distance of about 1e{digits:.0f}, and doubles "
+                f"serve from 1e-{MOST_DIGITS} to 1e{MOST_DIGITS}; change the unit of length"
+            )
+        scale = power_of_two(10 ** min(max(digits, -MOST_DIGITS), MOST_DIGITS))
         rows = []
         for poly in map(Frame(origin, scale).pull, polys):
             columns = [poly.to_dict()] + [poly.derivative(i).to_dict() for i in range(len(origin))]
@@ -91,11 +98,11 @@ def balanced_frame(polys: Sequence[Poly]) -> Frame:
     return Frame.near(origin, scale)
 
 
-def _root_radius(poly: Poly) -> float:
+def _root_digits(poly: Poly) -> float:
+    """About the decimal logarithm of the size of the roots."""
     sizes: dict[int, float] = {}
     for monomial, c in poly.terms():
         degree = int(sum(monomial))
-        sizes[degree] = max(sizes.get(degree, -math.inf), math.log(abs(int(c.p))) - math.log(int(c.q)))
+        sizes[degree] = max(sizes.get(degree, -math.inf), math.log10(abs(int(c.p))) - math.log10(int(c.q)))
     top = max(sizes)
-    exponent = max(((size - sizes[top]) / (top - k) for k, size in sizes.items() if k < top), default=None)
-    return 0.0 if exponent is None else math.exp(min(max(exponent, -230), 230))
+    return max(((size - sizes[top]) / (top - k) for k, size in sizes.items() if k < top), default=-math.inf)

@@ -29,5 +29,7 @@ def emptiness(kind: str, verdicts: Collection[int]) -> str:
     """From the verdicts on the real parts of the polynomials' zeros, none of which is in the region."""
     failing = [str(number) for number in sorted(verdicts) if number > 0]
     if not failing:
-        return f"the {kind} has no real points"
+        return f"the {kind} has no real points" + (
+            ", unless some where a root or an absolute value vanishes" if verdicts else ""
+        )
     return f"the region is empty: each part of the {kind} fails inequality {' or '.join(failing)}"

@@ -18,16 +18,16 @@ KEPT = 22  # limbs of a coordinate
 SIZES = 7, 10, 15, 23, 36, limbs.MOST_LIMBS  # tried in turn
 ACCURACY = 1e-13  # of a point, relative to the length of its rib or its distance from a seam
 HEADROOM = 2.0**-56  # further coordinates are scaled by this, which keeps them below 1
-FINEST = 1e-290  # for z where they divide by dF/dz: as many digits as the steps of doubles can give
+FINEST = 1e-290  # as many digits as the steps of doubles can give
 ACROSS = 2.1
 NODES = 4000  # for one thread at a time
 MOST_DIPS = 6
 
 
-def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray]) -> None:
+def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray], skipped: int = 0) -> None:
     """`attempt` takes rows and a number of limbs, and says for which rows that was enough."""
     rows = np.arange(count)
-    for size in SIZES:
+    for size in SIZES[skipped:]:
         rows = rows[~attempt(rows, size)]
         if not len(rows):
             return
@@ -41,7 +41,8 @@ def _between(ends: np.ndarray, coordinate: np.ndarray) -> np.ndarray:
     far = coordinate > 0.5
     share = np.sin(np.pi / 2 * np.where(far, 1 - coordinate, coordinate)) ** 2
     step = np.where(far, -share, share) * limbs.to_doubles(ends[..., 1, :] - ends[..., 0, :])
-    return np.where(far[..., None], ends[..., 1, :], ends[..., 0, :]) + limbs.from_doubles(step, KEPT)
+    end = np.where(far[..., None], ends[..., 1, :], ends[..., 0, :])
+    return limbs.shortened(end + limbs.from_doubles(step, KEPT), step)
 
 
 def _for_curve(curve: np.ndarray, size: int) -> int:
@@ -139,6 +140,7 @@ class SweptGeometry:
         line = np.stack([arcs[:, 0], arcs[:, -1] - arcs[:, 0]], axis=1)[:, None]
         theta, which = _between(bounds[:, None], tau), np.repeat(np.arange(len(s)), tau.shape[1])
         t = limbs.values(line, which, theta.reshape(-1, KEPT), KEPT).reshape(theta.shape)
+        t = limbs.shortened(t, (closest * limbs.to_doubles(line[:, 0, 1]))[:, None])
         passed = np.zeros(tau.shape, int)
         for j in range(1, arcs.shape[1] - 1):
             passed += (limbs.to_doubles(t - arcs[:, None, j]) > 0) & (ranks[:, j, None] >= 0)
@@ -160,8 +162,9 @@ class SweptGeometry:
             in_z = limbs.values(in_t, which, ribs.t[rows].reshape(-1, KEPT), size).reshape(
                 -1, polys, terms, size
             )
-            asked = wanted if polys == 1 else 0 * wanted + FINEST
-            z, doubts, slopes = limbs.roots(
+            # Further coordinates divide by dF/dz, which magnifies the error of z.
+            asked = wanted if polys == 1 else np.maximum(wanted * 2.0 ** (100 - 14 * size), FINEST)
+            z, doubts, _ = limbs.roots(
                 in_z[:, 0].copy(),
                 limbs.left_of_roots(in_z[:, 0]),
                 ribs.ranks[rows].ravel(),
@@ -170,12 +173,13 @@ class SweptGeometry:
             )
             points[rows, :, 2] = _fitted(z).reshape(len(rows), m, KEPT)
             if polys > 1:
-                points[rows, :, 3:] = _quotients(in_z[:, 1:], z).reshape(len(rows), m, -1, KEPT)
-                with np.errstate(all="ignore"):
-                    doubts = doubts * (2.0 ** (limbs.LIFT + 30) / np.abs(slopes))
+                further, errors = _quotients(in_z[:, 1:], z, doubts)
+                points[rows, :, 3:] = further.reshape(len(rows), m, -1, KEPT)
+                units = np.linalg.norm(self.matrix, axis=0)
+                doubts = np.maximum(doubts, errors @ units[3:] / units[1])
             return np.all((doubts <= wanted).reshape(-1, m), axis=1)
 
-        _escalate(count, attempt)
+        _escalate(count, attempt, skipped=polys > 1)  # HEADROOM takes two limbs
         return points
 
     def evaluate(
@@ -246,21 +250,21 @@ def _stationary(
     return t, widths, np.flatnonzero(inside)
 
 
-def _quotients(polys: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """At z, the later polynomials over the first, by long division."""
-    count, size = len(z), z.shape[1]
-    rests = limbs.values(polys, np.arange(count), z, size)
-    divisor, rests = (
-        np.repeat(rests[:, :1], len(rests[0]) - 1, axis=1).reshape(-1, size),
-        rests[:, 1:].reshape(-1, size),
-    )
+def _quotients(polys: np.ndarray, z: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At z, the later polynomials over the first, by long division; and their errors (N, polynomials)."""
+    every, size = np.arange(len(z)), z.shape[1]
+    values = limbs.values(polys, every, z, size)
+    beside = limbs.values(polys, every, z + limbs.from_doubles(np.fmin(doubts, 1), size), size)
+    changes = np.abs(limbs.to_doubles(beside - values, limbs.LIFT)) + limbs.noise(polys.shape[2], size)
+    divisors = np.repeat(values[:, :1], polys.shape[1] - 1, axis=1).reshape(-1, size)
+    rests = values[:, 1:].reshape(-1, size)
     total = np.zeros((len(rests), KEPT), np.int64)
     with np.errstate(all="ignore"):
         for _ in range(3):
-            digit = limbs.to_doubles(rests, limbs.LIFT) / limbs.to_doubles(divisor, limbs.LIFT)
+            digit = limbs.to_doubles(rests, limbs.LIFT) / limbs.to_doubles(divisors, limbs.LIFT)
             digit = limbs.from_doubles(np.where(np.abs(digit) < 1, digit, 0), KEPT)
             total += digit
-            rests = limbs.values(np.stack([rests, -divisor], 1)[:, None], np.arange(len(rests)), digit, size)[
-                :, 0
-            ]
-    return total
+            lines = np.stack([rests, -divisors], 1)[:, None]
+            rests = limbs.values(lines, np.arange(len(rests)), digit, size)[:, 0]
+        errors = changes[:, 1:] + np.abs(limbs.to_doubles(total)).reshape(len(z), -1) * changes[:, :1]
+        return total, errors / np.abs(limbs.to_doubles(values[:, :1], limbs.LIFT))

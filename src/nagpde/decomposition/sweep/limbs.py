@@ -43,6 +43,11 @@ def to_doubles(limbs: np.ndarray, lift: int = 0) -> np.ndarray:
     return limbs @ np.ldexp(1.0, lift - BITS * np.arange(limbs.shape[-1]))
 
 
+def shortened(limbs: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """To the digits that a double of that scale would have. Products skip the limbs that are 0."""
+    return limbs * (np.ldexp(2.0**85, -BITS * np.arange(limbs.shape[-1])) > np.abs(scale)[..., None])
+
+
 def noise(degree: int, size: int) -> float:
     """The rounding in a polynomial's value after Taylor shifts within the unit box, times 2^LIFT."""
     return float(_WEIGHTS[size - 2] * 256 * 3.0**degree)
@@ -119,7 +124,7 @@ def _values(polys: np.ndarray, which: np.ndarray, at: np.ndarray, out: np.ndarra
                     any_held |= total[k]
                     total[k] = coefficient[k] if k < len(coefficient) else 0
                 if any_held:
-                    _add_product(total, at[i], held)
+                    _add_product(total, held, at[i])
 
 
 @_inner
