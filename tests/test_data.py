@@ -191,6 +191,12 @@ def test_parameters_are_stored_and_serve_later_formulas(tmp_path):
         assert nagpde.solve(found, f, "k", exact="x").max_error < 1e-10
 
 
+@pytest.mark.parametrize("text", ["x^2 + y^2 = 10**400", "x^2 + y^2 = 10**-400", "(x - 10^400)^2 + y^2 = 1"])
+def test_size_that_doubles_cannot_hold(text):
+    with pytest.raises(nagpde.InputError, match="change the unit"):
+        nagpde.decompose(text)
+
+
 def test_error_about_dimension_lists_the_variables():
     with pytest.raises(nagpde.InputError, match="dimension 4 in the variables .*a, b.*--param"):
         nagpde.decompose("x^2/3 + a*y^2 + b*z^2 = 1")

@@ -51,7 +51,9 @@ class March:
         return float(np.abs(x[:, : self.equations.inner]).max())
 
     @np.errstate(all="ignore")
-    def run(self, x: np.ndarray, plan: Plan | None = None, leeway: float = 1, depth: int = 0) -> list[np.ndarray]:
+    def run(
+        self, x: np.ndarray, plan: Plan | None = None, leeway: float = 1, depth: int = 0
+    ) -> list[np.ndarray]:
         """The states at the frames after the first, from a step of that depth. With a plan, only Newton's
         method rejects a step."""
         pulses = None if plan else Pulses(self.equations, x, self.until, self.stepper.tableau)
