@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from reference import quietly
-from scipy import special
+from scipy import optimize, special
 from scipy.sparse.linalg import eigsh
 
 import nagpde
@@ -148,6 +148,21 @@ def test_symmetric_matrices():
     stiffness, mass = mesh.stiffness, mesh.mass
     assert abs(stiffness - stiffness.T).max() == 0 and mass.diagonal().min() > 0
     assert np.sort(eigsh(stiffness, 4, mass, sigma=-1)[0]) == pytest.approx([0, 2, 2, 6], abs=1e-6)
+
+
+def test_jump_in_a_coefficient_does_not_escape_the_estimate_of_eigenvalues():
+    j = 0.3137
+    known = optimize.brentq(
+        lambda v: v**0.5 * np.tan(v**0.5 * j) - (50 - v) ** 0.5 * np.tanh((50 - v) ** 0.5 * (1 - j)), 1, 25
+    )
+    spectrum = nagpde.eigs(region("y = 0; 0 <= x <= 1"), 1, c=f"where(x > {j}, 50, 0)", tol=1e-8)
+    assert spectrum.eigenvalues[0] == pytest.approx(known, abs=spectrum.error_estimate + 1e-11)
+
+
+def test_eigenvalues_find_a_narrow_well():
+    # A well this shallow lowers the constant mode by its integral, to first order.
+    spectrum = nagpde.eigs(region(SQUARE), 1, c="-30*exp(-((x - 0.31)^2 + (y - 0.43)^2)/0.004^2)", tol=1e-6)
+    assert spectrum.eigenvalues[0] == pytest.approx(-30 * np.pi * 0.004**2, abs=1e-5)
 
 
 def test_kink_in_the_data_does_not_escape_the_estimate():

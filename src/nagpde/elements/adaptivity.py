@@ -16,7 +16,7 @@ from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.mesh import Mesh, module_for
 from nagpde.elements.modes import ElementModes
 from nagpde.elements.probes import unseen
-from nagpde.elements.roughness import data_errors
+from nagpde.elements.roughness import data_errors, eigenvalue_errors
 from nagpde.errors import InputError, place
 from nagpde.progress import stage
 from nagpde.solution.method import Pins
@@ -168,6 +168,10 @@ class Adaptive:
             stage(f"eigenvalues on {len(level.points):,} points")
             found = level.modes(count, target / 20, found, problem)
             errors = energy_errors(found, problem)
+            if problem:
+                errors += eigenvalue_errors(level, found.vectors, problem)[:, None] / errors.shape[1]
+                hidden = unseen(level, problem, target)
+                errors[hidden] = np.maximum(errors.max(), target)
             total = float(errors.sum())
             last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
             if last or total < target / 3:

@@ -5,7 +5,7 @@ lie beyond the last node of an element.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -64,18 +64,27 @@ def _on_surface(level: Any, formula: Formula) -> np.ndarray:
     return (missed + 4 * rule.nodes[0] * hidden.mean(axis=1)) * space.areas.sum(axis=1)
 
 
+def _missed(level: Any, formula: Formula | None) -> np.ndarray:
+    if formula is None or formula.is_constant or (formula.expression is None and not formula.function):
+        return np.zeros(len(level.space.areas))
+    return (_on_curve if level.space.element.dimension == 1 else _on_surface)(level, formula)
+
+
+def eigenvalue_errors(level: Any, vectors: np.ndarray, problem: Problem) -> np.ndarray:
+    """(E,): each element's share in the Rayleigh quotients of normalized modes (nodes, K)."""
+    modes = vectors.reshape(*level.space.areas.shape, -1)
+    lengths = np.maximum(level.mesh.extents.max(axis=1), EPS * level.piece.size)
+    errors = _missed(level, problem.c) * (modes**2).max(axis=(1, 2))
+    errors += _missed(level, problem.a) * (np.ptp(modes, axis=1).max(axis=1) / lengths) ** 2
+    return errors * _net(errors) if errors.any() and level.space.element.dimension == 2 else errors
+
+
 def data_errors(field: Any, problem: Problem, inverse: Callable[..., np.ndarray] | None = None) -> np.ndarray:
     """(E,): the largest is about what all the elements together do to u. `inverse` takes loads to u."""
     level, space = field.level, field.level.space
     u, lengths = field.values.reshape(space.areas.shape), level.mesh.extents.max(axis=1)
     slopes = np.ptp(u, axis=1) / np.maximum(lengths, EPS * level.piece.size)
-    on_curve = space.element.dimension == 1
-
-    def missed(formula: Formula | None) -> np.ndarray:
-        if formula is None or formula.is_constant or (formula.expression is None and not formula.function):
-            return 0 * lengths
-        return (_on_curve if on_curve else _on_surface)(level, formula)
-
+    on_curve, missed = space.element.dimension == 1, partial(_missed, level)
     sources = missed(problem.f) + missed(problem.c) * np.abs(u).max(axis=1)
     sources += sum(map(missed, problem.b or ())) * slopes
     errors = 0 * lengths
