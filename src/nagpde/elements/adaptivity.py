@@ -30,6 +30,7 @@ SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
 ROUNDING = 1e-13  # of u: no refinement aims below it
 MAGNIFIED = 100  # the integral of |f| over that of |c u|
+AMPLE = 10  # elements for each mode, with which order 3 finds them
 ROUNDS = 60
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
@@ -149,20 +150,36 @@ class Adaptive:
         size = self.piece.size
         return float(np.clip(threshold / max(steepness(field), 1e-300), 1e-14 * size, 1e-3 * size))
 
+    def _first_modes(
+        self, problem: Problem | None, count: int, tolerance: float, relative: float
+    ) -> tuple[Mesh, Any]:
+        """A mesh, and the modes on its elements at a low order, where iterations are cheap."""
+        plain = self.piece.kind == "surface" and not self.given_order
+        mesh = module_for(self.piece).first_mesh(self.piece, 3, self.pins) if plain else self.first
+        if plain and len(mesh.misfits) < AMPLE * count:
+            mesh = mesh.at_order(4)
+        while len(mesh.misfits) * 3**mesh.space.element.dimension < 4 * (count + 8):
+            mesh = mesh.refined(2 + 0 * mesh.misfits)
+        level = ElementLevel(mesh)
+        if plain:
+            return mesh, level.modes(count, tolerance / 20, None, problem, max(relative / 20, 1e-8))
+        return mesh, ElementLevel(mesh.at_order(min(mesh.order, 4), False), level).modes(
+            count, 0, None, problem, 1e-4
+        )
+
     def modes_to(
         self, problem: Problem | None, count: int, tolerance: float, relative: float = 0
     ) -> tuple[ElementModes, float]:
-        mesh = self.first
-        while mesh.space.areas.shape[0] * 3**mesh.space.element.dimension < 4 * (count + 8):
-            mesh = mesh.refined(2 + 0 * mesh.misfits)
         stage("sizing up the modes")
-        rough = ElementLevel(mesh)
-        found: Any = ElementLevel(mesh.at_order(min(mesh.order, 4), False), rough).modes(
-            count, 0, None, problem, 1e-4
-        )
+        mesh, glance = self._first_modes(problem, count, tolerance, relative)
+        found: Any = glance
         size = found.magnitude
         target = max(tolerance + relative * size, ROUNDING * size)
-        mesh, best = mesh.at_order(self.order_for((target / size) ** 0.55 / 8)), None
+        order = self.order_for((target / size) ** 0.55 / 8)
+        if self.piece.kind == "surface" and not self.given_order:
+            error = float(energy_errors(found, problem).sum())
+            order = min(order, planning.modes_order(mesh.order, error / size, target / 3 / size))
+        mesh, best = mesh.at_order(order), None
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
             stage(f"eigenvalues on {len(level.points):,} points")
@@ -175,8 +192,10 @@ class Adaptive:
             total = float(errors.sum())
             last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
             if last or total < target / 3:
-                lower = ElementLevel(mesh.at_order(mesh.order - 1, False), level)
-                change = np.abs(lower.modes(count, target / 20, found, problem).values - found.values).max()
+                lower = glance
+                if round_ or self.piece.kind != "surface" or glance.level.order != order - 1:
+                    lower = lowered(level).modes(count, target / 20, found, problem)
+                change = np.abs(lower.values - found.values).max() + lower.residual
                 estimate = float(change + total + found.residual + ROUNDING * size)
                 if best and not estimate < best[1] / 2:
                     return min(best, (found, estimate), key=lambda pair: pair[1])

@@ -17,6 +17,7 @@ MEANS, MEANS_RATE = 1.5e-6, 20  # the accuracy that the elements' means confirm 
 DEARER = 1.3  # an element of the next order
 MARGIN = 1.3  # cutting a few elements too many is cheaper than another solve
 GAP = 2  # at a side, over the misfit there times the slope of u
+MODES_RANGE, MODES_RATE = 300, 60  # what the error of an eigenvalue falls from, and at most by in one order
 TINY = np.finfo(float).tiny
 
 
@@ -51,3 +52,10 @@ def planned(known: int, excess: np.ndarray, ranges: np.ndarray, orders: range) -
 
     order = min(orders, key=cost)
     return order, foreseen(order)
+
+
+def modes_order(known: int, error: float, accuracy: float) -> int:
+    """The order for that relative accuracy of eigenvalues, from their `error` at a known one."""
+    error = min(max(error, accuracy), 1)
+    gain = min((MODES_RANGE / error) ** (1 / known), MODES_RATE)
+    return known + max(math.ceil(math.log(max(error / accuracy, 1), gain)), 1)
