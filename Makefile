@@ -23,8 +23,7 @@ gallery: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/pip install -q -e ".[bench]"
-	$(BIN)/python -m benchmarks.scaling
-	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks $(SECTIONS)
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

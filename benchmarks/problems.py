@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import sympy
+from scipy import linalg
 
 Field = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 Point = tuple[float, float, float]
 
 VARIABLES = sympy.symbols("x y z", real=True)
+PROBES = 5000
+WAVES = 40  # round the tube, in the reference for eigenvalues
 
 
 @dataclass(frozen=True)
 class Problem:
     name: str
     equation: str
-    exact: str
     box: tuple[Point, Point]  # lowest and highest corner, tight around the surface
     level_set: Field
     gradient: Callable[[np.ndarray, np.ndarray, np.ndarray], list[np.ndarray]]  # of level_set
@@ -28,6 +31,27 @@ class Problem:
         """level_set, u and f as formulas of another library that has its own sin, cos and exp."""
         functions = {name: getattr(module, name) for name in ("sin", "cos", "exp")}
         return sympy.lambdify(VARIABLES, list(self.expressions), [functions], cse=True)(*coordinates)
+
+    def rms_error(self, found) -> float:
+        """Of a solution, by area. At random points, as its nodes are more accurate than the rest."""
+        rng, corners = np.random.default_rng(0), found.points[found.cells]
+        areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+        chosen = corners[rng.choice(len(areas), PROBES, p=areas / areas.sum())]
+        points = np.einsum("pk,pkn->np", rng.dirichlet(np.ones(3), PROBES), chosen)
+        for _ in range(6):
+            gradient = np.array(self.gradient(*points))
+            points -= gradient * self.level_set(*points) / (gradient**2).sum(axis=0)
+        return float(np.sqrt(np.mean((found(points.T) - self.u(*points)) ** 2)))
+
+
+@cache
+def torus_eigenvalues(count: int) -> np.ndarray:
+    """For radii 2 and 1, by separation of variables and a Fourier series round the tube."""
+    angles, k = np.arange(8 * WAVES) * np.pi / (4 * WAVES), np.arange(-WAVES, WAVES + 1)
+    waves, radii = np.exp(1j * np.outer(angles, k)), 2 + np.cos(angles)
+    mass, turning = ((waves.conj().T * weight @ waves).real for weight in (radii, 1 / radii))
+    found = [linalg.eigvalsh(np.outer(k, k) * mass + m * m * turning, mass) for m in range(-count, count + 1)]
+    return np.sort(np.concatenate(found))[:count]
 
 
 def _right_hand_side(level_set: sympy.Expr, u: sympy.Expr) -> sympy.Expr:
@@ -43,27 +67,19 @@ def _right_hand_side(level_set: sympy.Expr, u: sympy.Expr) -> sympy.Expr:
     return u - tangential_trace(u) + tangential_trace(level_set) * slope / square
 
 
-def _problem(name, equation, exact, corner, level_set, u, f_at_origin=None) -> Problem:
+def _problem(name, equation, corner, level_set, u) -> Problem:
     def numeric(expression):
         return sympy.lambdify(VARIABLES, expression, "numpy", cse=True)
 
     f = _right_hand_side(level_set, u)
-    formula = numeric(f)
-
-    def with_limit(x, y, z):
-        x, y, z = (np.asarray(v, dtype=float) for v in (x, y, z))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(x * x + y * y + z * z < 1e-40, f_at_origin, formula(x, y, z))
-
     return Problem(
         name=name,
         equation=equation,
-        exact=exact,
         box=(tuple(-c for c in corner), corner),
         level_set=numeric(level_set),
         gradient=numeric([level_set.diff(v) for v in VARIABLES]),
         u=numeric(u),
-        f=formula if f_at_origin is None else with_limit,
+        f=numeric(f),
         expressions=(level_set, u, f),
     )
 
@@ -75,7 +91,6 @@ def _problems() -> dict[str, Problem]:
         _problem(
             "torus",
             "(x^2+y^2+z^2+3)^2 - 16*(x^2+y^2)",
-            "sin(x)*cos(y)*exp(z/2)",
             (3.0, 3.0, 1.0),
             (x**2 + y**2 + z**2 + 3) ** 2 - 16 * (x**2 + y**2),
             wave,
@@ -83,22 +98,9 @@ def _problems() -> dict[str, Problem]:
         _problem(
             "tanglecube",
             "x^4-5*x^2+y^4-5*y^2+z^4-5*z^2+11.8",
-            "sin(x)*cos(y)*exp(z/2)",
             (2.267, 2.267, 2.267),
             sum(v**4 - 5 * v**2 for v in VARIABLES) + sympy.Rational(59, 5),
             wave,
-        ),
-        # The wave has unbounded f at the tip, where the radius is about z²/2. This u has f = O(z²)
-        # and a flux of O(z⁵) through a circle around the tip, so it is the weak solution, and it
-        # vanishes there on both sheets, so it does not matter whether a mesh joins them.
-        _problem(
-            "horn torus",
-            "(x^2+y^2+z^2)^2 - 4*(x^2+y^2)",
-            "z^4 + x*z^4",
-            (2.0, 2.0, 1.0),
-            (x**2 + y**2 + z**2) ** 2 - 4 * (x**2 + y**2),
-            z**4 + x * z**4,
-            f_at_origin=0.0,
         ),
     ]
     return {problem.name: problem for problem in problems}

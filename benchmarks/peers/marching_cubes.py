@@ -20,15 +20,9 @@ import numpy as np
 import pyamg
 from skimage.measure import marching_cubes
 
-NAME = "Marching cubes + cotangent FEM"
+SETTINGS = [0.035, 0.034, 0.033, 0.032, 0.031, 0.03]
 OFFSET = np.array([0.31, 0.43, 0.57])  # in cells: keeps nodes off symmetry planes and singular points
 NEWTON_STEPS = 20  # at most; only vertices near a singular point need more than three
-
-
-def settings(problem) -> list[float]:
-    if problem.name == "torus":
-        return [0.2, 0.1, 0.05, 0.035, 0.034, 0.033, 0.032, 0.031, 0.03, 0.02, 0.012]
-    return [0.2, 0.1, 0.05, 0.03, 0.02, 0.012]
 
 
 def _project(problem, points: np.ndarray) -> None:
@@ -55,7 +49,7 @@ def _mesh(problem, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     return np.ascontiguousarray(points.T), triangles.astype(np.int64)
 
 
-def run(problem, setting: float) -> tuple[float, float]:
+def run(problem, setting: float):
     start = time.perf_counter()
     vertices, triangles = _mesh(problem, setting)
     mass = igl.massmatrix(vertices, triangles, igl.MASSMATRIX_TYPE_VORONOI)
@@ -66,4 +60,4 @@ def run(problem, setting: float) -> tuple[float, float]:
     seconds = time.perf_counter() - start
 
     squares = (solution - problem.u(*vertices.T)) ** 2
-    return seconds, float(np.sqrt(np.average(squares, weights=mass.diagonal())))
+    return seconds, lambda: float(np.sqrt(np.average(squares, weights=mass.diagonal())))

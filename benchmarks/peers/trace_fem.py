@@ -5,7 +5,7 @@ A setting is the lattice spacing. Tried on the torus, for an error of 1e-6:
 - Order 4 beats orders 3 and 5; from order 5 on, computing the deformation dominates.
 - Only the cut tetrahedra are meshed. A body-centred lattice beats cubes split in six.
 - Dividing the level set by its gradient's length nearly halves the error. Limiting the deformation
-  hurts here, but helps on coarse meshes of the tanglecube.
+  hurts.
 - Quadrature of degree 6 is as accurate as degree 8. Discontinuous search directions, static
   condensation and other stabilisation weights gain nothing.
 - MKL Pardiso is about as fast as NGSolve's own Cholesky, which is therefore kept.
@@ -20,20 +20,12 @@ import numpy as np
 import xfem
 from xfem.lsetcurv import LevelSetMeshAdaptation
 
-NAME = "TraceFEM"
+SETTINGS = [0.31, 0.3, 0.295]
 ORDER = 4
 THREADS = 2
 STABILISATION = 0.1
-# The largest deformation, relative to the element size; xfem takes -1 for no limit.
-THRESHOLDS = {"tanglecube": 0.1, "horn torus": 0.1}
 LATTICE = 0.5 - np.eye(3)  # body-centred cubic
 OFFSET = np.array([0.31, 0.43, 0.57])  # in cells: keeps nodes off symmetry planes and singular points
-
-
-def settings(problem) -> list[float]:
-    if problem.name == "torus":
-        return [0.8, 0.6, 0.45, 0.35, 0.31, 0.3, 0.295, 0.29, 0.28, 0.22]
-    return [0.6, 0.4, 0.3, 0.22] if problem.name == "tanglecube" else [0.6, 0.4, 0.3, 0.2, 0.14]
 
 
 def _cut_tetrahedra(problem, spacing):
@@ -55,7 +47,7 @@ def _cut_tetrahedra(problem, spacing):
     return ngsolve.Mesh(mesh)
 
 
-def run(problem, setting: float) -> tuple[float, float]:
+def run(problem, setting: float):
     coordinates = (ngsolve.x, ngsolve.y, ngsolve.z)
     level_set, exact, f = problem.translate(ngsolve, coordinates)
     level_set /= ngsolve.Norm(ngsolve.CF(tuple(level_set.Diff(c) for c in coordinates)))
@@ -68,7 +60,7 @@ def run(problem, setting: float) -> tuple[float, float]:
         # Exact at the nodes, so that xfem finds the same tetrahedra cut.
         interpolant = ngsolve.GridFunction(space)
         interpolant.Set(level_set, dual=True)
-        adaptation = LevelSetMeshAdaptation(mesh, order=ORDER, threshold=THRESHOLDS.get(problem.name, -1))
+        adaptation = LevelSetMeshAdaptation(mesh, order=ORDER, threshold=-1)
         deformation = adaptation.CalcDeformation(interpolant)
 
         def surface(order):
@@ -88,10 +80,14 @@ def run(problem, setting: float) -> tuple[float, float]:
         solution.vec.data = form.mat.Inverse(inverse="sparsecholesky") * load.vec
         seconds = time.perf_counter() - start
 
+    def error():
         # xfem.Integrate gave sums that varied from run to run on two threads; assembly does not.
         cell = ngsolve.L2(mesh, order=0).TestFunction()
-        square, area = (
-            np.sum(ngsolve.LinearForm(g * cell * surface(2 * ORDER + 2)).Assemble().vec.FV().NumPy())
-            for g in (((solution - exact) ** 2).Compile(), 1.0)
-        )
-    return seconds, float(np.sqrt(square / area))
+        with ngsolve.TaskManager():
+            square, area = (
+                np.sum(ngsolve.LinearForm(g * cell * surface(2 * ORDER + 2)).Assemble().vec.FV().NumPy())
+                for g in (((solution - exact) ** 2).Compile(), 1.0)
+            )
+        return float(np.sqrt(square / area))
+
+    return seconds, error
