@@ -55,6 +55,5 @@ def main():
                 5,
                 f"{first:.1f} s, then {later:.1f} s",
             )
-        print(
-            f"  nagpde --help takes {in_turns([lambda: python(folder, '-m', 'nagpde', '--help')], REPEATS)[0]:.2f} s"
-        )
+        (seconds,) = in_turns([lambda: python(folder, "-m", "nagpde", "--help")], REPEATS)
+        print(f"  nagpde --help takes {seconds:.2f} s")

@@ -2,9 +2,9 @@
 
 A setting is the order and the largest element size. Tried: one revolved face beats two, triangles beat
 quadrilaterals, and one pass of mesh optimisation beats none and the default three. For an error of 1e-9,
-orders 9 to 12 are close, and beat 7 and 8. Static condensation with NGSolve's own Cholesky beats no condensation and
-UMFPACK. Geometry of a higher order and finer quadrature gain nothing. The error is not monotone in the
-element size.
+orders 9 to 12 are close, and beat 7 and 8. Static condensation with NGSolve's own Cholesky beats no
+condensation and UMFPACK. Geometry of a higher order and finer quadrature gain nothing. The error is not
+monotone in the element size.
 """
 
 import math
