@@ -24,15 +24,18 @@ class MixedFactors:
         space: Space,
         conductances: np.ndarray,  # (E, N + 1)
         diagonal: np.ndarray,
-        drift: np.ndarray | None,  # (E, N)
+        drift: tuple[np.ndarray, np.ndarray, np.ndarray] | None,  # (E, N), and the operator's upwind terms
         held: np.ndarray,
     ) -> None:
         count, p = space.areas.shape
         nodes, vertices = np.arange(space.inner).reshape(count, p), space.projection.indices.reshape(count, 2)
-        columns = np.repeat(np.hstack([nodes, space.inner + vertices]), p + 1, axis=0)
-        entries = np.tile(space.element.derivatives.ravel(), count)
-        starts = (p + 2) * np.arange(len(columns) + 1)
-        slopes = sparse.csr_array((entries, columns.ravel(), starts), shape=(len(columns), space.size))
+
+        def in_each(matrix: np.ndarray) -> sparse.csr_array:
+            columns = np.repeat(np.hstack([nodes, space.inner + vertices]), len(matrix), axis=0)
+            entries, starts = np.tile(matrix.ravel(), count), (p + 2) * np.arange(len(columns) + 1)
+            return sparse.csr_array((entries, columns.ravel(), starts), shape=(len(columns), space.size))
+
+        slopes = in_each(space.element.derivatives)
         # The conductance of the whole piece is the unit, so that pivots are chosen alike at any scale.
         self.unit = 1 / (space.element.weights**2 / conductances[:, :p]).sum()
         self.free = np.ones(space.size)
@@ -43,8 +46,9 @@ class MixedFactors:
         block = sparse.diags_array(own)
         if drift is not None:
             places = nodes.ravel(), (nodes + np.arange(count)[:, None]).ravel()
-            weights = sparse.coo_array((drift.ravel() / self.unit, places), shape=slopes.shape[::-1])
-            block = block + weights @ slopes
+            weights = sparse.coo_array((drift[0].ravel() / self.unit, places), shape=slopes.shape[::-1])
+            gaps, outflows = in_each(drift[1]), sparse.diags_array(drift[2].ravel() / self.unit)
+            block = block + weights @ slopes + gaps.T @ outflows @ gaps
         free = sparse.diags_array(self.free)
         block, slopes = free @ block @ free + sparse.diags_array(1 - self.free), slopes @ free
         resistances = sparse.diags_array(self.unit / conductances.ravel())

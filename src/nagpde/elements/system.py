@@ -48,6 +48,19 @@ class Operator:
         return (self.space.duals * self.b[:, None]).sum(axis=3) * self.space.areas[:, None]  # type: ignore
 
     @cached_property
+    def _upwind(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix of an element's gaps at its sides, and their penalty (E, S M): the outflow there.
+
+        Without it a drift that outweighs diffusion makes the gaps grow in time.
+        """
+        element = self.space.element
+        flows = np.repeat(self._drift / element.weights, 2, axis=1)
+        outward = np.einsum("esq,smq->esm", flows, element.extension) * element.side_weights
+        outward[:, ::2] *= -1
+        reached = element.extension.reshape(-1, element.nodes)
+        return np.hstack([-reached, np.eye(len(reached))]), outward.clip(0).reshape(len(flows), -1)
+
+    @cached_property
     def diagonal(self) -> np.ndarray:
         """The terms without a derivative: the image of the constant 1."""
         space = self.space
@@ -61,6 +74,9 @@ class Operator:
         """On functions (K, size). It goes by way of their gradients, which spares it the rounding of
         the large entries that slivers have."""
         image = self.from_slopes(*self._slopes(x)) + self.diagonal * x
+        if self.b is not None:
+            gaps, outflows = self._upwind
+            image += self.space.gather((self.space.scatter(x) @ gaps.T * outflows) @ gaps)
         if self.defects is not None:
             image[:, self.space.inner :] += (self.defects.T @ (self.defects @ x[:, self.space.inner :].T)).T
         return image
@@ -101,7 +117,7 @@ class Operator:
     def mixed(self, held: np.ndarray) -> MixedFactors:
         """On a curve."""
         conductances = np.hstack([self._roots[:, 0, 0] ** 2, self._tops])
-        drift = None if self.b is None else self._drift[:, 0]
+        drift = None if self.b is None else (self._drift[:, 0], *self._upwind)
         return MixedFactors(self.space, conductances, self.diagonal, drift, held)
 
     def matrices(self, rows: slice) -> np.ndarray:
@@ -113,6 +129,8 @@ class Operator:
         matrices[:, nodes, nodes] += self.c[rows] * self.space.areas[rows]
         if self.b is not None:
             matrices[:, : element.nodes] += np.einsum("edq,dqk->eqk", self._drift[rows], element.slopes)
+            gaps, outflows = self._upwind
+            matrices += gaps.T * outflows[rows, None] @ gaps
         return matrices
 
 
