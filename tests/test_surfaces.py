@@ -83,7 +83,7 @@ def test_triangles_are_well_shaped():
 def test_observed_order_on_the_torus(order):
     base = len(shape("torus").cells.vertices)
     table = nagpde.converge(
-        shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[16 * base, 64 * base], order=order
+        shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[25 * base, 196 * base], order=order
     )
     assert table.observed_orders[1] == pytest.approx(order, abs=0.5)
 

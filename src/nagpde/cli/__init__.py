@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 
 from nagpde.cli.commands import main
@@ -15,6 +16,7 @@ __all__ = ["main", "run"]
 def run() -> None:
     """The entry point. Collecting garbage among SymPy's objects would dominate start-up and exit."""
     gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin: nagpde has its own
     atexit.register(gc.freeze)
     watch_for_interrupt()
     for stream in (sys.stdout, sys.stderr):

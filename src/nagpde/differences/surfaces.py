@@ -23,7 +23,7 @@ from nagpde.solution.problem import Problem
 from nagpde.threads import serial_blas
 
 LOOSE = 1e-4  # a tolerance for which order 6 is the quickest
-INTRICATE = 5000  # coarse vertices on a piece: order 10 would start from more points than it needs
+INTRICATE = 2600  # coarse vertices on a piece: order 10 would start from more points than it needs
 
 
 class SurfaceLevel(StencilLevel):
@@ -62,7 +62,7 @@ class SurfaceLadder:
     most_points = 1_200_000
 
     def first(self) -> int:
-        return 2 if self.order <= 8 else 3
+        return 3 if self.order <= 8 else 4
 
     def after(self, size: int, excess: float) -> int:
         return math.ceil(size * min(max((2 * excess) ** (1 / self.order), 1.2), 2) - 1e-9)

@@ -59,7 +59,8 @@ class Adaptive:
         return module_for(self.piece).first_mesh(self.piece, self.order_for(1), self.pins)
 
     def most(self, mesh: Mesh) -> int:
-        return MOST_POINTS[mesh.space.element.dimension] // mesh.space.element.nodes
+        dimension = mesh.misfits.shape[1] // 2
+        return MOST_POINTS[dimension] // mesh.order**dimension
 
     def solve_to(self, problem: Problem, tolerance: float, relative: float = 0) -> tuple[ElementField, float]:
         """A solution and its error estimate, which exceeds what was asked if that could not be reached."""
@@ -112,13 +113,14 @@ class Adaptive:
 
     def _glance(self, problem: Problem, tolerance: float, relative: float) -> ElementField:
         if self.piece.kind == "surface":
-            rough = ElementLevel(module_for(self.piece).first_mesh(self.piece, 2, self.pins))
-            order = planning.glance_order(tolerance / planning.likely_size(rough, problem) + relative)
-            level = ElementLevel(rough.mesh.at_order(min(order, max((self.given_order or 99) - 1, 2))))
+            order = planning.glance_order(tolerance / planning.likely_size(self.piece, problem) + relative)
+            order = min(order, max(self.given_order - 1, 2)) if self.given_order else order
+            level = ElementLevel(module_for(self.piece).first_mesh(self.piece, order, self.pins))
+            field = level.solve(problem, np.inf)  # what rounding leaves can only keep it from confirming
         else:
             rough = ElementLevel(self.first)
             level = ElementLevel(rough.mesh.at_order(min(rough.order, 4), False), rough)
-        field = level.solve(problem, SOLVER_SHARE * tolerance)
+            field = level.solve(problem, SOLVER_SHARE * tolerance)
         level.release()
         return field
 

@@ -8,9 +8,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from nagpde.elements.elimination import Elimination, eliminated
+from nagpde.threads import in_parallel
 
 # What a front costs, in nanoseconds: to begin, to hand on an entry, to keep one, and to multiply and add.
 OVERHEAD, HANDED, KEPT, PRODUCT = 100_000, 3, 4, 0.04
+WORTH_THREADS, LONGEST_RUN = 2e7, 5e8  # in the same unit; an interrupt waits for a run
+SUBTREES = 6
 
 
 def congruent(spread: sparse.bsr_array, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,11 +67,13 @@ class Frontal:
     def __init__(self, matrix: sparse.bsr_array, symmetric: bool) -> None:
         m = self._width = matrix.blocksize[0]
         pattern = (part.astype(np.int32).tobytes() for part in (matrix.indptr, matrix.indices))
-        self._order, self._fronts = _plan(*pattern, m)
-        self._steps: list[Elimination] = []
+        self._order, self._fronts, stages = _plan(*pattern, m)
         self._kind, chunk = matrix.dtype, np.dtype((np.void, m * matrix.dtype.itemsize))
+        steps: dict[int, Elimination] = {}
         waiting: dict[int, np.ndarray] = {}
-        for k, front in enumerate(self._fronts):
+
+        def eliminate(k: int) -> None:
+            front = self._fronts[k]
             count = front.pivots.stop - front.pivots.start
             size = count + len(front.border)
             dense = np.zeros((size * m, size * m), matrix.dtype)
@@ -81,10 +86,13 @@ class Frontal:
                 total += items.take(index).view(matrix.dtype)
                 items.put(index, total.view(chunk))
             try:
-                step, waiting[k] = eliminated(dense, count * m, symmetric)
+                steps[k], waiting[k] = eliminated(dense, count * m, symmetric)
             except np.linalg.LinAlgError:
-                step, waiting[k] = eliminated(dense, count * m, False)
-            self._steps.append(step)
+                steps[k], waiting[k] = eliminated(dense, count * m, False)
+
+        for stage in stages:
+            in_parallel(lambda run: [*map(eliminate, run)], stage)
+        self._steps = [steps[k] for k in range(len(steps))]
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """For loads (unknowns, K)."""
@@ -104,8 +112,8 @@ class Frontal:
 
 
 @lru_cache(maxsize=2)  # Newton's method and time steps factor one pattern many times
-def _plan(starts: bytes, indices: bytes, m: int) -> tuple[np.ndarray, list[_Front]]:
-    """The blocks in the order of their elimination, and the fronts."""
+def _plan(starts: bytes, indices: bytes, m: int) -> tuple[np.ndarray, list[_Front], list[list[range]]]:
+    """The blocks in the order of their elimination, the fronts, and their stages."""
     counts, columns = np.diff(np.frombuffer(starts, np.int32)).astype(int), np.frombuffer(indices, np.int32)
     count, rows = len(counts), np.repeat(np.arange(len(counts)), counts)
     ranks, factor = _structure(starts, indices)
@@ -132,7 +140,41 @@ def _plan(starts: bytes, indices: bytes, m: int) -> tuple[np.ndarray, list[_Fron
         places[border] = len(members[top]) + np.arange(len(border))
         below = [(position[child], places[fronts[position[child]].border]) for child in children[top]]
         fronts.append(_Front(pivots, border, own, places[rows[own]], places[columns[own]], below))
-    return np.argsort(numbers[ranks]), fronts
+    return np.argsort(numbers[ranks]), fronts, _stages(fronts, m)
+
+
+def _stages(fronts: list[_Front], m: int) -> list[list[range]]:
+    """Runs of fronts, of which those in one stage are independent: whole subtrees first, then the rest."""
+    works: list[float] = []
+    firsts: list[int] = []
+    for k, front in enumerate(fronts):
+        below = [child for child, _ in front.children]
+        own = _cost((front.pivots.stop - front.pivots.start) * m, len(front.border) * m)
+        works.append(own + sum(works[child] for child in below))
+        firsts.append(min((firsts[child] for child in below), default=k))
+    if works[-1] < WORTH_THREADS:
+        return [[range(len(fronts))]]
+    stages: list[list[range]] = [[]]
+    heights, k = [0] * len(fronts), len(fronts) - 1
+    share, above = min(works[-1] / SUBTREES, LONGEST_RUN), []
+    while k >= 0:
+        if works[k] > share:
+            above.append(k)
+            k -= 1
+        else:
+            stages[0].append(range(firsts[k], k + 1))
+            k = firsts[k] - 1
+    stages[0].sort(key=lambda run: -works[run[-1]])
+    for k in reversed(above):
+        heights[k] = 1 + max((heights[child] for child, _ in fronts[k].children), default=0)
+        stages += [[]] if heights[k] == len(stages) else []
+        stages[heights[k]].append(range(k, k + 1))
+    return stages
+
+
+def _cost(s: int, b: int) -> float:
+    """Of a front with so many pivots, and such a border."""
+    return OVERHEAD + (s + b) * s * (KEPT + PRODUCT * s) + b * b * (HANDED + PRODUCT * s / 2)
 
 
 @lru_cache(maxsize=2)  # and two orders on one mesh share this much
@@ -149,17 +191,12 @@ def _structure(starts: bytes, indices: bytes) -> tuple[np.ndarray, sparse.csc_ar
 
 def _amalgamated(parents: list[int], lengths: list[int], m: int) -> tuple[list[list[int]], list[list[int]]]:
     """Join fronts to their parents where that is cheaper. Their pivots and children, by last pivot."""
-
-    def cost(pivots: int, border: int) -> float:
-        s, b = pivots * m, border * m
-        return OVERHEAD + (s + b) * s * (KEPT + PRODUCT * s) + b * b * (HANDED + PRODUCT * s / 2)
-
-    members, costs = [[k] for k in range(len(parents))], [cost(1, length) for length in lengths]
+    members, costs = [[k] for k in range(len(parents))], [_cost(m, m * length) for length in lengths]
     children: list[list[int]] = [[] for _ in parents]
     for k, parent in enumerate(parents):
         if parent < 0:
             continue
-        joined = cost(len(members[k]) + len(members[parent]), lengths[parent])
+        joined = _cost(m * (len(members[k]) + len(members[parent])), m * lengths[parent])
         if joined < costs[k] + costs[parent]:
             members[parent] += members[k]
             children[parent] += children[k]

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from nagpde.decomposition.patches.atlas import NO_BOUNDARY
 from nagpde.decomposition.patches.basis import gauss, tanh_sinh
 from nagpde.decomposition.patches.contacts import Contacts
 from nagpde.decomposition.patches.tiling import Tiling
@@ -13,7 +14,8 @@ _NODES, _WEIGHTS = tanh_sinh(81, 3.2)  # one side's parameter may be the square 
 COVERED = 1e-2  # of a side: the least tiles have ends with two digits to spare
 
 
-def space_of(tiling: Tiling, contacts: Contacts) -> Space:
+def space_of(tiling: Tiling, contacts: Contacts, smooth: int) -> Space:
+    """So many of the first patches have no singular corner."""
     samples, p, count = tiling.samples, tiling.order, len(tiling)
     leaders = np.setdiff1d(np.arange(4 * count), contacts.sides[:, 1])
     ranks = np.searchsorted(leaders, contacts.sides[:, 0])
@@ -24,6 +26,7 @@ def space_of(tiling: Tiling, contacts: Contacts) -> Space:
         np.concatenate([identities, _blocks(contacts, p, 1)]),
         shape,
     )
+    free = np.setdiff1d(np.flatnonzero(tiling.boundaries == NO_BOUNDARY), contacts.sides)
     return Space(
         reference(p, 2),
         samples.bases,
@@ -37,6 +40,7 @@ def space_of(tiling: Tiling, contacts: Contacts) -> Space:
         (samples.bases[:, None, None] + samples.sides).reshape(4 * count, p, -1),
         _defects(contacts, ranks, projection),
         samples.side_lengths(np.flatnonzero(tiling.boundaries >= 0)),
+        free[tiling.tiles.patches[free // 4] >= smooth],
     )
 
 

@@ -5,28 +5,35 @@ A poor one costs time, as the error estimate decides.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from nagpde.elements.assembly import Coefficients, Load
-from nagpde.elements.level import ElementLevel
+from nagpde.solution.formula import Formula
 from nagpde.solution.problem import Problem
 
-LOWEST, HIGHEST = 4, 12
-MEANS, MEANS_RATE = 1.5e-6, 20  # the accuracy that the elements' means confirm at the lowest order; its gain
+LOWEST, HIGHEST = 4, 14
+MEANS, MEANS_RATE = 5e-6, 13  # the accuracy that the elements' means confirm at the lowest order; its gain
 DEARER = 1.3  # an element of the next order
 MARGIN = 1.3  # cutting a few elements too many is cheaper than another solve
 GAP = 2  # at a side, over the misfit there times the slope of u
-MODES_RANGE, MODES_RATE = 300, 60  # what the error of an eigenvalue falls from, and at most by in one order
+MODES_RANGE, MODES_RATE = 300, 45  # what the error of an eigenvalue falls from, and at most by in one order
+SAMPLES = 100
 TINY = np.finfo(float).tiny
 
 
-def likely_size(level: ElementLevel, problem: Problem) -> float:
+def likely_size(piece: Any, problem: Problem) -> float:
     """Of u, if f were a low mode."""
-    given, shares = Coefficients.of(level, problem), level.weights / level.weights.sum()
-    diffusion = 1 if given.a is None else shares @ given.a.ravel()
-    stiffness = shares @ np.abs(given.c).ravel() + 16 * diffusion / level.piece.size**2
-    return max(2 * float(shares @ np.abs(Load.of(level, problem, given).f) / stiffness), TINY)
+    points = piece.vertices[:: len(piece.vertices) // SAMPLES + 1]
+
+    def typical(formula: Formula) -> float:
+        values = np.abs(formula(piece.origin, points, quick=True))
+        return float(np.median(np.append(values[np.isfinite(values)], 0)))
+
+    if not problem.f:
+        return max(3 * typical(problem.exact), TINY)  # type: ignore[arg-type]
+    stiffness = typical(problem.c) + 16 * (typical(problem.a) if problem.a else 1) / piece.size**2
+    return max(3 * typical(problem.f) / max(stiffness, TINY), TINY)
 
 
 def glance_order(accuracy: float) -> int:

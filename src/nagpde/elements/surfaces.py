@@ -39,7 +39,8 @@ class TiledMesh:
 
     @cached_property
     def space(self) -> Space:
-        return space_of(self.tiling, self.contacts)
+        outer = 0 if self.piece.kind == "swept" else self.tiling.atlas.count - sum(map(len, self.piece.rims))
+        return space_of(self.tiling, self.contacts, outer)
 
     @property
     def sites(self) -> Sites:

@@ -1,11 +1,12 @@
 """Nodes along a closed curve, which cusps and pins cut into sections."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy  # loads its subpackages on first use, which only a cusp makes
 
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.errors import InputError
@@ -28,15 +29,15 @@ class Section:
     degrees: tuple[int, int] = (1, 1)
 
     def arc(self, xi: np.ndarray) -> np.ndarray:
-        return self.length * (xi if self.degrees == (1, 1) else special.betainc(*self.degrees, xi))
+        return self.length * (xi if self.degrees == (1, 1) else scipy.special.betainc(*self.degrees, xi))
 
     def speed(self, xi: np.ndarray) -> np.ndarray:
         a, b = self.degrees
-        return self.length * xi ** (a - 1) * (1 - xi) ** (b - 1) / special.beta(a, b)
+        return self.length * xi ** (a - 1) * (1 - xi) ** (b - 1) * a * math.comb(a + b - 1, a)
 
     def parameter(self, arc: np.ndarray) -> np.ndarray:
         share = np.clip(arc / self.length, 0, 1)
-        return share if self.degrees == (1, 1) else special.betaincinv(*self.degrees, share)
+        return share if self.degrees == (1, 1) else scipy.special.betaincinv(*self.degrees, share)
 
     @property
     def mirrored(self) -> "Section":

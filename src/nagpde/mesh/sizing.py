@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nagpde.decomposition.curves.piece import CurvePiece
+from nagpde.decomposition.surfaces.morse import FACTORS
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import Sampler, Spacing
 from nagpde.errors import ComputationError, InputError
@@ -55,14 +56,17 @@ def surface_with(piece: SurfacePiece, count: int, uniform: bool) -> SurfaceMesh:
     else:
         while node_count(piece, parts + 1) <= count:
             parts += 1
-        factor = math.sqrt(node_count(piece, parts) / max(count, 1)) / CLOSE_ENOUGH**0.25
+        factor = FACTORS[0] * math.sqrt(node_count(piece, parts) / max(count, 1)) / CLOSE_ENOUGH**0.25
         best = piece if node_count(piece, parts) <= count else None
     for attempt in range(ATTEMPTS):
-        if best and node_count(best, parts) >= CLOSE_ENOUGH * count or (factor > COARSEST and not uniform):
+        if best and node_count(best, parts) >= CLOSE_ENOUGH * count:
             break
-        spacing = (
-            Spacing(min(max(factor, 1), COARSEST), factor * size * parts) if uniform else Spacing(factor)
-        )
+        if factor > COARSEST and not uniform:
+            if attempt:
+                break
+            factor = COARSEST  # the first was a guess
+        loose = min(max(factor, 1), COARSEST)
+        spacing = Spacing(loose, factor * size * parts, loose) if uniform else Spacing(factor, sag=loose)
         try:
             trial = _remeshed(piece, spacing, attempt)
         except ComputationError:

@@ -5,7 +5,7 @@ from typing import Any
 
 import flint
 import numpy as np
-from scipy import special
+import scipy  # loads its subpackages on first use
 
 
 def _test(holds: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -42,7 +42,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "sec": (lambda x: 1 / np.cos(x), flint.arb.sec),
     "csc": (lambda x: 1 / np.sin(x), flint.arb.csc),
     "cot": (lambda x: 1 / np.tan(x), flint.arb.cot),
-    "erf": (special.erf, flint.arb.erf),
+    "erf": (lambda x: scipy.special.erf(x), flint.arb.erf),
     "Abs": (np.abs, abs),
     "Pow": (np.power, pow),
     "Min": (np.minimum, flint.arb.min),

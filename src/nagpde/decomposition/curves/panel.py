@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev, legendre
 LENGTH_DEGREE = 48  # the speed is a square root, and needs more terms than the curve
 RULE_TERMS = 24  # panels share a quadrature rule, built for a multiple of so many terms
 INVERSION_STEPS = 12
+FEW_POINTS = 300  # for which a table of cosines is quicker than a recurrence
 
 
 @cache
@@ -36,7 +37,10 @@ def _differentiation(terms: int, order: int) -> np.ndarray:
 
 def _at(coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
     series = _differentiation(len(coefficients), derivative) @ coefficients if derivative else coefficients
-    return chebyshev.chebval(2 * tau - 1, series).T
+    x = 2 * tau - 1
+    if len(x) < FEW_POINTS and np.abs(x).max(initial=0) <= 1:
+        return np.cos(np.arccos(x)[:, None] * np.arange(1, len(series))) @ series[1:] + series[0]
+    return chebyshev.chebval(x, series).T
 
 
 @cache

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 NO_BOUNDARY = -1
@@ -84,14 +84,14 @@ class Atlas:
         return bases + ribs[:, 0] + nodes[:, 0, 0]
 
     def logit(self, sigma: np.ndarray) -> np.ndarray:
-        if not self.geometry.graded:
-            return special.logit(sigma)
         with np.errstate(divide="ignore"):
+            if not self.geometry.graded:
+                return np.log(sigma) - np.log1p(-sigma)
             return 2 * np.log(np.sin(np.pi / 2 * sigma) / np.sin(np.pi / 2 * (1 - sigma)))
 
     def parameter(self, logit: np.ndarray) -> np.ndarray:
         if not self.geometry.graded:
-            return special.expit(logit)
+            return expit(logit)
         nearer = np.arctan(np.exp(-np.abs(logit) / 2)) * 2 / np.pi
         return np.where(logit < 0, nearer, 1 - nearer)
 
@@ -134,9 +134,15 @@ class Atlas:
         return int(vertices.max()) + 1 - (len(sides) - len(self.joins)) + self.count
 
 
+def expit(logit: np.ndarray) -> np.ndarray:
+    """Importing SciPy's takes as long as a small solve."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-logit))
+
+
 def share(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The length between two logits."""
-    return special.expit(high) * special.expit(-low) - special.expit(low) * special.expit(-high)
+    return expit(high) * expit(-low) - expit(low) * expit(-high)
 
 
 def into_stretch(logit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -148,7 +154,7 @@ def into_stretch(logit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.nd
 
 
 def out_of_stretch(logit: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    near, far = special.expit(-logit), special.expit(logit)
-    parts = [near * special.expit(sign * start) + far * special.expit(sign * end) for sign in (1, -1)]
+    near, far = expit(-logit), expit(logit)
+    parts = [near * expit(sign * start) + far * expit(sign * end) for sign in (1, -1)]
     with np.errstate(divide="ignore"):
         return np.log(parts[0]) - np.log(parts[1])

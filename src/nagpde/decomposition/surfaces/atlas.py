@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
+from nagpde.algebra.variety import Variety
 from nagpde.decomposition.patches.atlas import NO_BOUNDARY, Atlas
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import MAX_PASSES, Sheet
@@ -15,6 +17,10 @@ from nagpde.threads import in_parallel
 
 FLATTEST = -0.75  # the cosine of a corner of two triangles that are made one patch
 CHUNK = 8000  # points at a time
+KNOTS = 5  # along a patch, at which its curved blend meets the surface
+_KNOTS = (1 + chebyshev.chebpts2(KNOTS)) / 2
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _KNOTS - 1, KNOTS - 1))
+_BENDING = chebyshev.chebvander(2 * _KNOTS[1:-1] - 1, KNOTS - 3) @ chebyshev.chebder(_TO_SERIES, 2)
 _SIDES = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])  # their corners, which are numbered 2 sigma + tau
 
 
@@ -62,14 +68,40 @@ class ProjectedGeometry:
         return bases + first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
 
     @cached_property
+    def _curved_sides(self) -> np.ndarray:
+        """(outer patches, 4, KNOTS, n): from each chord to about a geodesic of constant speed.
+
+        Polynomials follow those far better than projected chords.
+        """
+        variety, vertices, ends = self.piece.variety, self.piece.vertices, self.corners[:, _SIDES]
+        keys = np.sort(ends, axis=2) @ [len(vertices), 1]
+        keys[self.sheets[: len(keys)] >= 0, 1] = 0  # a rim stays, as a side of no length does
+        keys, index = np.unique(keys, return_inverse=True)
+        a, b = vertices[np.stack(np.divmod(keys, len(vertices)))][:, :, None]
+        chords = a + _KNOTS[:, None] * (b - a)
+        lines = chords.copy()
+        lines[:, 1:-1] = inner = _moved(variety, lines[:, 1:-1], 0)
+        tangents = variety.frames(inner.reshape(-1, variety.n))[0].reshape(*inner.shape, 2)
+        pulls = (tangents @ (tangents.mT @ (_BENDING @ lines)[..., None]))[..., 0]
+        lines[:, 1:-1] = _moved(variety, inner, -np.linalg.inv(_BENDING[:, 1:-1]) @ pulls)
+        sides = (lines - chords)[index.reshape(-1, 4)]
+        return np.where(np.diff(ends)[..., None] < 0, sides[:, :, ::-1], sides)
+
+    @cached_property
     def _bulges(self) -> np.ndarray:
-        """(outer patches, 3, 3, n): from the blend to the surface, at sigma and tau of 0, 1/2 and 1."""
-        patches, steps = np.arange(len(self.corners)), np.linspace(0, 1, 3)
-        sigma, tau = np.tile(steps, (len(patches), 1)), np.tile(steps, (len(patches), 3, 1))
-        theta = self.angles[patches, :1, None] + tau * np.diff(self.angles[patches])[:, :, None]
-        blend = self._blend(patches, sigma, tau, theta)
-        points, good = self.piece.variety.project(blend.reshape(-1, blend.shape[3]))
-        return np.where(good.reshape(-1, 3, 3, 1), points.reshape(blend.shape) - blend, 0)
+        """(outer patches, KNOTS, KNOTS, n): from the blend to the surface, by way of Coons's patch."""
+        count, sides, inner = len(self.corners), self._curved_sides, _KNOTS[1:-1]
+        shares = np.stack([1 - _KNOTS, _KNOTS], axis=1)
+        across, along = (
+            (shares @ sides[:, k : k + 2].reshape(count, 2, -1)).reshape(count, KNOTS, KNOTS, -1)
+            for k in (0, 2)
+        )
+        bulges = across + along.transpose(0, 2, 1, 3)
+        sigma, tau = np.tile(inner, (count, 1)), np.tile(inner, (count, len(inner), 1))
+        theta = self.angles[:count, :1, None] + tau * np.diff(self.angles[:count])[:, :, None]
+        blend = self._blend(np.arange(count), sigma, tau, theta)
+        bulges[:, 1:-1, 1:-1] = _moved(self.piece.variety, blend, bulges[:, 1:-1, 1:-1]) - blend
+        return bulges
 
     def _blend(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray, theta: np.ndarray
@@ -88,10 +120,8 @@ class ProjectedGeometry:
     ) -> np.ndarray:
         """From a curved blend the way is short, and the map is the smoother for it."""
         piece, corners = self.piece, self.corners[patches]
-        ribs = _parabolas(sigma) @ bulges.reshape(len(patches), 3, -1)
-        guesses = self._blend(patches, sigma, tau, theta) + _parabolas(tau) @ ribs.reshape(
-            *sigma.shape, 3, -1
-        )
+        ribs = (_cardinal(sigma) @ bulges.reshape(len(patches), KNOTS, -1)).reshape(*sigma.shape, KNOTS, -1)
+        guesses = self._blend(patches, sigma, tau, theta) + _cardinal(tau) @ ribs
         points, good = piece.variety.project(guesses.reshape(-1, guesses.shape[3]))
         points, good = points.reshape(guesses.shape), np.all(good.reshape(len(patches), -1), axis=1)
         # One point a tile tells its sheet; a hop within the tile shows as a misfit.
@@ -110,9 +140,15 @@ class ProjectedGeometry:
         return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
 
 
-def _parabolas(t: np.ndarray) -> np.ndarray:
-    """Along a last axis: each is 1 at one of 0, 1/2 and 1, and vanishes at the others."""
-    return np.stack([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)], axis=-1)
+def _moved(variety: Variety, points: np.ndarray, moves: np.ndarray | float) -> np.ndarray:
+    """And then projected. Where that fails, a point stays."""
+    found, good = variety.project((points + moves).reshape(-1, variety.n))
+    return np.where(good[:, None], found, points.reshape(found.shape)).reshape(points.shape)
+
+
+def _cardinal(t: np.ndarray) -> np.ndarray:
+    """Along a last axis: polynomials that are 1 at one knot, and vanish at the others."""
+    return (chebyshev.chebvander(2 * t.ravel() - 1, KNOTS - 1) @ _TO_SERIES).reshape(*t.shape, KNOTS)
 
 
 def collar_radius(sheet: Sheet, sigma: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from nagpde.decomposition.surfaces.piece import SurfacePiece, on_cloud
 from nagpde.decomposition.surfaces.sampling import Sampler, Spacing, Unbounded, climb
 from nagpde.errors import ComputationError, place
 
-FACTORS = (1.0, 0.7, 0.5)  # of the spacing, tried in turn while the topology is in doubt
+# Of the spacing, tried in turn while the topology is in doubt. Few elements of high order are the quickest.
+FACTORS = (1.4, 1.0, 0.7, 0.5)
 SEEDS = 64  # any piece that they miss still has its own farthest point
 DEGENERATE = 1e-9  # an eigenvalue of the Hessian, whose flat value is 1
 

@@ -18,10 +18,11 @@ from nagpde.decomposition.surfaces.sites import Sites
 from nagpde.decomposition.surfaces.subdivision import collar_cells, rim_nodes, subdivided
 from nagpde.errors import ComputationError, place
 
-AREA_NODES = 7  # points each way on a triangle: about nine digits
+AREA_NODES = 8  # points each way on a triangle: about nine digits
 AREA_SLACK = 1e-10  # of the piece's size: how far off the surface those points may be
 AREA_CHUNK = 500
 ROUNDING = 1e-9  # of a distance, relative to a rim
+REACH = 2.1  # times the spacing that curvature asks for: no point of a piece is further from a vertex
 DISPLAY_RINGS = 24
 SAME_POINT = 1e-6  # relative to the distance at which another sheet could lie
 
@@ -176,7 +177,7 @@ def on_cloud(variety: Variety, cloud: Cloud, points: np.ndarray) -> np.ndarray:
     targets = Cloud.at(variety, points, Spacing())
     index, distances = cloud.nearby(targets, 8)
     closest = index[np.arange(len(points)), distances.argmin(axis=1)]
-    near = distances.min(axis=1) < 1.5 * cloud.sizes[closest]
+    near = distances.min(axis=1) < REACH * cloud.sizes[closest]
     # From that point, the graph over its tangent plane must lead to this one.
     moves = np.einsum("pnd,pn->pd", cloud.tangents[closest], points - cloud.points[closest]) * near[:, None]
     reached = variety.project(cloud.step(closest, moves), cloud.tangents[closest])[0]

@@ -35,10 +35,14 @@ class Unbounded(NagpdeError):
 
 @dataclass(frozen=True)
 class Spacing:
-    """`factor` times what curvature asks for, and never more than `cap`."""
+    """`factor` times what curvature asks for, and never more than `cap`.
+
+    `sag` times what a facing sheet allows.
+    """
 
     factor: float = 1.0
     cap: float = np.inf
+    sag: float = 1.0
 
 
 @dataclass
@@ -65,9 +69,7 @@ class Cloud:
         shear = np.stack([(forms[:, :, 0, 0] - forms[:, :, 1, 1]) / 2, forms[:, :, 0, 1]], axis=2)
         curvatures = mean + np.sqrt((shear**2).sum(axis=(1, 2))) + floor
         natural = np.minimum(TURN / curvatures, variety.scale / 2)
-        sizes = np.minimum(
-            spacing.factor * natural, SAGITTA * max(spacing.factor, 1) * np.sqrt(basins / curvatures)
-        )
+        sizes = np.minimum(spacing.factor * natural, SAGITTA * spacing.sag * np.sqrt(basins / curvatures))
         return cls(
             points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1)
         )

@@ -1,0 +1,41 @@
+"""The glance, the forecast of the order, and the estimate that they lead to."""
+
+import numpy as np
+import pytest
+from reference import shape
+from scipy import sparse
+
+import nagpde
+from nagpde.elements import frontal
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-7])
+def test_the_estimate_covers_the_value_at_a_tip(tol):
+    f = "x + 2*y + 3*z + x*z + 1"
+    u, finer = (nagpde.solve(shape("two drops"), f, tol=own) for own in (tol, tol / 30))
+    assert np.abs(np.subtract(u.values_at([0, 0, 0]), finer.values_at([0, 0, 0]))).max() < u.error_estimate
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_the_mesh_does_not_depend_on_the_size_of_the_data(scale):
+    u, v = (nagpde.solve(shape("sphere"), lambda x, y, z, k=k: k * x * y, tol=k * 1e-7) for k in (1, scale))
+    assert (u.order, len(u.values)) == (v.order, len(v.values))
+    assert np.abs(v.values / scale - v.points[:, 0] * v.points[:, 1] / 7).max() < v.error_estimate / scale
+
+
+@pytest.mark.parametrize("c, tol", [(1e-7, 1e-4), (1e-4, 1e-5), (1e-2, 1e-4)])
+def test_a_small_c_magnifies_no_error_past_the_estimate(c, tol):
+    u = nagpde.solve(shape("sphere"), "z", c, exact=f"z/(2 + {c})", tol=tol)
+    assert u.max_error <= u.error_estimate <= tol
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_fronts_in_stages_solve_a_system(symmetric, monkeypatch):
+    monkeypatch.setattr(frontal, "WORTH_THREADS", 0)
+    rng, path = np.random.default_rng(0), sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(24, 24))
+    matrix = sparse.kron(sparse.kronsum(path, path), np.ones((4, 4)), format="csr")
+    matrix.data = rng.uniform(-1, 1, matrix.nnz)
+    matrix = (matrix + symmetric * matrix.T + 40 * sparse.eye_array(matrix.shape[0])).tobsr((4, 4))
+    matrix.sort_indices()
+    x = rng.standard_normal((matrix.shape[0], 2))
+    assert np.abs(frontal.Frontal(matrix, symmetric).solve(matrix @ x) - x).max() < 1e-12
