@@ -20,14 +20,15 @@ def swept_arrays(piece: SweptPiece, entry: dict[str, Any]) -> dict[str, np.ndarr
     atlas, entry["size"] = piece.atlas, piece.size
     arrays = {"joins": atlas.joins, "stretches": np.clip(atlas.stretches, -ENDLESS, ENDLESS)}
     arrays |= {"boundaries": atlas.boundaries, "crossings": piece.crossings, "marks": piece.marks}
-    geometry = {f.name: getattr(atlas.geometry, f.name) for f in fields(SweptGeometry)}
+    geometry = {f.name: np.asarray(getattr(atlas.geometry, f.name)) for f in fields(SweptGeometry)}
     return arrays | nested("geometry", geometry) | nested("tiles", vars(piece.tiles))
 
 
 def swept_piece(
     own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
 ) -> SweptPiece:
-    geometry = SweptGeometry(*(own[f"geometry/{f.name}"] for f in fields(SweptGeometry)))
+    tables: list[Any] = [own[f"geometry/{f.name}"] for f in fields(SweptGeometry)]
+    geometry = SweptGeometry(*tables)
     count, n = len(geometry.ends), len(own["origin"])
     _check_tables(geometry, n)
     joins, marks = own["joins"], own["marks"]
@@ -60,6 +61,7 @@ def _check_tables(geometry: SweptGeometry, n: int) -> None:
     require(surface.shape[1] > 1 and curves[:, 1:].any(axis=(1, 2, 3)).all(), "a polynomial is constant")
     coordinates = 3 + max(len(surface) - 2, 0)
     require(geometry.matrix.shape == (n, coordinates) and geometry.shift.shape == (n,), "the axes do not fit")
+    require(np.shape(geometry.closest) == () and 0 < geometry.closest < 1e-6, "the map has no limit")
     require(geometry.tilts.shape == (len(geometry.ends), 2, 2, 2), "tilts are missing")
     offsets = geometry.row_offsets
     require(

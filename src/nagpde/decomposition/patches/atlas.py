@@ -10,13 +10,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 NO_BOUNDARY = -1
-CLOSEST = 1e-14  # to a side of the square, where the map may be singular
+CLOSEST = 1e-14  # to a side of the square, that doubles can tell from it
 
 
 class Geometry(Protocol):
     @property
     def graded(self) -> bool:
         """Whether a side's natural coordinate is sin^2(pi sigma / 2), and not sigma itself."""
+
+    @property
+    def closest(self) -> float:
+        """How near to a side of the square, where it may be singular, the map can be evaluated."""
 
     def evaluate(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
@@ -77,7 +81,10 @@ class Atlas:
     def evaluate(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.geometry.evaluate(patches, *(np.clip(a, CLOSEST, 1 - CLOSEST) for a in (sigma, tau)))
+        return self.geometry.evaluate(patches, self.inside(sigma), self.inside(tau))
+
+    def inside(self, coordinates: np.ndarray) -> np.ndarray:
+        return np.clip(coordinates, self.geometry.closest, 1 - self.geometry.closest)
 
     def points(self, sites: Sites) -> np.ndarray:
         bases, ribs, nodes = self.evaluate(sites.patches, sites.sigma[:, None], sites.tau[:, None, None])

@@ -6,7 +6,7 @@ it, the logarithm of that number serves.
 
 import numpy as np
 
-from nagpde.decomposition.patches.atlas import CLOSEST, Atlas
+from nagpde.decomposition.patches.atlas import Atlas
 from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, TO_CHEBYSHEV
 from nagpde.decomposition.patches.tiles import Tiles
 
@@ -23,7 +23,7 @@ def _candidates(atlas: Atlas, tiles: Tiles, xi: np.ndarray) -> tuple[np.ndarray,
     """eta and widths (E, r, k)."""
     insets = tiles.insets(atlas)[:, None]
     eta = np.repeat(np.stack([insets[:, :, 2], 1 - insets[:, :, 3]], axis=2), xi.shape[1], axis=1)
-    sigma, tau = (np.clip(a, CLOSEST, 1 - CLOSEST) for a in tiles.coordinates(xi, eta))
+    sigma, tau = map(atlas.inside, tiles.coordinates(xi, eta))
     found = atlas.geometry.creases(np.repeat(tiles.patches, xi.shape[1]), sigma.ravel(), tau.reshape(-1, 2))
     places, widths = (array.reshape(*xi.shape, -1) for array in found)
     banks = tiles.coordinates(xi, eta.round())[1]

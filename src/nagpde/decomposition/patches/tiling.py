@@ -18,7 +18,7 @@ NEAR_END = 0.25
 COMPARABLE = 0.2  # of the worse direction's misfit: the other is cut too
 NARROW = 0.02
 GAIN = 6  # of a cut towards a singularity, about
-NARROWEST = 1e-12  # of a patch's square
+NARROWEST = 100  # tile, over the closest that the map comes to a side
 MOST_TILES = 200_000
 CHUNK = 2000  # tiles at a time
 
@@ -41,6 +41,10 @@ class Tiling:
     @property
     def order(self) -> int:
         return self.samples.order
+
+    @property
+    def _narrowest(self) -> float:
+        return NARROWEST * self.atlas.geometry.closest
 
     def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
         """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
@@ -68,7 +72,7 @@ class Tiling:
         """Also the excess that is foreseen in new tiles that still touch a singularity."""
         worst = excess.reshape(-1, 2, 2).max(axis=2)
         widths = np.hstack([np.diff(self.tiles.spans), np.diff(self.tiles.banks, axis=1).max(axis=2)])
-        wanted = (worst > 1) & (widths > NARROWEST)
+        wanted = (worst > 1) & (widths > self._narrowest)
         wanted &= worst > COMPARABLE * (worst * wanted).max(axis=1, keepdims=True)
         chosen = np.flatnonzero(wanted.any(axis=1))
         if not len(chosen):
@@ -103,7 +107,7 @@ class Tiling:
         self, chosen: np.ndarray, wanted: np.ndarray, eta: np.ndarray, tolerance: float
     ) -> None:
         """Cut along a crease where it crosses a whole tile, and until then across it alone."""
-        rows = np.flatnonzero(wanted[:, 1] & (np.diff(self.tiles.spans[chosen])[:, 0] > NARROWEST))
+        rows = np.flatnonzero(wanted[:, 1] & (np.diff(self.tiles.spans[chosen])[:, 0] > self._narrowest))
         if len(rows):
             entered, found = creases.follow(self.atlas, self.tiles[chosen[rows]], tolerance)
             good = np.isfinite(found[:, 0])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from nagpde.algebra.variety import Variety
-from nagpde.decomposition.patches.atlas import NO_BOUNDARY, Atlas
+from nagpde.decomposition.patches.atlas import CLOSEST, NO_BOUNDARY, Atlas
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import MAX_PASSES, Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
@@ -36,7 +36,7 @@ class ProjectedGeometry:
     sheets: np.ndarray  # for every patch, or -1
     angles: np.ndarray  # (patches, 2) at tau = 0 and 1
 
-    graded = False
+    graded, closest = False, CLOSEST
 
     @cached_property
     def _rims(self) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ from nagpde.algebra.ring import rational, real
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
-from nagpde.decomposition.patches.atlas import Atlas
+from nagpde.decomposition.patches.atlas import CLOSEST, Atlas
 from nagpde.decomposition.patches.tiling import Tiling
 from nagpde.decomposition.sweep.choice import families
 from nagpde.decomposition.sweep.gluing import Glued, glue
@@ -29,7 +29,8 @@ from nagpde.progress import stage
 
 ATTEMPTS = 12  # at generic coordinates with one direction of z
 SPECIAL, GENERIC = 4, 3  # directions that are tried, before a steep one must do
-# How far a point may move, relative to the piece, between parameters of 1e-12 and 1e-14 beside a side, and
+DEPTHS = CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
+# How far a point may move, relative to the piece, in the last two decades of its parameter beside a side, and
 # beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
 GENTLE = 1e-9, 1e-7
 PASSABLE = 1e-6  # further still, and the parameters' digits cannot resolve it
@@ -54,12 +55,16 @@ class _Trial:
         return sum(len(piece.patches) for piece in self.pieces)
 
     @cached_property
-    def atlases(self) -> list[Atlas]:
-        return [piece.atlas(geometry_of(self.sweep.model, piece.patches)) for piece in self.pieces]
+    def _probed(self) -> list[tuple[Atlas, tuple[float, float]]]:
+        return [_deepest(piece.atlas(geometry_of(self.sweep.model, piece.patches))) for piece in self.pieces]
 
-    @cached_property
+    @property
+    def atlases(self) -> list[Atlas]:
+        return [atlas for atlas, _ in self._probed]
+
+    @property
     def steepness(self) -> np.ndarray:
-        return np.max([(0, 0), *map(_steepness, self.atlases)], axis=0)
+        return np.max([(0, 0), *(moves for _, moves in self._probed)], axis=0)
 
     @property
     def is_gentle(self) -> bool:
@@ -113,14 +118,16 @@ def _outline(atlas: Atlas, inset: float) -> np.ndarray:
     return (bases[:, None, None] + ribs[:, :, None] + nodes).reshape(-1, bases.shape[1])
 
 
-def _steepness(atlas: Atlas) -> tuple[float, float]:
-    """At the sides, and at the corners."""
-    try:
-        first, second = _outline(atlas, 1e-12), _outline(atlas, 1e-14)
-    except ComputationError:
-        return np.inf, np.inf
-    moves = np.abs(first - second).max(axis=1).reshape(-1, 9) / np.ptp(first, axis=0).max()
-    return moves[:, 1::2].max(), moves[:, ::2].max()
+def _deepest(atlas: Atlas) -> tuple[Atlas, tuple[float, float]]:
+    """As near to its sides as the digits reach, which a very singular point limits. Also how steep the
+    map is there, at the sides and at the corners."""
+    for depth in DEPTHS:
+        atlas = replace(atlas, geometry=replace(atlas.geometry, closest=depth))  # type: ignore[type-var]
+        with suppress(ComputationError):
+            second, first = _outline(atlas, depth), _outline(atlas, 100 * depth)
+            moves = np.abs(first - second).max(axis=1).reshape(-1, 9) / np.ptp(first, axis=0).max()
+            return atlas, (moves[:, 1::2].max(), moves[:, ::2].max())
+    return atlas, (np.inf, np.inf)
 
 
 def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine) -> Assembly:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nagpde.decomposition.patches.atlas import CLOSEST
 from nagpde.decomposition.sweep import limbs
 from nagpde.errors import ComputationError
 from nagpde.threads import in_parallel
@@ -85,6 +86,7 @@ class SweptGeometry:
     stages: np.ndarray  # (stages, 2): the patch, and the share of its range of s at which the stage starts
     row_offsets: np.ndarray
     rows: np.ndarray
+    closest: float = CLOSEST
 
     graded = True
 
