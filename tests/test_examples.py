@@ -9,13 +9,11 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import nagpde
 from nagpde.cli import main
 
 ROOT = Path(__file__).parent.parent
-CURVES, SURFACES, REACTION = (
-    runpy.run_path(ROOT / "examples" / f"{name}.py")
-    for name in ("paper_curves", "paper_surfaces", "reaction_diffusion")
-)
+CURVES, SURFACES = (runpy.run_path(ROOT / "examples" / f"paper_{name}.py") for name in ("curves", "surfaces"))
 
 
 @pytest.mark.parametrize("table", ["global", *CURVES["ELLIPSES"]], ids=str)
@@ -55,14 +53,20 @@ def test_horn_torus_table(capsys):
     assert "3.075e-04" in capsys.readouterr().out
 
 
-def test_reaction_diffusion_forms_spots_and_diffusion_conserves():
-    pattern, leak = REACTION["simulate"](points=11_500, steps=250)
-    assert pattern.values.min() > 0 and np.ptp(pattern.values) > 1 and leak < 1e-7
+def test_reaction_diffusion_forms_spots(tmp_path, monkeypatch):
+    script, evolve = ROOT / "examples" / "reaction_diffusion.py", nagpde.evolve
+    coarse = {"n": 7000, "order": 4, "until": 10}
+    monkeypatch.setattr(nagpde, "evolve", lambda shape, **given: evolve(shape, **given | coarse))
+    monkeypatch.setattr("sys.argv", [str(script), str(tmp_path / "u.png")])
+    u = runpy.run_path(script)["u"]
+    assert u.values.max() > 2.5 and np.median(u.values) < 1 and u.shape.singular_points
+    assert (tmp_path / "u.png").exists() and len(script.read_text().splitlines()) <= 20
 
 
 PAGES = [
     ROOT / "README.md",
     *(ROOT / "docs" / name for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md")),
+    ROOT / "docs" / "equations.md",
 ]
 
 

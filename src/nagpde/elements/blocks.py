@@ -103,7 +103,7 @@ class _Condensed:
 
 def _grouped(values: np.ndarray, width: int) -> np.ndarray:
     """From (K, count * width) to (count, K * width)."""
-    return np.hstack(values.reshape(len(values), -1, width))
+    return values.reshape(len(values), -1, width).swapaxes(0, 1).reshape(-1, len(values) * width)
 
 
 def _parted(values: np.ndarray, unknowns: int) -> np.ndarray:

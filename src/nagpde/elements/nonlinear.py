@@ -11,6 +11,7 @@ from nagpde.progress import detail, stage
 from nagpde.solution.coupling import Coupled
 
 ITERATIONS, PSEUDO_STEPS = 60, 80
+RUNAWAY = 1e3  # pseudo-time steps that have become this much shorter than the first follow a blow-up
 LEAST_DAMPING = 1e-3
 KEEP = 0.1  # the factors serve again while each step is this much shorter than the last
 SOLVER_SHARE = 1e-3
@@ -121,6 +122,7 @@ def _relaxed(equations: Equations, x: np.ndarray) -> np.ndarray:
     """Ever longer implicit steps of the time-dependent problem. They pass where the Jacobian is singular."""
     least = 1e-3 * _rate(equations)
     shift, residual = 1e4 * least + float(np.abs(equations.potentials(x, 0)).max()), _residual(equations, x)
+    first = 0.0
     for _ in range(PSEUDO_STEPS):
         inverse = equations.inverse(equations.potentials(x, 0), shift, 0)
         step = inverse(residual)
@@ -131,7 +133,10 @@ def _relaxed(equations: Equations, x: np.ndarray) -> np.ndarray:
         )
         if not rest <= length / 2:
             shift *= 4
+            if 0 < RUNAWAY * first < shift:
+                break
             continue
+        first = first or shift
         x, residual, shift = x + step, following, shift / (8 if rest < length / 10 else 2)
         if shift < least:
             break

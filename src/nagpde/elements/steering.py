@@ -16,7 +16,7 @@ SMOOTH = 1e-2  # of u: the error of a first glance at a solution that varies as 
 ROUGH = 1e-3  # of the last round's error: a mesh that is far from the goal need not be solved on any closer
 MOST_WORK = 1 / 4  # of the points that a single linear problem may have
 MARGIN = 0.5  # of the threshold, above which an element is cut: a few more cost less than another round
-RETRIES = 2  # on finer meshes, when an iteration fails
+RETRIES, RETRIED_POINTS = 2, 10_000  # on finer meshes, when an iteration fails on one with no more points
 
 
 @dataclass(eq=False)
@@ -59,14 +59,12 @@ def spatial_estimates(outcome: Outcome, lower: Outcome) -> np.ndarray:
     return SAFETY * outcome.errors.max(axis=(1, 2)) + afar + floor
 
 
-def _attempt(
-    task: Task, level: ElementLevel, accuracy: float, previous: Outcome | None, most: int
-) -> Outcome:
+def _attempt(task: Task, level: ElementLevel, accuracy: float, previous: Outcome | None) -> Outcome:
     for _ in range(RETRIES):
         try:
             return task.attempt(level, accuracy, previous)
         except NotConverged:
-            if 4 * len(level.space.areas) > most / 16:
+            if len(level.points) > RETRIED_POINTS:
                 raise
             level, previous = ElementLevel(level.mesh.refined(2 + 0 * level.mesh.misfits)), None
     return task.attempt(level, accuracy, previous)
@@ -76,7 +74,7 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
     """The last estimate exceeds what was asked if that could not be reached."""
     rough = ElementLevel(ladder.first)
     glance = ElementLevel(rough.mesh.at_order(min(rough.order, GLANCE_ORDER), False), rough)
-    found = _attempt(task, glance, 0, None, ladder.most(rough.mesh))
+    found = _attempt(task, glance, 0, None)
     size = max(found.magnitude, np.finfo(float).tiny)
     target = max(tolerance + relative * size, ROUNDING * size)
     # The shape's own mesh is too coarse for a solution with fronts, and a higher order then costs least.
@@ -90,7 +88,7 @@ def steered(ladder: Adaptive, task: Task, tolerance: float, relative: float) -> 
     tightening, largest = 1.0, float(found.errors[-1].max()) / 100
     best: tuple[Outcome, np.ndarray] | None = None
     for round_ in range(ROUNDS):
-        found = _attempt(task, ElementLevel(mesh), max(target, ROUGH * largest), found, most)
+        found = _attempt(task, ElementLevel(mesh), max(target, ROUGH * largest), found)
         mesh, size = found.equations.level.mesh, max(found.magnitude, np.finfo(float).tiny)
         target, floor = max(tolerance + relative * size, ROUNDING * size), ROUNDING * size
         threshold = max(SHARE * target * tightening, floor)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.transforms import Bbox
 from PIL import Image
 
@@ -14,12 +15,14 @@ from nagpde.io.series import Series
 from nagpde.progress import detail, stage
 from nagpde.visuals.drawing import scene_figure
 from nagpde.visuals.page import save_page
-from nagpde.visuals.scene import Scene
+from nagpde.visuals.scene import COLOUR_MAP, Scene
 from nagpde.visuals.solution import solution_scene
 
 DPI, PIXELS = 100, 800  # of a GIF, and of the raster of its surface
 LOOP, SHORTEST, LONGEST, PAUSE = 5000, 40, 500, 1000  # milliseconds: all frames, each one, and the last
 PALETTE_FRAMES = 6
+GREYS, RAMP = range(255, 0, -15), 48  # always in the palette: paper and text, and the colour bar
+GREY = 16  # the most by which the channels of a grey differ
 
 
 def save_animation(
@@ -60,10 +63,11 @@ def _save_gif(scenes: Iterable[Scene], path: str | os.PathLike[str]) -> None:
     # One palette for all, or the colours would flicker.
     chosen = np.unique(np.linspace(0, len(images) - 1, PALETTE_FRAMES).astype(int))
     sheet = np.vstack([np.asarray(Image.open(images[k]).convert("RGB")) for k in chosen])
-    palette = Image.fromarray(sheet).quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=0)
-    first, *rest = (
-        Image.open(own).convert("RGB").quantize(palette=palette, dither=Image.Dither.NONE) for own in images
-    )
+    ramp = colormaps[COLOUR_MAP](np.linspace(0, 1, RAMP), bytes=True)[:, :3]
+    fixed = [*np.repeat(GREYS, 3).tolist(), *ramp.ravel().tolist()]
+    palette = Image.fromarray(sheet[np.ptp(sheet, axis=2) > GREY][None]).quantize(256 - len(fixed) // 3)
+    palette.putpalette([*fixed, *(palette.getpalette() or [])][: 3 * 256])
+    first, *rest = (Image.open(own).convert("RGB").quantize(palette=palette) for own in images)
     durations = [int(np.clip(LOOP / len(images), SHORTEST, LONGEST))] * len(rest) + [PAUSE]
     with replacing(path) as scratch:
         first.save(
