@@ -33,6 +33,10 @@ def run(*words):
     return CliRunner().invoke(main, list(words))
 
 
+def pickled(result):
+    return pickle.loads(pickle.dumps(result))  # noqa: S301
+
+
 def check(u, tol):
     assert u.max_error <= u.error_estimate <= tol
 
@@ -134,7 +138,7 @@ def test_systems(name, k, held, tmp_path):
     found = nagpde.solve(shape(name), f, a=[1, 2], unknowns="u,v", exact=["x", "y"], dirichlet=held, tol=1e-5)
     check(found, 1e-5)
     found.save(tmp_path / "both.npz")
-    for copy in nagpde.load(tmp_path / "both.npz"), pickle.loads(pickle.dumps(found)):
+    for copy in nagpde.load(tmp_path / "both.npz"), pickled(found):
         assert copy.unknowns == ("u", "v") and np.array_equal(copy["v"].values, found[1].values)
 
 
@@ -164,11 +168,29 @@ def test_equations_stand_in_for_a_file():
         nagpde.solve(shape("circle"), 1, seed=2)
 
 
-@pytest.mark.parametrize("name, n, first", [("circle", 100, 1), ("hemisphere", 600, 2)])
-@pytest.mark.parametrize("method", [None, "elements"])
-def test_stiffness_and_mass_are_symmetric(name, n, first, method):
-    mesh = nagpde.discretize(shape(name), n, method=method)
+@pytest.mark.parametrize(
+    "name, n, method, first, error",
+    [
+        ("circle", 100, "elements", 1, 1e-9),
+        ("hemisphere", 600, "elements", 2, 1e-5),
+        ("circle", 100, None, 1, 1e-3),
+        ("sphere", 800, None, 2, 1e-2),
+    ],
+)
+def test_stiffness_and_mass_are_symmetric(name, n, method, first, error):
+    mesh = nagpde.discretize(shape(name), n, None if method else 2, method=method)
     stiffness, masses = mesh.stiffness.toarray(), mesh.mass.toarray()
-    assert np.array_equal(stiffness, stiffness.T) and masses.sum() == pytest.approx(2 * np.pi, rel=1e-5)
+    assert np.array_equal(stiffness, stiffness.T)
+    assert masses.sum() == pytest.approx(shape(name).pieces[0].measure, rel=error)
     values = linalg.eigh(stiffness, masses, eigvals_only=True, subset_by_index=(0, 2))
-    assert values == pytest.approx([0, first, first], abs=1e-5)
+    assert values == pytest.approx([0, first, first], abs=error)
+
+
+def test_differences_say_that_their_symmetric_matrices_are_rough():
+    with pytest.warns(nagpde.NagpdeWarning, match="order 2"):
+        assert nagpde.discretize(shape("cardioid"), 200).mass.diagonal().min() > 0
+
+
+def test_a_pole_beside_the_unknown_is_named():
+    with pytest.raises(nagpde.InputError, match="grows without bound"):
+        nagpde.solve(shape("circle"), "1/(x - 0.3)^2 - u^3")

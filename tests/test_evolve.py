@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import re
 import shutil
 import subprocess
@@ -14,7 +13,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.special import eval_legendre
-from test_equations import SHAPES, check, run, shape
+from test_equations import SHAPES, check, pickled, run, shape
 
 import nagpde
 from nagpde.progress import watched
@@ -119,13 +118,13 @@ def test_a_system_oscillates(name, rate, tmp_path):
     check(both, 1e-5)
     assert all(frame.max_error <= frame.error_estimate for frame in both["v"].frames[1:])
     both.save(tmp_path / "both.npz")
-    for copy in nagpde.load(tmp_path / "both.npz"), pickle.loads(pickle.dumps(both)):
+    for copy in nagpde.load(tmp_path / "both.npz"), pickled(both):
         assert copy.report() == both.report() and copy["v"].times.tolist() == [0, 0.5, 1]
 
 
 def test_a_fixed_mesh_and_a_restart():
     first = nagpde.evolve(shape("circle"), c=0, initial=lambda x, y: x, until=0.5, n=100)
-    assert len(first.values) <= 100 and pickle.loads(pickle.dumps(first)).error_estimate < 1e-5
+    assert len(first.values) <= 100 and pickled(first).error_estimate < 1e-5
     assert nagpde.evolve(shape("circle"), c=0, initial=first, until=0.5)([1, 0]) == pytest.approx(np.exp(-1))
 
 
@@ -191,7 +190,8 @@ const seen = [], slider = byId("slider");
 function look() {
   draw();
   let sum = 0;
-  for (const letter of byId(scene.skin ? "skin" : "front").toDataURL()) sum = (31 * sum + letter.charCodeAt()) | 0;
+  const picture = byId(scene.skin ? "skin" : "front").toDataURL();
+  for (const letter of picture) sum = (31 * sum + letter.charCodeAt()) | 0;
   seen.push([byId("time").textContent, sum]);
 }
 look();

@@ -30,21 +30,30 @@ class Discretization(Nodes):
         """The Laplace-Beltrami operator on nodal values. It is very stiff next to a cusp or a tip."""
         return sparse.block_diag([level.laplacian for level in self._levels], format="csr")
 
-    @cached_property
+    @property
     def stiffness(self) -> sparse.csr_array:
         """Symmetric: `u @ stiffness @ v` is the integral of grad u . grad v."""
-        self._need_elements("symmetric matrices")
-        return sparse.block_diag([level.stiffness for level in self._levels], format="csr")  # type: ignore
+        return self._symmetric[0]
 
-    @cached_property
+    @property
     def mass(self) -> sparse.csr_array:
         """Diagonal and positive: `u @ mass @ v` is the integral of u v."""
-        self._need_elements("symmetric matrices")
-        return sparse.diags_array(self.weights, format="csr")
+        return self._symmetric[1]
 
-    def _need_elements(self, what: str) -> None:
-        if self._scheme.name != "elements":
-            raise InputError(f'{what} need a mesh of elements: call discretize with method="elements"')
+    @cached_property
+    def _symmetric(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        levels = cast(Sequence[Any], self._levels)
+        if self._scheme.name == "elements":
+            blocks, masses = zip(*((level.stiffness, level.weights) for level in levels))
+        else:
+            from nagpde.operators.linear_elements import stiffness_and_mass
+
+            blocks, masses = zip(*(stiffness_and_mass(level.points, level.cells) for level in levels))
+            if self.order > 2:
+                warn('with differences, stiffness and mass have order 2; method="elements" gives full order')
+        return sparse.block_diag(blocks, format="csr"), sparse.diags_array(
+            np.concatenate(masses), format="csr"
+        )
 
     def function(self, values: ArrayLike) -> Function:
         """Nodal values as a function that evaluates, integrates and plots."""
@@ -76,8 +85,8 @@ class Discretization(Nodes):
         pieces = coupled_on(
             scope, f, c, exact, a, b, guess, dirichlet=dirichlet, neumann=neumann, robin=robin
         )
-        if not pieces[0].is_plain:
-            self._need_elements("a, b, a negative c and an unknown in f")
+        if not pieces[0].is_plain and self._scheme.name != "elements":
+            raise InputError('a, b, a negative c and u in f need a mesh of elements: pass method="elements"')
         return self._solve(pieces)
 
     def _data(self, given: Any, count: int) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 from nagpde.elements.adaptivity import local_errors
 from nagpde.elements.assembly import Coefficients, Load
 from nagpde.elements.blocks import joint_inverse
+from nagpde.elements.kinks import may_kink, missed
 from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.matrices import extension
 from nagpde.elements.probes import unseen
@@ -102,6 +103,15 @@ class Equation:
                 placed = not moving.occurring.isdisjoint(moving.coordinates)  # coordinates may cancel
                 total += factor * moving.given(values, origin, points, not placed)
         return total
+
+    def kinks(self, values: dict[str, np.ndarray | float]) -> np.ndarray:
+        """(E,): what quadrature misses of the reaction's kinks."""
+        parts = (
+            missed(self.level, factor, moving, values)
+            for factor, (_, moving) in zip(self.factors, self.terms)
+            if moving and not moving.occurring.isdisjoint(self.coupled.unknowns) and may_kink(moving)
+        )
+        return sum(parts, np.zeros(len(self.level.space.areas)))
 
     def slope(self, unknown: str, values: dict[str, np.ndarray | float]) -> np.ndarray:
         where = self.level.piece.origin, self.level.points
@@ -212,6 +222,10 @@ class Equations:
             )
             for field, problem, unit in zip(self.fields(x), self.coupled.problems, np.eye(len(x)))
         ]
+        for own, unit in zip(self.each, np.eye(len(x))):
+            if (sources := own.kinks(self._values(x, t))).any():
+                load = np.append(np.outer(sources, space.element.weights), self.mass[self.inner :])
+                errors.append(np.abs(inverse()(unit[:, None] * load)).max() * sources / sources.max())
         return np.max(errors, axis=0)[:, None]
 
     def unseen(self, x: np.ndarray, until: float, threshold: float) -> np.ndarray:

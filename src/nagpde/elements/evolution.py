@@ -24,6 +24,7 @@ LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
 TIME_SHARE, DATA_SHARE = 0.3, 0.02  # of the tolerance
 TIGHTENINGS = 4
 LEAST_ORDER = 5
+CLOSER = 100  # Newton's method in the halved steps: what it leaves adds up over them
 STALL_MESHES, SAME_TIME, RESOLVED = 4, 1e-3, 1e-4
 
 
@@ -95,7 +96,7 @@ class Evolving:
         cheap = ElementLevel(level.mesh.at_order(order, False), level) if order < lower.order else lower
 
         def again(own: ElementLevel, halved: int = 0) -> Outcome:
-            return self._run(own, outcome.accuracy / 4**halved, outcome.magnitude, outcome.steps, halved)
+            return self._run(own, outcome.accuracy / CLOSER**halved, outcome.magnitude, outcome.steps, halved)
 
         before = np.inf
         try:

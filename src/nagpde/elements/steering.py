@@ -60,11 +60,11 @@ def spatial_estimates(outcome: Outcome, lower: Outcome) -> np.ndarray:
 
 
 def _attempt(task: Task, level: ElementLevel, accuracy: float, previous: Outcome | None) -> Outcome:
-    for _ in range(RETRIES):
+    for k in range(RETRIES):
         try:
             return task.attempt(level, accuracy, previous)
         except NotConverged:
-            if len(level.points) > RETRIED_POINTS:
+            if len(level.points) > RETRIED_POINTS / 4**k:
                 raise
             level, previous = ElementLevel(level.mesh.refined(2 + 0 * level.mesh.misfits)), None
     return task.attempt(level, accuracy, previous)

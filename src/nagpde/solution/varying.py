@@ -96,7 +96,8 @@ class Frozen(Formula):
 
     def __call__(self, origin: np.ndarray, offsets: np.ndarray, quick: bool = False) -> np.ndarray:
         extras = [np.ravel(self.values[name]) for name in self.whole.variables[len(origin) :]]
-        padded = np.column_stack([offsets, *(np.repeat(own, len(offsets) // len(own)) for own in extras)])
+        runs = (own[np.arange(len(offsets)) * len(own) // len(offsets)] for own in extras)
+        padded = np.column_stack([offsets, *runs])
         return self.whole(np.append(origin, np.zeros(len(extras))), padded, quick)
 
 
