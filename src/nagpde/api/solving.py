@@ -247,9 +247,12 @@ def converge(
     neumann: Any = None,
     robin: Any = None,
     guess: Given | None = None,
+    variables: Any = None,
+    param: Any = None,
+    seed: int | None = None,
 ) -> Convergence:
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
-    shape = as_shape(shape)
+    shape = as_shape(shape, variables, param, seed)
     scope = Scope.of(shape, None)
     pieces = coupled_on(scope, f, c, exact, a, b, guess, dirichlet=dirichlet, neumann=neumann, robin=robin)
     counts = DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes
