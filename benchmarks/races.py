@@ -82,14 +82,14 @@ def main():
             "solve(n=...) to rms 1e-9, over NGSolve",
             1e-9,
             1,
-            (ours, sizes((8, 1), (8, 1.1), (8, 1.2), (8, 1.4), (10, 1))),
+            (ours, sizes((8, 2.5), (8, 3), (10, 1))),
             theirs,
         )
         theirs = partial(cad.eigs, torus_eigenvalues(MODES)), cad.EIGS_SETTINGS
         own = partial(eigs, shape), tolerances(1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
         race(f"{MODES} eigenvalues to 1e-7, over NGSolve with ARPACK", 1e-7, 1, own, theirs)
     if trace := peer("trace_fem"):
-        own = partial(solve, None), tolerances(1e-3, 3e-4, 1e-4, 3e-5) + sizes((6, 1))
+        own = partial(solve, None), tolerances(1e-3, 3e-4, 1e-4) + sizes((6, 1), (6, 1.2))
         race(
             "From the equation to rms 1e-6, TraceFEM over ours",
             1e-6,

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 
+BLOCK = 48  # rows of a triangular matrix that are treated as one
+
 
 class Elimination(NamedTuple):
     """With no `drop` it is Cholesky's, and `inverse` is that of the lower factor."""
@@ -13,6 +15,19 @@ class Elimination(NamedTuple):
     inverse: np.ndarray
     lift: np.ndarray
     drop: np.ndarray | None
+
+    def runs(self, count: int) -> list[tuple[slice, "Elimination"]]:
+        """A stack in at most so many parts."""
+        ends = np.unique(np.linspace(0, len(self.inverse), count + 1).astype(int)).tolist()
+        return [
+            (
+                rows,
+                Elimination(
+                    self.inverse[rows], self.lift[rows], None if self.drop is None else self.drop[rows]
+                ),
+            )
+            for rows in map(slice, ends, ends[1:])
+        ]
 
     def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What `backward` needs of the first unknowns' loads, and what they take from the others'."""
@@ -29,7 +44,7 @@ def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination,
     first, right, last = matrix[..., :n, :n], matrix[..., :n, n:], matrix[..., n:, n:]
     if definite:
         inverse = _inverse_factor(first)
-        lift = inverse @ right
+        lift = _lower_times(inverse, right)
         schur = lift.mT @ lift
         return Elimination(inverse, lift, None), np.subtract(last, schur, out=schur)
     scale = np.abs(np.diagonal(first, axis1=-2, axis2=-1)[..., None]) ** -0.5
@@ -46,9 +61,34 @@ def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination,
 def _inverse_factor(matrix: np.ndarray) -> np.ndarray:
     lower = np.linalg.cholesky(matrix)
     if matrix.ndim == 2:
-        return lapack.dtrtri(lower.T, overwrite_c=True)[0].T
-    _invert(lower)
+        _invert_one(lower)
+    else:
+        _invert(lower)
     return lower
+
+
+def _lower_times(lower: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """By blocks of rows, which skips most of the zeros."""
+    n = lower.shape[-1]
+    if n <= 2 * BLOCK:
+        return lower @ other
+    product = np.empty(other.shape)
+    for k in range(0, n, step := max(BLOCK, n // 8)):
+        end = k + step
+        np.matmul(lower[..., k:end, :end], other[..., :end, :], out=product[..., k:end, :])
+    return product
+
+
+def _invert_one(lower: np.ndarray) -> None:
+    """In place. LAPACK is several times slower than products, and keeps other threads waiting."""
+    half = len(lower) // 2
+    if len(lower) <= BLOCK:
+        lower[:] = lapack.dtrtri(lower.T)[0].T
+        return
+    _invert_one(lower[:half, :half])
+    _invert_one(lower[half:, half:])
+    corner = lower[half:, :half]
+    np.negative(_lower_times(lower[half:, half:], corner @ lower[:half, :half]), out=corner)
 
 
 def _invert(lower: np.ndarray) -> None:

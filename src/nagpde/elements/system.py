@@ -11,9 +11,10 @@ from nagpde.elements.fluxes import MixedFactors
 from nagpde.elements.frontal import Frontal, congruent, summed
 from nagpde.elements.space import Space
 from nagpde.errors import NotConverged
-from nagpde.threads import in_parallel
+from nagpde.threads import cores, in_parallel
 
 ENTRIES = 300_000  # of element matrices at a time
+SHARED = 1_000_000  # products, from which threads share a solve
 REFINEMENTS = 30
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
@@ -224,19 +225,29 @@ class System:
         if self._mixed:
             return self._mixed.solve(load)
         space, shape = self.space, (len(self.space.areas), -1, len(load))
-        half, taken = self._inner.forward(load[:, : space.inner].T.reshape(shape))
-        outer = load[:, space.inner :].T - space.restriction @ taken.reshape(-1, len(load))
+        runs = self._inner.runs(cores() if self._inner.inverse.size * len(load) > SHARED else 1)
+        nodal = load[:, : space.inner].T.reshape(shape)
+        halves, taken = zip(*in_parallel(lambda run: run[1].forward(nodal[run[0]]), runs))
+        outer = load[:, space.inner :].T - space.restriction @ np.concatenate(taken).reshape(-1, len(load))
         traces = self._scale[:, None] * self._traces.solve(self._scale[:, None] * outer)
-        inner = self._inner.backward(half, (space.projection @ traces).reshape(shape))
-        return np.vstack([inner.reshape(-1, len(load)), traces]).T
+        sides, found = (space.projection @ traces).reshape(shape), np.empty(load.shape, traces.dtype)
+        found[:, space.inner :], size = traces.T, space.element.nodes
+
+        def backward(k: int) -> None:
+            rows, own = runs[k]
+            inner = own.backward(halves[k], sides[rows]).reshape(-1, len(load))
+            found[:, rows.start * size : rows.stop * size] = inner.T
+
+        in_parallel(backward, range(len(runs)))
+        return found
 
     def approximately(self, load: np.ndarray) -> np.ndarray:
         """The inverse on loads (K, size), up to the rounding of the factors. Held unknowns get 0."""
         if len(self.held):
             return self._grounded(load)
         if self._of_constant is None:  # with the first load, as reading the factors is what takes the time
-            self._of_constant, *rest = self._grounded(np.vstack([self._image, load]))
-            y = np.array(rest)
+            both = self._grounded(np.vstack([self._image, load]))
+            self._of_constant, y = both[0].copy(), both[1:]
         else:
             y = self._grounded(load)
         z = self._of_constant

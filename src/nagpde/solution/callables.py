@@ -25,6 +25,7 @@ class PointFunction:
     ) -> None:
         self.function, self.variables, self.name, self.parameters = function, variables, name, parameters
         self.positional, self.keywords = self._bound()
+        self._agreed = False  # once it has, the extreme points alone are checked
 
     def _bound(self) -> tuple[list[str], list[str]]:
         """The names to pass by position, and by keyword."""
@@ -94,7 +95,7 @@ class PointFunction:
             return None
         if values.shape != (len(points),):
             return None
-        spread = np.random.default_rng(0).integers(len(points), size=CHECKED)
+        spread = np.random.default_rng(0).integers(len(points), size=0 if self._agreed else CHECKED)
         rows = np.unique([*spread, *points.argmin(axis=0), *points.argmax(axis=0), values.real.argmax()])
         try:
             alone = np.array([self._call(points[k, :, None]).item() for k in rows])
@@ -103,6 +104,7 @@ class PointFunction:
         share = min(AGREEMENT * float(np.finfo(values.dtype).eps), SINGLE_AGREEMENT)
         size = np.abs(alone[np.isfinite(alone)]).max(initial=0)
         if np.allclose(values[rows], alone, rtol=0, atol=share * size, equal_nan=True):
+            self._agreed |= len(points) > CHECKED
             return values
         warn(f"{self.name} reduces over its arrays, as max or mean do; it is called for each point alone")
         return None
