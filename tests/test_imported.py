@@ -14,12 +14,12 @@ import nagpde
 DATA = Path(__file__).parent / "data"
 
 
-def imported(name, folder):
+def imported(name, folder, *inequalities):
     with tarfile.open(DATA / f"{name}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     with warnings.catch_warnings():
         warnings.simplefilter("error", nagpde.NagpdeWarning)
-        return nagpde.decompose(folder / name)
+        return nagpde.decompose([folder / name, *inequalities] if inequalities else folder / name)
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,7 @@ def imported(name, folder):
         "torus",
         "torus_tight",
         "horn_torus",
+        "wedges",
     ],
 )
 def test_recorded_run_gives_the_default_engines_answer(name, tmp_path):
@@ -42,7 +43,8 @@ def test_recorded_run_gives_the_default_engines_answer(name, tmp_path):
     own = nagpde.decompose(list(found.equations), found.variables, seed=7)
     assert found.engine == "bertini_real"
     euler = [c["vertices"] - c["edges"] + c["faces"] for c in (found.cells.counts, own.cells.counts)]
-    assert euler[0] == euler[1] or name == "two_circles"  # whose crossings Bertini_real does not mark
+    # Bertini_real does not mark the circles' crossings, and the sweep gives each sheet its own tip.
+    assert euler[0] == euler[1] or name in ("two_circles", "wedges")
     tol = 1e-10 if found.dimension == 1 else 1e-6
     f = " + ".join(found.variables) + " + 1"
     first, second = (nagpde.solve(shape, f, tol=tol) for shape in (found, own))
@@ -63,6 +65,13 @@ def test_recorded_horn_torus_has_its_singular_vertex(tmp_path):
 def test_recorded_parabola_is_unbounded(tmp_path):
     with pytest.raises(nagpde.InputError, match="unbounded"):
         imported("parabola", tmp_path)
+
+
+def test_inequality_cuts_a_recorded_run(tmp_path):
+    (arc,) = imported("parabola", tmp_path, "x^2 + y^2 <= 2").pieces
+    assert arc.measure == pytest.approx(5**0.5 + np.arcsinh(2) / 2)
+    (cap,) = imported("sphere", tmp_path, "z >= 0").pieces
+    assert cap.measure == pytest.approx(2 * np.pi)
 
 
 @pytest.mark.skipif(

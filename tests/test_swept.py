@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -180,8 +181,6 @@ def test_eigenvalues_of_crossing_spheres():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_roots_are_ranked_however_close(seed):
-    from fractions import Fraction
-
     rng = np.random.default_rng(seed)
     centre = Fraction(int(rng.integers(-800, 800)), 1001)
     roots = sorted(
@@ -190,10 +189,7 @@ def test_roots_are_ranked_however_close(seed):
     poly = np.array([Fraction(1)])
     for factor in [[-root, 1] for root in roots] + [[centre**2 + Fraction(1, 10**50), -2 * centre, 1]]:
         poly = np.convolve(poly, factor)
-    polys = np.array([[limbs.from_fraction(c / 256) for c in poly]] * len(roots))
-    ranks = np.arange(len(roots))
-    found, doubts, _ = limbs.roots(
-        polys, limbs.left_of_roots(polys), ranks, 0 * ranks + 1e-60, 0 * ranks + 2.1
-    )
+    polys, ranks = np.array([[limbs.from_fraction(c / 256) for c in poly]]), np.arange(len(roots))
+    found, doubts = limbs.several_roots(polys, 0 * ranks, ranks, np.array([1e-60]), 2.1)
     assert (doubts <= 1e-60).all()
     assert np.abs(limbs.to_doubles(found - [limbs.from_fraction(root) for root in roots])).max() <= 1e-60

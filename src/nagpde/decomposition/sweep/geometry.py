@@ -23,12 +23,15 @@ FINEST = 1e-290  # as many digits as the steps of doubles can give
 ACROSS = 2.1
 NODES = 4000  # for one thread at a time
 MOST_DIPS = 6
+SAMPLED = 23  # one row in so many shows whether a size is worth trying
 
 
-def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray], skipped: int = 0) -> None:
+def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray]) -> None:
     """`attempt` takes rows and a number of limbs, and says for which rows that was enough."""
     rows = np.arange(count)
-    for size in SIZES[skipped:]:
+    for size in SIZES:
+        if len(rows) > 4 * SAMPLED and size < SIZES[-1] and attempt(rows[::SAMPLED], size).mean() < 0.4:
+            continue
         rows = rows[~attempt(rows, size)]
         if not len(rows):
             return
@@ -113,11 +116,10 @@ class SweptGeometry:
             for k, curve in enumerate(self._curves):
                 i, j = np.nonzero((table[ribs, :, 0] == k) & (slots[ribs] == np.arange(slots.shape[1])))
                 if len(i := ribs[i]):
-                    polys = limbs.values(curve, 0 * i, s[i], _for_curve(curve, size))
-                    wanted = ACCURACY**2 * closest[i] if size <= SIZES[1] else 0 * i + FINEST
-                    found, doubts[i, j], _ = limbs.roots(
-                        polys, limbs.left_of_roots(polys), table[i, j, 1], wanted, 0 * i + ACROSS
-                    )
+                    own, which = np.unique(i, return_inverse=True)
+                    polys = limbs.values(curve, 0 * own, s[own], _for_curve(curve, size))
+                    wanted = ACCURACY**2 * closest[own] if size <= SIZES[1] else 0 * own + FINEST
+                    found, doubts[i, j] = limbs.several_roots(polys, which, table[i, j, 1], wanted, ACROSS)
                     arcs[i, j] = _fitted(found)
             arcs[ribs] = arcs[ribs[:, None], slots[ribs]]
             width = limbs.to_doubles(arcs[ribs, -1] - arcs[ribs, 0])
@@ -181,7 +183,7 @@ class SweptGeometry:
                 doubts = np.maximum(doubts, errors @ units[3:] / units[1])
             return np.all((doubts <= wanted).reshape(-1, m), axis=1)
 
-        _escalate(count, attempt, skipped=polys > 1)  # HEADROOM takes two limbs
+        _escalate(count, attempt)
         return points
 
     def evaluate(

@@ -87,13 +87,38 @@ def roots(
     Also the root's uncertainty, which is below `wanted` if the digits allow: infinite if they do not
     even rank it, and NaN if it lies beyond `reach`. And the slope there, times 2^LIFT.
     """
+    return _marched(polys, starts, ranks, wanted, reach, 0)[:3]
+
+
+def several_roots(
+    polys: np.ndarray, which: np.ndarray, ranks: np.ndarray, wanted: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The real roots of those ranks of polys[which], and their uncertainties. One march passes them all."""
+    last = np.zeros(len(polys), int)
+    np.maximum.at(last, which, ranks)
+    below, reaches = last[which] - ranks, np.full(len(polys), reach)
+    rows, starts = np.flatnonzero(below), left_of_roots(polys)
+    earlier = polys[which[rows]]
+    places, doubts, _, trail = _marched(polys, starts, last, wanted, reaches, below.max() + 1)
+    places, doubts = places[which], doubts[which]
+    owners = which[rows]
+    found = roots(earlier, trail[owners, below[rows]], 0 * rows, wanted[owners], reaches[owners])
+    places[rows], doubts[rows] = found[0], np.where(np.isfinite(doubts[rows]), found[1], np.inf)
+    return places, doubts
+
+
+def _marched(
+    polys: np.ndarray, starts: np.ndarray, ranks: np.ndarray, wanted: np.ndarray, reach: np.ndarray, kept: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """As `roots`, with the last places before so many of the last roots, counted backwards."""
     count, terms, size = polys.shape
-    places = np.zeros((count, size), np.int64)
+    places, trail = np.zeros((count, size), np.int64), np.zeros((count, kept, size), np.int64)
     places[:, : starts.shape[-1]] = starts[..., :size]
-    doubts, slopes = np.array(wanted, float), np.array(reach, float)
+    doubts, slopes, steps = np.array(wanted, float), np.array(reach, float), np.zeros((2, count, kept))
     work = np.zeros(size, np.int64), np.zeros(terms + 1), np.zeros(terms + 1), _WEIGHTS[:size].copy()
-    _roots(polys, places, np.array(ranks, np.int64), doubts, slopes, noise(terms - 1, size), *work)
-    return places, doubts, slopes
+    ranks = np.array(ranks, np.int64)
+    _roots(polys, places, ranks, doubts, slopes, noise(terms - 1, size), trail, steps, *work)
+    return places, doubts, slopes, trail + from_doubles(steps, size).sum(axis=0)
 
 
 @_inner
@@ -144,6 +169,8 @@ def _roots(
     doubts: np.ndarray,
     slopes: np.ndarray,
     noise: float,
+    trail: np.ndarray,
+    steps: np.ndarray,
     move: np.ndarray,
     near: np.ndarray,
     sizes: np.ndarray,
@@ -185,6 +212,10 @@ def _roots(
                     behind = True
                     continue
                 if not first and negative != (near[0] < 0):
+                    if rank < trail.shape[1]:
+                        steps[0, i, rank], steps[1, i, rank] = ahead, -step
+                        for k in range(size):
+                            trail[i, rank, k] = place[k]
                     rank -= 1
                     low = -step
                 first, negative = False, near[0] < 0
