@@ -4,6 +4,7 @@ import json
 import pickle
 from functools import cache
 
+import meshio
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -110,6 +111,11 @@ def test_newton_passes_a_singular_start(f):
     check(nagpde.solve(shape("circle"), f, 0, exact="x", n=100), 1e-5)
 
 
+@pytest.mark.parametrize("a", [1e-8, 1e7])
+def test_newton_at_any_ratio_of_diffusion_to_reaction(a):
+    check(nagpde.solve(shape("circle"), "1 - u^3", 0, a=a, exact=1, tol=1e-9), 1e-9)
+
+
 @pytest.mark.parametrize("guess", [-2, 2])
 def test_the_guess_picks_the_solution(guess):
     u = nagpde.solve(shape("cardioid"), "u - u^3", 0, guess=guess)
@@ -150,6 +156,11 @@ def test_a_system_from_the_command(tmp_path):
         "q": [pytest.approx(0, abs=1e-10)],
     }
     assert (tmp_path / "u.csv").read_text().startswith("x,y,p,q,piece\n")
+
+
+def test_an_unknown_named_piece_is_not_overwritten(tmp_path):
+    nagpde.solve(shape("circle"), 5, unknowns="piece").save(tmp_path / "u.vtu")
+    assert meshio.read(tmp_path / "u.vtu").point_data["piece"] == pytest.approx(5)
 
 
 def test_a_coordinate_named_u_keeps_its_meaning():

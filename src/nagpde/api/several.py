@@ -45,7 +45,7 @@ class Evolution(Solution):
 
     def __repr__(self) -> str:
         head, *rest = super().__repr__().splitlines()
-        steps = f"  at {self._time} = {self.times[-1]:g}, after {self.steps} steps; {len(self.times)} frames"
+        steps = f"  at {self._time} = {self.times[-1]:g}, after {self.steps} steps; frames: {len(self.times)}"
         return "\n".join([head, steps, *rest])
 
 

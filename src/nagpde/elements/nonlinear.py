@@ -12,6 +12,7 @@ from nagpde.solution.coupling import Coupled
 
 ITERATIONS, PSEUDO_STEPS = 60, 80
 RUNAWAY = 1e3  # pseudo-time steps that have become this much shorter than the first follow a blow-up
+SETTLED = 1e-3  # a shift this far below the rates of diffusion and reaction no longer matters
 LEAST_DAMPING = 1e-3
 KEEP = 0.1  # the factors serve again while each step is this much shorter than the last
 SOLVER_SHARE = 1e-3
@@ -120,11 +121,10 @@ def _newton(equations: Equations, x: np.ndarray, accuracy: float) -> tuple[np.nd
 
 def _relaxed(equations: Equations, x: np.ndarray) -> np.ndarray:
     """Ever longer implicit steps of the time-dependent problem. They pass where the Jacobian is singular."""
-    least = 1e-3 * _rate(equations)
-    shift, residual = 1e4 * least + float(np.abs(equations.potentials(x, 0)).max()), _residual(equations, x)
-    first = 0.0
+    rate, potentials, residual = _rate(equations), equations.potentials(x, 0), _residual(equations, x)
+    shift, first = 10 * rate + float(np.abs(potentials).max()), 0.0
     for _ in range(PSEUDO_STEPS):
-        inverse = equations.inverse(equations.potentials(x, 0), shift, 0)
+        inverse = equations.inverse(potentials, shift, 0)
         step = inverse(residual)
         following = _residual(equations, x + step)
         length, rest = (
@@ -138,6 +138,7 @@ def _relaxed(equations: Equations, x: np.ndarray) -> np.ndarray:
             continue
         first = first or shift
         x, residual, shift = x + step, following, shift / (8 if rest < length / 10 else 2)
-        if shift < least:
+        potentials = equations.potentials(x, 0)
+        if shift < SETTLED * np.clip(np.abs(potentials).max(), SINGULAR * rate, rate):
             break
     return x

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -85,15 +85,22 @@ def mesh_of(data: NodalData, coordinates: Sequence[str] | None) -> tuple[np.ndar
     axes = shown_axes(data.variables, coordinates, varying(data.points) if len(data.variables) > 3 else None)
     points = np.zeros((len(data.points), 3))
     points[:, : len(axes)] = data.points[:, axes]
-    fields = {data.name: data.values, **data.others, "piece": data.piece.astype(np.int32)}
-    return points, fields | {f"coordinate_{k}": own for k, own in enumerate(data.points.T) if k not in axes}
+    fields = {data.name: data.values, **data.others}
+    hidden = [(f"coordinate_{k}", own) for k, own in enumerate(data.points.T) if k not in axes]
+    for name, values in [("piece", data.piece.astype(np.int32)), *hidden]:
+        fields[_unused(name, fields)] = values
+    return points, fields
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    return _unused(name + "_", taken) if name in taken else name
 
 
 def _write_csv(data: NodalData, path: Path) -> None:
     # A spreadsheet would run a name that begins like a formula.
     names = ["'" + name if name[:1] in "=+-@\t\r" else name for name in data.variables]
     for own in (data.name, *data.others, "piece"):
-        names.append(next(own + "_" * k for k in range(len(names) + 1) if own + "_" * k not in names))
+        names.append(_unused(own, names))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(names)

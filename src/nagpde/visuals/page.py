@@ -47,16 +47,17 @@ def _content(scene: Scene, frames: Iterable[Scene]) -> dict[str, Any]:
 
 
 def _frame(frame: Scene, kept: np.ndarray) -> dict[str, Any]:
-    """What changes in time. Above a plane domain that includes the heights."""
+    """What changes in time. Above a plane domain that includes the heights, and the boundary."""
     if not frame.skin:
         return {"title": frame.title, **_lines(frame)}
-    found = {
+    found: dict[str, Any] = {
         "title": frame.title,
         "tones": _packed(np.rint(0xFFFF * frame.skin.tones[kept].clip(0, 1)), "<u2"),
     }
     if frame.box.scales[2].label == frame.colour_bar.label:  # type: ignore[union-attr]
         found["heights"] = _packed(np.rint(0x7FFF * frame.skin.points[kept, 2]), "<i2")
         found["normals"] = _packed(np.rint(127 * node_normals(frame.skin)[kept]), "i1")
+        found |= _lines(frame)
     return found
 
 
