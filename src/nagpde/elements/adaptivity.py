@@ -25,6 +25,7 @@ from nagpde.solution.problem import Problem
 MOST_POINTS = {1: 300_000, 2: 2_500_000}  # on one piece, by dimension
 SAFETY = 2.0  # between the nodes, and in the corners of an element
 UNDERSTATED = 3
+DRIFTED = 2  # a drift carries the error of one element into the next
 ROUGH, LOCAL = 2e-3, 1e-2  # such an element's gap over its range of u, and that range over the whole
 SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
@@ -240,7 +241,7 @@ def local_errors(field: ElementField, problem: Problem | None) -> np.ndarray:
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
     gaps *= 1 + UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1) * (ranges < LOCAL * np.ptp(field.values))
-    return np.maximum(gaps, shape)
+    return np.maximum(gaps * (DRIFTED if problem and problem.b else 1), shape)
 
 
 def lowered(level: ElementLevel) -> ElementLevel:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from nagpde.elements.adaptivity import local_errors
+from nagpde.elements.adaptivity import DRIFTED, local_errors
 from nagpde.elements.assembly import Coefficients, Load
 from nagpde.elements.blocks import joint_inverse
 from nagpde.elements.kinks import may_kink, missed
@@ -206,7 +206,8 @@ class Equations:
         return [ElementField(self.level, row[: self.inner], residual, none, none, unknowns=row) for row in x]
 
     def local_errors(self, x: np.ndarray) -> np.ndarray:
-        return np.max([local_errors(field, None) for field in self.fields(x)], axis=0)
+        weights = (DRIFTED if problem.b else 1 for problem in self.coupled.problems)
+        return np.max([k * local_errors(field, None) for k, field in zip(weights, self.fields(x))], axis=0)
 
     def data_errors(self, x: np.ndarray, t: float) -> np.ndarray:
         """(E, 1): what quadrature misses of the data by that time, or in a steady state at 0."""
