@@ -1,4 +1,4 @@
-"""Error against time, from a decomposition: the largest error at the nodes, and the estimate."""
+"""Error against time, from a decomposition: the largest error that was found, and the estimate."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from benchmarks.timing import timed
 
 PICTURE = Path(__file__).parent / "results" / "error-against-time.png"
 TOLERANCES = 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8
-PROBES = 400
+PROBES = 500
 DATA = "x + 2*y + 3*z + x*z + 1"
 
 
@@ -23,18 +23,25 @@ def manufactured(problem):
 
 
 def against_finer(equation):
-    """No solution is known, and a manufactured one would be smooth where the true one is not."""
+    """No solution is known, and a manufactured one would be smooth where the true one is not.
+
+    The error is taken at random points, and at the singular ones.
+    """
 
     def run(shape, tol):
         return nagpde.solve(shape, DATA, tol=tol)
 
     def judge(shape):
         finer = run(shape, TOLERANCES[-1] / 10)
-        rows = np.random.default_rng(0).choice(len(finer.values), PROBES, False)
-        # Very near a singular point, a node's coordinates no longer tell its sheet.
-        return lambda u: max(
-            np.abs(np.subtract(u.values_at(finer.points[k]), finer.values[k])).min() for k in rows
-        )
+        points = finer.points[
+            np.random.default_rng(0).choice(len(finer.values), PROBES, p=finer.weights / finer.weights.sum())
+        ]
+
+        def values(u):
+            return np.concatenate([u(points), *(entry["values"] for entry in u.report()["singular_points"])])
+
+        known = values(finer)
+        return lambda u: np.abs(values(u) - known).max()
 
     return equation, run, judge
 

@@ -39,3 +39,9 @@ def test_fronts_in_stages_solve_a_system(symmetric, monkeypatch):
     matrix.sort_indices()
     x = rng.standard_normal((matrix.shape[0], 2))
     assert np.abs(frontal.Frontal(matrix, symmetric).solve(matrix @ x) - x).max() < 1e-12
+
+
+def test_the_estimate_covers_the_narrow_end_of_an_element_in_a_cusp():
+    u, finer = (nagpde.solve(shape("horn torus"), "x", tol=tol) for tol in (1e-7, 3e-9))
+    near = np.flatnonzero((np.abs(finer.points[:, 2]) > 0.02) & (np.abs(finer.points[:, 0]) < 0.05))[::7]
+    assert np.abs(u(finer.points[near]) - finer.values[near]).max() < u.error_estimate / 1.5

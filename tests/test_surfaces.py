@@ -10,6 +10,7 @@ from nagpde.decomposition.build import build
 from nagpde.decomposition.surfaces import morse
 from nagpde.decomposition.surfaces.delaunay import edges_of
 from nagpde.engines.bertini2 import Bertini2
+from nagpde.mesh.sizing import base_of
 from nagpde.text import read_equations
 
 
@@ -81,9 +82,9 @@ def test_triangles_are_well_shaped():
 
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_observed_order_on_the_torus(order):
-    base = len(shape("torus").cells.vertices)
+    base = len(base_of(shape("torus").pieces[0]).vertices)
     table = nagpde.converge(
-        shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[25 * base, 196 * base], order=order
+        shape("torus"), exact="sin(x)*cos(y)*exp(z/2)", sizes=[16 * base, 100 * base], order=order
     )
     assert table.observed_orders[1] == pytest.approx(order, abs=0.5)
 

@@ -13,7 +13,7 @@ from nagpde.differences.probes import PROBES, probe
 from nagpde.differences.sampling import mended_on_surface, sample_surface
 from nagpde.errors import InputError
 from nagpde.limits import MAX_POINTS
-from nagpde.mesh.sizing import surface_meshes
+from nagpde.mesh.sizing import base_of, surface_meshes
 from nagpde.mesh.surface import SurfaceMesh, node_count, surface_mesh
 from nagpde.operators.surface import SurfaceOperator
 from nagpde.solution.formula import Formula
@@ -23,7 +23,7 @@ from nagpde.solution.problem import Problem
 from nagpde.threads import serial_blas
 
 LOOSE = 1e-4  # a tolerance for which order 6 is the quickest
-INTRICATE = 2600  # coarse vertices on a piece: order 10 would start from more points than it needs
+INTRICATE = 5000  # coarse vertices on a piece: order 10 would start from more points than it needs
 
 
 class SurfaceLevel(StencilLevel):
@@ -62,7 +62,7 @@ class SurfaceLadder:
     most_points = 1_200_000
 
     def first(self) -> int:
-        return 3 if self.order <= 8 else 4
+        return 2 if self.order <= 8 else 3
 
     def after(self, size: int, excess: float) -> int:
         return math.ceil(size * min(max((2 * excess) ** (1 / self.order), 1.2), 2) - 1e-9)
@@ -85,6 +85,7 @@ class SurfaceLadder:
 def ladders(pieces: Sequence[SurfacePiece], request: Request, pins: Sequence[Pins]) -> list[SurfaceLadder]:
     if request.uniform:
         raise InputError("on a surface, uniform spacing needs a number of points")
+    pieces = list(map(base_of, pieces))
     intricate = len(pieces) * INTRICATE < sum(len(piece.vertices) for piece in pieces)
     order = request.order or (6 if (request.tolerance or 0) >= LOOSE else 8 if intricate else 10)
     return [SurfaceLadder(piece, order) for piece in pieces]

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 
-from nagpde.decomposition.patches.atlas import NO_BOUNDARY
 from nagpde.decomposition.patches.basis import gauss, tanh_sinh
 from nagpde.decomposition.patches.contacts import Contacts
 from nagpde.decomposition.patches.tiling import Tiling
@@ -26,7 +25,9 @@ def space_of(tiling: Tiling, contacts: Contacts, smooth: int) -> Space:
         np.concatenate([identities, _blocks(contacts, p, 1)]),
         shape,
     )
-    free = np.setdiff1d(np.flatnonzero(tiling.boundaries == NO_BOUNDARY), contacts.sides)
+    lengths = np.linalg.norm(samples.sides[:, :, -1] - samples.sides[:, :, 0], axis=2)
+    tapers = lengths / np.maximum(lengths[:, [1, 0, 3, 2]], np.finfo(float).eps * lengths.max())
+    tapers[tiling.tiles.patches < smooth] = 1
     return Space(
         reference(p, 2),
         samples.bases,
@@ -40,7 +41,7 @@ def space_of(tiling: Tiling, contacts: Contacts, smooth: int) -> Space:
         (samples.bases[:, None, None] + samples.sides).reshape(4 * count, p, -1),
         _defects(contacts, ranks, projection),
         samples.side_lengths(np.flatnonzero(tiling.boundaries >= 0)),
-        free[tiling.tiles.patches[free // 4] >= smooth],
+        tapers,
     )
 
 

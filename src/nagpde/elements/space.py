@@ -19,7 +19,9 @@ from nagpde.decomposition.patches.basis import gauss
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
-AT_TIP = 0.6  # times the order: the error at a tip over its element's gaps, as no neighbour holds it
+# Little holds the trace at the narrow end of an element: its error may be the gaps times this and the order.
+AT_TIP, TAPERED = 0.6, 0.5
+LEAST_GAP = 0.03  # of the last terms: in a tube a smaller one is chance
 SLIVER = 0.1  # an element's conductance along its length
 CROWDED = 0.15  # the mean of a gap along a side, over its largest value
 
@@ -104,7 +106,7 @@ class Space:
     side_points: np.ndarray  # (E * S, M, n)
     defects: sparse.bsr_array | None = None  # of traces: parts that no flux holds, and a penalty must
     lengths: np.ndarray | None = None  # on a surface, the quadrature weights of the sides on a boundary
-    tips: np.ndarray | None = None  # sides that have shrunk to a point which may be singular
+    tapers: np.ndarray | None = None  # (E, S) where an element may be singular: a side over the opposite one
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -242,9 +244,11 @@ class Space:
             gaps[rows] = np.where(
                 weak[rows], np.minimum(gaps[rows], 5 * np.repeat(tails, 2, axis=1)), gaps[rows]
             )
-            if self.tips is not None:
-                pairs = np.repeat(gaps.reshape(-1, 2).max(axis=1), 2)
-                gaps.flat[self.tips] = AT_TIP * element.p * pairs[self.tips]
+            if self.tapers is not None:
+                pairs = gaps.reshape(-1, 2, 2).max(axis=2)
+                pairs[rows] = np.maximum(pairs[rows], LEAST_GAP * tails)
+                factors = AT_TIP * element.p * (1 - np.sqrt(self.tapers / TAPERED))
+                gaps = np.maximum(gaps, factors * np.repeat(pairs, 2, axis=1))
             top = along.max(axis=2, keepdims=True)
             crowded = (along[:, :, [0, -1]] == top) & (along @ element.side_weights[:, None] < CROWDED * top)
             handed = (gaps[:, :, None] * crowded).reshape(-1, 2, 2, 2).max(axis=2)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.surfaces.morse import FACTORS
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import Sampler, Spacing
 from nagpde.errors import ComputationError, InputError
@@ -20,6 +21,9 @@ CLOSE_ENOUGH = 0.93  # a surface gets between this share of the points asked for
 ATTEMPTS = 6
 COARSEST = 1.9  # times the spacing that curvature asks for; past it triangles cut across bends
 NODES_PER_AREA = 1.25  # in units of the spacing
+FINER = 1.2  # times the vertices: a piece that a new mesh gives fewer is kept
+
+_bases: WeakKeyDictionary[SurfacePiece, SurfacePiece | None] = WeakKeyDictionary()
 
 
 def curve_meshes(
@@ -31,7 +35,18 @@ def curve_meshes(
     return [curve_mesh(piece, int(n), uniform, own) for piece, n, own in zip(pieces, counts, pins)]
 
 
+def base_of(piece: SurfacePiece) -> SurfacePiece:
+    """With the triangles that suit stencils. Those of a decomposition are larger, and subdivide unevenly."""
+    if piece not in _bases:
+        _bases[piece] = None
+        with suppress(ComputationError):
+            finer = _remeshed(piece, Spacing(), 0)
+            _bases[piece] = finer if len(finer.vertices) > FINER * len(piece.vertices) else None
+    return _bases[piece] or piece
+
+
 def surface_meshes(pieces: Sequence[SurfacePiece], count: int, uniform: bool) -> list[SurfaceMesh]:
+    pieces = pieces if uniform else list(map(base_of, pieces))
     counts = _shared(count, [p.measure if uniform else node_count(p, 4) for p in pieces])
     return [surface_with(piece, int(n), uniform) for piece, n in zip(pieces, counts)]
 
@@ -56,15 +71,11 @@ def surface_with(piece: SurfacePiece, count: int, uniform: bool) -> SurfaceMesh:
     else:
         while node_count(piece, parts + 1) <= count:
             parts += 1
-        factor = FACTORS[0] * math.sqrt(node_count(piece, parts) / max(count, 1)) / CLOSE_ENOUGH**0.25
+        factor = math.sqrt(node_count(piece, parts) / max(count, 1)) / CLOSE_ENOUGH**0.25
         best = piece if node_count(piece, parts) <= count else None
     for attempt in range(ATTEMPTS):
-        if best and node_count(best, parts) >= CLOSE_ENOUGH * count:
+        if best and node_count(best, parts) >= CLOSE_ENOUGH * count or (factor > COARSEST and not uniform):
             break
-        if factor > COARSEST and not uniform:
-            if attempt:
-                break
-            factor = COARSEST  # the first was a guess
         loose = min(max(factor, 1), COARSEST)
         spacing = Spacing(loose, factor * size * parts, loose) if uniform else Spacing(factor, sag=loose)
         try:
