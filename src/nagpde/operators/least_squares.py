@@ -27,6 +27,7 @@ _X, _Y, _WEIGHT, _RESULT = range(4)  # rows of `work`, a number for each neighbo
 _WANTED, _SOLVED, _PIVOTS = range(3)  # rows of `short`, a number for each monomial
 
 _compiled = compiled(fastmath=True, error_model="numpy")
+_inner = compiled(fastmath=True, error_model="numpy", no_cpython_wrapper=True)  # Python never calls these
 
 
 def stencils(
@@ -110,7 +111,7 @@ def _neighbours(
             front[best], gaps[best] = front[count], gaps[count]
 
 
-@_compiled
+@_inner
 def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
     total = 0.0
     for k in range(count):
@@ -118,7 +119,7 @@ def _dot(a: np.ndarray, i: int, b: np.ndarray, j: int, count: int) -> float:
     return total
 
 
-@_compiled
+@_inner
 def _coordinates(
     points: np.ndarray, tangents: np.ndarray, columns: np.ndarray, row: int, work: np.ndarray
 ) -> float:
@@ -202,7 +203,7 @@ def _weights(
         )
 
 
-@_compiled
+@_inner
 def _cholesky(upper: np.ndarray, short: np.ndarray, panel: np.ndarray) -> None:
     """In place, four rows at a time. Updates cover whole vector blocks, even below the diagonal."""
     size, width = upper.shape[0], np.uint64(upper.shape[1])
@@ -223,7 +224,7 @@ def _cholesky(upper: np.ndarray, short: np.ndarray, panel: np.ndarray) -> None:
                 upper[i, j] -= c0 * panel[0, j] + c1 * panel[1, j] + c2 * panel[2, j] + c3 * panel[3, j]
 
 
-@_compiled
+@_inner
 def _refine(upper: np.ndarray, table: np.ndarray, short: np.ndarray, work: np.ndarray) -> float:
     """The normal equations square the condition number; refinement wins the digits back."""
     size, count = table.shape
@@ -233,7 +234,9 @@ def _refine(upper: np.ndarray, table: np.ndarray, short: np.ndarray, work: np.nd
     for step in range(8):
         defect = 0.0
         for i in range(size):
-            short[_SOLVED, i] = short[_WANTED, i] - (_dot(table, i, work, _RESULT, count) if step else 0.0)
+            short[_SOLVED, i] = short[_WANTED, i] - (
+                _dot(table, i, work, np.int64(_RESULT), count) if step else 0.0
+            )
             defect = max(defect, abs(short[_SOLVED, i]))
         if step > 0 and defect < 1e-4 * EXACTNESS:
             break
