@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sympy
 from reference import Motion, quietly
+from scipy.integrate import solve_ivp
 
 import nagpde
 from nagpde.decomposition.surfaces.delaunay import edges_of
@@ -69,6 +70,24 @@ def test_tolerance_holds_at_a_fold_down_to_1e_8():
 def test_thin_disc_costs_the_logarithm_of_its_aspect():
     sizes = [len(nagpde.solve(f"x^2 + y^2 + {k}^2*z^2 = 1", "x + x*y", tol=1e-6).values) for k in (100, 1000)]
     assert sizes[1] < 2 * sizes[0]
+
+
+@pytest.mark.parametrize("power", [6, 8])
+def test_sharp_horn_against_its_ordinary_equation(power):
+    # On a surface of revolution, u(z) and its flux q solve a system in the angle with z = sin^2.
+    def slopes(angle, y):
+        z, rest = np.sin(angle) ** 2, np.cos(angle) ** 2
+        square, change = z**power * rest * (1 + z), z ** (power - 1) * (power - (power + 2) * z**2)
+        density = np.sqrt(square + change**2 / 4) * np.sin(2 * angle)
+        return np.concatenate([y[2:] * density / square, density * (y[:2] - [0, z])])
+
+    low, high = (
+        solve_ivp(slopes, [end, 1], [1, 0, 0, 0], "DOP853", rtol=1e-12, atol=1e-40, first_step=1e-6).y[:, -1]
+        for end in (1e-3, np.pi / 2 - 1e-5)
+    )
+    tip = np.linalg.solve(np.stack([low[::2], -high[::2]], axis=1), (high - low)[1::2])[0]
+    u = nagpde.solve(f"x^2 + y^2 = z^{power} - z^{power + 2}", "z", tol=1e-7, method="elements")
+    assert u.values_at([0, 0, 0]) == pytest.approx([-tip, tip], abs=u.error_estimate)
 
 
 def test_singular_curves_and_their_special_points():

@@ -49,7 +49,7 @@ class Scheme:
                 return scheme
         why = {
             "differences": "it has a fold, a singular curve or a boundary, or is too thin; elements can",
-            "elements": "a sheet is too thin at its tip",
+            "elements": "as stored, a sheet is too thin at its tip; decompose the equations again",
         }
         raise InputError(f"the method of {candidate} cannot solve on this shape: {why[candidate]}")
 

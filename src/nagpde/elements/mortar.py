@@ -58,7 +58,9 @@ def _averaging(
     return sparse.bsr_array((blocks, columns[order], starts), shape=(shape[0] * p, shape[1] * p))
 
 
-def _defects(contacts: Contacts, ranks: np.ndarray, projection: sparse.bsr_array) -> sparse.bsr_array | None:
+def _defects(
+    contacts: Contacts, ranks: np.ndarray, projection: sparse.bsr_array
+) -> tuple[sparse.bsr_array, np.ndarray] | None:
     """What a trace loses on its way to the following sides and back.
 
     Where a follower is the coarser, the flux alone would leave that part free; in a sliver, which has
@@ -78,7 +80,7 @@ def _defects(contacts: Contacts, ranks: np.ndarray, projection: sparse.bsr_array
     own = _averaging(np.arange(len(loose)), loose, identities, (len(loose), projection.shape[1] // p))
     defects = (own - back @ projection).tobsr((p, p))
     defects.data *= np.sqrt(p * gauss(p).weights)[:, None]
-    return defects
+    return defects, loose
 
 
 def _alike(contacts: Contacts) -> np.ndarray:

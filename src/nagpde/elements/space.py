@@ -18,6 +18,7 @@ from nagpde.decomposition.patches.basis import gauss
 # A sliver may conduct so many times better than its way to the rest. More would drown its
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
+MAX_TAPER = 1e7  # of a tube within one element: likewise
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
 # Little holds the trace at the narrow end of an element: its error may be the gaps times this and the order.
 AT_TIP, TAPERED = 0.6, 0.5
@@ -104,7 +105,7 @@ class Space:
     neighbours: np.ndarray  # (C, 2) sides in contact
     boundaries: np.ndarray  # (E * S,) as in an atlas
     side_points: np.ndarray  # (E * S, M, n)
-    defects: sparse.bsr_array | None = None  # of traces: parts that no flux holds, and a penalty must
+    defects: tuple[sparse.bsr_array, np.ndarray] | None = None  # the parts of those traces that no flux holds
     lengths: np.ndarray | None = None  # on a surface, the quadrature weights of the sides on a boundary
     tapers: np.ndarray | None = None  # (E, S) where an element may be singular: a side over the opposite one
 
@@ -179,17 +180,34 @@ class Space:
         if self.element.dimension == 1:
             lengths = np.maximum(self.areas, LEAST_SPEED * self.areas.sum() * weights)
             return (weights / np.sqrt(lengths))[:, None, None]
-        axis, strong, lean = self._frame
-        bottlenecks, lengthwise = self._bottlenecks()[:, None], ((1 / strong) @ weights)[:, None]
-        # In a tube the way to the rest is the tube itself, which may narrow much within one element.
-        bottlenecks = np.where(
-            bottlenecks < 100 * lengthwise, np.minimum(bottlenecks, 100 / strong), bottlenecks
-        )
+        (axis, strong, lean), (weak, bottlenecks) = self._frame, self._ways
         capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * bottlenecks) * weights)
-        roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights / strong)]]).transpose(
+        roots = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights * weak)]]).transpose(
             2, 0, 1, 3
         )
         return np.where(axis[:, None, None] == 1, roots[:, :, ::-1], roots)
+
+    @cached_property
+    def _ways(self) -> tuple[np.ndarray, np.ndarray]:
+        """The conductance in the longer direction (E, N), and that of the way to the rest (E, 1)."""
+        weak, bottlenecks = 1 / self._frame[1], self._bottlenecks()[:, None]
+        # In a tube that way is the tube itself, which may narrow much within one element.
+        lengthwise = (weak @ self.element.weights)[:, None]
+        tube = bottlenecks < 100 * lengthwise
+        weak = np.where(tube, np.maximum(weak, lengthwise / MAX_TAPER), weak)
+        return weak, np.where(
+            tube, np.minimum(bottlenecks, 100 * weak.min(axis=1, keepdims=True)), bottlenecks
+        )
+
+    @cached_property
+    def penalty(self) -> sparse.bsr_array | None:
+        """The square root of that of the defects. It is capped like a conductance."""
+        if self.defects is None:
+            return None
+        defects, traces = self.defects[0].copy(), self.defects[1]
+        weights = np.minimum(MAX_CONTRAST / 100 * self._ways[1][self.leaders[traces] // 4, 0], 1)
+        defects.data *= np.repeat(np.sqrt(weights), np.diff(defects.indptr))[:, None, None]
+        return defects
 
     def _bottlenecks(self) -> np.ndarray:
         """For each element, the least conductance on its best way to the largest one; at most 1."""

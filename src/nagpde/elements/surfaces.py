@@ -17,8 +17,6 @@ from nagpde.decomposition.sweep.piece import ORDER
 from nagpde.elements.mortar import space_of
 from nagpde.elements.space import Space
 
-SHALLOWEST = 1e-6  # a sheet's last guide, relative to its first: a wider hole at the tip would show in u
-
 
 @dataclass(frozen=True, eq=False)
 class TiledMesh:
@@ -106,7 +104,7 @@ class TiledMesh:
 
 
 def handles(piece: Any) -> bool:
-    return all(sheet.radii[-1] < SHALLOWEST * sheet.radii[0] for sheet in getattr(piece, "sheets", ()))
+    return all(sheet.reaches_tip for sheet in getattr(piece, "sheets", ()))
 
 
 def _atlas(piece: Any) -> Atlas:

@@ -84,7 +84,7 @@ class Operator:
 
     @cached_property
     def defects(self) -> sparse.bsr_array | None:
-        defects = self.space.defects
+        defects = self.space.penalty
         return defects if defects is None or self.a is None else defects * np.sqrt(self.a.min())
 
     def _slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,10 @@ class CriticalPoints:
 
 
 @charged()
-def critical_points(component: Component, engine: Engine, frame: Frame | None = None) -> CriticalPoints:
+def critical_points(
+    component: Component, engine: Engine, frame: Frame | None = None, tight: bool = False
+) -> CriticalPoints:
+    """On a `tight` component, such as the link of a horn, homotopies are likely to lose paths."""
     ring, rng = component.ring, engine.rng
     frame = frame or component.frame
     for attempt in range(CENTRE_ATTEMPTS):
@@ -69,7 +72,7 @@ def critical_points(component: Component, engine: Engine, frame: Frame | None = 
         )
         centre = frame.point(frame.scale * steps / grid)
         if any(ring.reduce(p.subs(dict(enumerate(centre)))) != 0 for p in component.polys):
-            points = _Search(component, frame, centre, engine).run()
+            points = _Search(component, frame, centre, engine).run(tight)
             if points is not None:
                 return CriticalPoints(centre, points)
     raise ComputationError("no centre was found whose distance has only simple critical points")
@@ -85,7 +88,7 @@ class _Search:
         self.square, self.polys = _square_system(component, frame, centre, engine)
         self.roots = Roots(self.square, self.polys)
 
-    def run(self) -> list[list[Rational]] | None:
+    def run(self, tight: bool) -> list[list[Rational]] | None:
         """None if the centre is not generic."""
         engine, roots, paths = self.engine, self.roots, path_count(self.square)
         if paths > FEW_PATHS and self._suits_subdivision() and subdivide(self.polys, roots):
@@ -93,6 +96,8 @@ class _Search:
         exact, count = self._exact_system()
         if count is None:
             return None
+        if tight and 0 < count <= 2 * FEW_POINTS:
+            return self._eliminate(exact, count)
         if not count or (paths <= FEW_PATHS and roots.track(engine, count, (False, False))):
             return self._found()
         if count > FEW_POINTS:

@@ -65,7 +65,7 @@ def link(
     """`reach` is a radius with no other vertex inside, and the largest that a chart may have.
 
     At most `smooth` of the sheets are components of local degree 1. Unless `patient`, a sheet that
-    bends sharply is soon given up.
+    bends sharply is soon given up, and so is one that only differences could use.
     """
     local = Frame(point, power_of_two(reach[0]))
     variety = component.variety(local, local=True)
@@ -77,10 +77,12 @@ def link(
         radius *= 1 if circles is None else MORSE_RADIUS
         for circle in _circles(component, point, radius, engine) if circles is None else circles:
             sheet = _chart(blank, circle, radius, reach[1], RESOLUTIONS if patient else RESOLUTIONS[:3])
-            if isinstance(sheet, Sheet):
+            if not isinstance(sheet, Sheet):
+                found.unresolved.append(sheet)
+            elif patient or sheet.reaches_tip:
                 found.sheets.append(sheet)
             else:
-                found.unresolved.append(sheet)
+                found.unresolved.append((sheet, "a sheet is too thin there"))
         attempts.append(found)
         if not found.unresolved:
             break
@@ -125,7 +127,7 @@ def _circles(component: Component, point: Sequence[Rational], radius: float, eng
     short = (rational(radius) / grid).round() * grid
     sphere = sum((x - c) ** 2 for x, c in zip(component.ring.x, frame.origin)) - short**2
     curve = Component(component.ring, [*component.polys, sphere], 1, 2 * component.degree)
-    critical = critical_points(curve, engine, frame)
+    critical = critical_points(curve, engine, frame, tight=True)
     variety = curve.variety(frame)
     vertices = [Vertex(x) for x in critical.offsets(variety, frame)]
     loops, _ = Tracer(variety, frame.centre, frame.offset(critical.centre), vertices).loops()

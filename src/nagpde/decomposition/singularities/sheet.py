@@ -21,6 +21,7 @@ TIP_ORDER = 9  # u - u(tip) vanishes to this order in sigma on a cone
 MAX_POWER = 10
 HORN_POWER = 4  # in a horn u - u(tip) falls like r^2, so this gives order 8
 FINEST_STEP = 1 / 800  # in sigma: the first ring of the finest mesh
+SHALLOWEST = 1e-6  # the last guide, relative to the first: elements would see a wider hole at the tip
 CONICAL = 0.02  # a sheet is a cone if width / r changes with a power of r below this
 
 
@@ -39,6 +40,11 @@ class Sheet:
     guides: np.ndarray  # (len(radii), M, n)
     phase: np.ndarray  # fixes where the angle is zero
     smooth: bool = False  # an analytic disc, which the chart continues through the tip
+
+    @property
+    def reaches_tip(self) -> bool:
+        """The walls of a sharp horn come too close for doubles before it does."""
+        return bool(self.radii[-1] < SHALLOWEST * self.radii[0])
 
     def unresolved(self, why: str) -> Unresolved:
         return Unresolved(f"cannot resolve the singular point {place(self.location)}: {why}")

@@ -33,6 +33,7 @@ DEPTHS = CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
 # How far a point may move, relative to the piece, in the last two decades of its parameter beside a side, and
 # beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
 GENTLE = 1e-9, 1e-7
+END_ON = 1e6  # a steep corner that no seam reaches is a horn seen end on, whose tiles would all be sheared
 PASSABLE = 1e-6  # further still, and the parameters' digits cannot resolve it
 MOST_TILES = 60_000
 
@@ -56,7 +57,13 @@ class _Trial:
 
     @cached_property
     def _probed(self) -> list[tuple[Atlas, tuple[float, float]]]:
-        return [_deepest(piece.atlas(geometry_of(self.sweep.model, piece.patches))) for piece in self.pieces]
+        reached, found = {vertex for seam in self.sweep.seams for vertex in seam.vertices}, []
+        for piece in self.pieces:
+            atlas, moves = _deepest(piece.atlas(geometry_of(self.sweep.model, piece.patches)))
+            corners = moves[:, ::2, ::2].ravel()
+            corners[[k for k, vertex in piece.vertices.items() if vertex not in reached]] *= END_ON
+            found.append((atlas, (moves.reshape(-1, 9)[:, 1::2].max(), corners.max())))
+        return found
 
     @property
     def atlases(self) -> list[Atlas]:
@@ -118,16 +125,16 @@ def _outline(atlas: Atlas, inset: float) -> np.ndarray:
     return (bases[:, None, None] + ribs[:, :, None] + nodes).reshape(-1, bases.shape[1])
 
 
-def _deepest(atlas: Atlas) -> tuple[Atlas, tuple[float, float]]:
-    """As near to its sides as the digits reach, which a very singular point limits. Also how steep the
-    map is there, at the sides and at the corners."""
+def _deepest(atlas: Atlas) -> tuple[Atlas, np.ndarray]:
+    """As near to its sides as the digits reach, which a very singular point limits. Also how far the
+    points of `_outline` (patches, 3, 3) move in the last two decades."""
     for depth in DEPTHS:
         atlas = replace(atlas, geometry=replace(atlas.geometry, closest=depth))  # type: ignore[type-var]
         with suppress(ComputationError):
             second, first = _outline(atlas, depth), _outline(atlas, 100 * depth)
-            moves = np.abs(first - second).max(axis=1).reshape(-1, 9) / np.ptp(first, axis=0).max()
-            return atlas, (moves[:, 1::2].max(), moves[:, ::2].max())
-    return atlas, (np.inf, np.inf)
+            moves = np.abs(first - second).max(axis=1) / np.ptp(first, axis=0).max()
+            return atlas, moves.reshape(-1, 3, 3)
+    return atlas, np.full((atlas.count, 3, 3), np.inf)
 
 
 def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine) -> Assembly:
