@@ -159,3 +159,11 @@ def test_parametric_solver_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr("nagpde.solution.linear.factorized", lambda *_, **__: lambda r, _: 1e-9 * r)
     with pytest.raises(nagpde.ComputationError, match="did not converge"):
         nagpde.solve_parametric(["cos(t)", "sin(t)"], "x", n=50)
+
+
+@pytest.mark.parametrize("name", ["lemniscate", "astroid", "Viviani's curve"])
+def test_panels_give_the_same_together_and_alone(name):
+    piece = shape(name).pieces[0]
+    many = np.random.default_rng(0).uniform(0, piece.measure, 400 * len(piece.panels))
+    for what in (piece.points, piece.tangents):
+        assert np.abs(what(many)[:50] - what(many[:50])).max() < 1e-14

@@ -106,6 +106,7 @@ def restored_mesh(piece: SurfacePiece, arrays: dict[str, np.ndarray]) -> Surface
     own = replace(
         piece, vertices=arrays["vertices"], triangles=arrays["triangles"], marks=arrays["marks"], rims=rims
     )
+    vars(own)["measure"] = piece.measure
     if parts < 1 or node_count(own, parts) > MAX_POINTS:
         raise ValueError("a mesh's size is out of range")
     return surface_mesh(own, parts)

@@ -100,4 +100,5 @@ def _remeshed(piece: SurfacePiece, spacing: Spacing, seed: int) -> SurfacePiece:
     new = SurfacePiece.sampled(sampler, list(piece.marks[:, 0]), piece.vertices[piece.marks[:, 1]])
     if (new.euler_characteristic, len(new.sheets)) != (piece.euler_characteristic, len(piece.sheets)):
         raise ComputationError("a new mesh has the wrong topology")
+    vars(new)["measure"] = piece.measure
     return new

@@ -1,5 +1,6 @@
 """A stretch of curve as a Chebyshev interpolant, with its arc length."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -35,12 +36,9 @@ def _differentiation(terms: int, order: int) -> np.ndarray:
     return chebyshev.chebder(np.eye(terms), order, scl=2)
 
 
-def _at(coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
-    series = _differentiation(len(coefficients), derivative) @ coefficients if derivative else coefficients
-    x = 2 * tau - 1
-    if len(x) < FEW_POINTS and np.abs(x).max(initial=0) <= 1:
-        return np.cos(np.arccos(x)[:, None] * np.arange(1, len(series))) @ series[1:] + series[0]
-    return chebyshev.chebval(x, series).T
+def _cosines(tau: np.ndarray, terms: int) -> np.ndarray:
+    """The Chebyshev polynomials past the first."""
+    return np.cos(np.arccos(np.minimum(2 * tau - 1, 1))[:, None] * np.arange(1, terms))
 
 
 @cache
@@ -68,6 +66,14 @@ class Panel:
     backward: bool = False  # the piece runs through it from tau = 1 to the base
     singular: int = -1  # the number of the singular point at the base, if it is one
 
+    def _at(self, coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
+        series = (
+            _differentiation(len(coefficients), derivative) @ coefficients if derivative else coefficients
+        )
+        if len(tau) < FEW_POINTS and np.abs(2 * tau - 1).max(initial=0) <= 1:
+            return _cosines(tau, len(series)) @ series[1:] + series[0]
+        return chebyshev.chebval(2 * tau - 1, series).T
+
     def reversed(self) -> "Panel":
         return replace(self, backward=not self.backward)
 
@@ -76,7 +82,7 @@ class Panel:
 
     def offsets(self, tau: np.ndarray) -> np.ndarray:
         """From the base."""
-        return tau[:, None] ** self.degree * _at(self.coefficients, tau)
+        return tau[:, None] ** self.degree * self._at(self.coefficients, tau)
 
     def velocities(self, tau: np.ndarray) -> np.ndarray:
         """dx/dtau."""
@@ -84,7 +90,9 @@ class Panel:
 
     def _heading(self, tau: np.ndarray) -> np.ndarray:
         """dx/dtau over tau^(degree - 1), which is nowhere zero."""
-        return self.degree * _at(self.coefficients, tau) + tau[:, None] * _at(self.coefficients, tau, 1)
+        return self.degree * self._at(self.coefficients, tau) + tau[:, None] * self._at(
+            self.coefficients, tau, 1
+        )
 
     def tangents(self, tau: np.ndarray) -> np.ndarray:
         heading = self._heading(tau)
@@ -93,7 +101,9 @@ class Panel:
     def curvatures(self, tau: np.ndarray) -> np.ndarray:
         """Curvature vectors; not finite at a cusp."""
         heading, t = self._heading(tau), tau[:, None]
-        change = (self.degree + 1) * _at(self.coefficients, tau, 1) + t * _at(self.coefficients, tau, 2)
+        change = (self.degree + 1) * self._at(self.coefficients, tau, 1) + t * self._at(
+            self.coefficients, tau, 2
+        )
         square = (heading**2).sum(axis=1, keepdims=True)
         normal = change - heading * (heading * change).sum(axis=1, keepdims=True) / square
         with np.errstate(all="ignore"):
@@ -110,7 +120,7 @@ class Panel:
 
     def arc(self, tau: np.ndarray) -> np.ndarray:
         """Arc length from the base."""
-        return (tau * _at(self._stretch, tau)) ** self.degree
+        return (tau * self._at(self._stretch, tau)) ** self.degree
 
     @cached_property
     def length(self) -> float:
@@ -121,9 +131,41 @@ class Panel:
         target = np.clip(arc, 0, self.length) ** (1 / self.degree)
         tau = target / self.length ** (1 / self.degree)
         for _ in range(INVERSION_STEPS):
-            stretch = _at(self._stretch, tau)
-            step = (tau * stretch - target) / (stretch + tau * _at(self._stretch, tau, 1))
+            stretch = self._at(self._stretch, tau)
+            step = (tau * stretch - target) / (stretch + tau * self._at(self._stretch, tau, 1))
             tau = np.clip(tau - step, 0, 1)
             if np.abs(step).max(initial=0) < 1e-9:  # the next step would be below rounding
                 break
         return tau
+
+
+class Stack:
+    """Panels of one degree and direction, to be evaluated together: calls are dearer than a few points."""
+
+    def __init__(self, panels: Sequence[Panel]) -> None:
+        self.panels, self.bases = panels, np.array([panel.base for panel in panels])
+        self.coefficients = _padded([panel.coefficients for panel in panels])
+        self.stretches = _padded([panel._stretch for panel in panels])
+        self.lengths = np.array([panel.length for panel in panels])
+
+    def __getitem__(self, members: np.ndarray) -> Panel:
+        """As one panel, whose k-th point lies on the k-th of those."""
+        first = self.panels[0]
+        rows = _Rows(self.bases[members], first.degree, self.coefficients[members], first.backward)
+        vars(rows).update(_stretch=self.stretches[members], length=self.lengths[members])
+        return rows
+
+
+class _Rows(Panel):
+    def _at(self, coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
+        series = coefficients.reshape(*coefficients.shape[:2], -1)
+        series = _differentiation(series.shape[1], derivative) @ series if derivative else series
+        values = (_cosines(tau, series.shape[1])[:, None] @ series[:, 1:])[:, 0] + series[:, 0]
+        return values.reshape(len(tau), *coefficients.shape[2:])
+
+
+def _padded(series: Sequence[np.ndarray]) -> np.ndarray:
+    stack = np.zeros((len(series), max(map(len, series)), *series[0].shape[1:]))
+    for row, own in zip(stack, series):
+        row[: len(own)] = own
+    return stack

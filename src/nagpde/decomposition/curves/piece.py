@@ -1,6 +1,6 @@
 """A piece of a curve, as a chain of panels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -8,11 +8,12 @@ from typing import ClassVar
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
-from nagpde.decomposition.curves.panel import Panel
+from nagpde.decomposition.curves.panel import Panel, Stack
 from nagpde.decomposition.piece import Display, Hits
 
 PANEL_SAMPLES = 24
 NEAREST_STEPS = 30
+STACKED, CHUNK = 60, 2000  # points for each panel, below which panels are evaluated together; and at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +65,31 @@ class CurvePiece:
     def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
         positions = self.within(positions)
         numbers = np.minimum(np.searchsorted(self.breaks, positions, side="right"), len(self.panels)) - 1
-        order = np.argsort(numbers, kind="stable")
         result = np.empty((len(positions), len(self.origin)))
-        used, starts = np.unique(numbers[order], return_index=True)
-        for k, members in zip(used, np.split(order, starts[1:])):
-            panel = self.panels[k]
-            arc = np.abs(positions[members] - self.breaks[k + panel.backward])
+        for panel, members in self._grouped(numbers):
+            arc = np.abs(positions[members] - self.breaks[numbers[members] + panel.backward])
             result[members] = what(panel, panel.parameter(arc))
         return result
+
+    def _grouped(self, numbers: np.ndarray) -> Iterator[tuple[Panel, np.ndarray]]:
+        """Panels, each with the rows of `numbers` that it serves."""
+        if len(numbers) < STACKED * len(self.panels):
+            for own, stack in self._stacks:
+                rows = np.flatnonzero(np.isin(numbers, own))
+                for members in np.array_split(rows, len(rows) // CHUNK + 1) if len(rows) else ():
+                    yield stack[np.searchsorted(own, numbers[members])], members
+            return
+        order = np.argsort(numbers, kind="stable")
+        used, starts = np.unique(numbers[order], return_index=True)
+        yield from zip((self.panels[k] for k in used), np.split(order, starts[1:]))
+
+    @cached_property
+    def _stacks(self) -> list[tuple[np.ndarray, Stack]]:
+        """With the numbers of their panels. Those at singular points have far more terms."""
+        kinds: dict[tuple[int, bool, bool], list[int]] = {}
+        for k, panel in enumerate(self.panels):
+            kinds.setdefault((panel.degree, panel.backward, panel.singular < 0), []).append(k)
+        return [(np.array(own), Stack([self.panels[k] for k in own])) for own in kinds.values()]
 
     def points(self, positions: np.ndarray) -> np.ndarray:
         return self._along(Panel.points, positions)
