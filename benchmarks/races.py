@@ -99,11 +99,11 @@ def main():
             True,
         )
     if cubes := peer("marching_cubes"):
-        own = partial(solve, None), tolerances(1e-2, 1e-3) + sizes((4, 1))
+        own = ours, tolerances(1e-2) + sizes((4, 2), (4, 3), (6, 1))
         race(
-            "From the equation to rms 5e-5, marching cubes over ours",
+            "solve to rms 5e-5, marching cubes over ours",
             5e-5,
-            1,
+            10,
             own,
             (partial(cubes.run, TORUS), cubes.SETTINGS),
             True,

@@ -20,7 +20,7 @@ import numpy as np
 import xfem
 from xfem.lsetcurv import LevelSetMeshAdaptation
 
-SETTINGS = [0.31, 0.3, 0.295]
+SETTINGS = [0.31, 0.3, 0.295, 0.29]
 ORDER = 4
 THREADS = 2
 STABILISATION = 0.1
