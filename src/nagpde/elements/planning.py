@@ -13,7 +13,7 @@ from nagpde.solution.formula import Formula
 from nagpde.solution.problem import Problem
 
 LOWEST, HIGHEST = 4, 14
-MEANS, MEANS_RATE = 5e-6, 13  # the accuracy that the elements' means confirm at the lowest order; its gain
+MEANS, MEANS_RATE = 1e-5, 13  # the accuracy that the elements' means confirm at the lowest order; its gain
 DEARER = 1.3  # an element of the next order
 MARGIN = 1.3  # cutting a few elements too many is cheaper than another solve
 GAP = 2  # at a side, over the misfit there times the slope of u
