@@ -143,6 +143,12 @@ def test_bad_condition(text, conditions, words):
         nagpde.solve(region(text), "x", tol=1e-4, **conditions)
 
 
+def test_jump_in_the_dirichlet_data_is_named():
+    with pytest.raises(nagpde.ToleranceError, match="jump") as missed:
+        nagpde.solve(region(SQUARE), 0, 0, dirichlet={None: 0, 4: 1}, tol=1e-4)
+    assert missed.value.result([0.5, 0.5]) == pytest.approx(0.25, abs=1e-4)
+
+
 def test_symmetric_matrices():
     mesh = nagpde.discretize(region("x^2 + y^2 + z^2 = 1; z >= 0"), 1500, method="elements")
     stiffness, mass = mesh.stiffness, mesh.mass

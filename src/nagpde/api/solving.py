@@ -36,6 +36,7 @@ Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float
 DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
+JUMP = 1e-2  # of u: an error that no refinement has lessened
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
 
@@ -156,6 +157,9 @@ def _solve_to(scheme: Scheme, request: Request, pieces: Sequence[Coupled]) -> An
     fields, estimates = zip(*(_fields(*pair, tol or 0, relative) for pair in zip(ladders, pieces)))
     size = max(field.magnitude for own in fields for field in own)
     solution = solutions_of(scheme, fields, pieces, max(estimates) + noise * size)
+    held = (own.held for coupled in pieces for problem in coupled.problems for own in problem.conditions.values())
+    if JUMP * size < max(estimates) < np.inf and any(held):
+        cause = cause or "if the dirichlet data jumps, that error stays beside the jump on every mesh"
     conclude(solution, tol, relative * size, cause)
     return solution
 

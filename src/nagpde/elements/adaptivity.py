@@ -33,6 +33,7 @@ ROUNDING = 1e-13  # of u: no refinement aims below it
 MAGNIFIED = 100  # the integral of |f| over that of |c u|
 AMPLE = 10  # elements for each mode, with which order 3 finds them
 ROUNDS = 60
+JUMP, SPECK = 1e-2, 1e-8  # of the range of u, and of the piece
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
 # Nodes along an element, for relative accuracies down to each bound. A swept piece has its own grading.
@@ -81,7 +82,7 @@ class Adaptive:
             errors = local_errors(field, problem)
             hidden = unseen(level, problem, threshold)
             largest = float(errors.max())
-            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1
+            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1 or is_stuck(field, errors)
             promising = SAFETY * largest < target and not hidden.any() and self._confirms(glance, field)
             if promising and (estimate := estimate_of(field, glance, problem, largest)) <= target:
                 level.release()
@@ -217,6 +218,14 @@ class Adaptive:
             mesh = finer
         assert best
         return best
+
+
+def is_stuck(field: ElementField, errors: np.ndarray) -> bool:
+    """Beside a jump of the Dirichlet data the error stays, however small the elements are."""
+    level, worst = field.level, errors.max(axis=1).argmax()
+    return bool(
+        errors.max() > JUMP * np.ptp(field.values) and level.space.diameters[worst] < SPECK * level.piece.size
+    )
 
 
 def slopes_of(field: ElementField) -> np.ndarray:
