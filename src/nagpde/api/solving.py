@@ -36,6 +36,7 @@ Pins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], float
 DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
+MANY_POINTS = 50_000
 JUMP = 1e-2  # of u: an error that no refinement has lessened
 REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed to its reference
 
@@ -149,15 +150,25 @@ def solve(
     return _with_any_c(method, task)
 
 
+def _default_aims(shape: Decomposition) -> list[float]:
+    """The grading of a swept surface makes the last two digits dear, so a large one does without them."""
+    aim = DEFAULT_ACCURACY[shape.dimension]
+    return [100 * aim, aim] if any(piece.kind == "swept" for piece in shape.pieces) else [aim]
+
+
 def _solve_to(scheme: Scheme, request: Request, pieces: Sequence[Coupled]) -> Any:
     tol, ladders, noise, cause = request.tolerance, scheme.ladders(request), 0.0, ""
-    relative = 0 if tol else DEFAULT_ACCURACY[scheme.shape.dimension]
     if pieces[0].is_single_and_linear:
         noise, cause = scheme.resonance(ladders, [coupled.problems[0] for coupled in pieces])
-    fields, estimates = zip(*(_fields(*pair, tol or 0, relative) for pair in zip(ladders, pieces)))
+    for relative in [0.0] if tol else _default_aims(scheme.shape):
+        fields, estimates = zip(*(_fields(*pair, tol or 0, relative) for pair in zip(ladders, pieces)))
+        if sum(len(own[0].values) for own in fields) > MANY_POINTS:
+            break
     size = max(field.magnitude for own in fields for field in own)
     solution = solutions_of(scheme, fields, pieces, max(estimates) + noise * size)
-    held = (own.held for coupled in pieces for problem in coupled.problems for own in problem.conditions.values())
+    held = (
+        own.held for coupled in pieces for problem in coupled.problems for own in problem.conditions.values()
+    )
     if JUMP * size < max(estimates) < np.inf and any(held):
         cause = cause or "if the dirichlet data jumps, that error stays beside the jump on every mesh"
     conclude(solution, tol, relative * size, cause)

@@ -33,7 +33,7 @@ ROUNDING = 1e-13  # of u: no refinement aims below it
 MAGNIFIED = 100  # the integral of |f| over that of |c u|
 AMPLE = 10  # elements for each mode, with which order 3 finds them
 ROUNDS = 60
-JUMP, SPECK = 1e-2, 1e-8  # of the range of u, and of the piece
+SPECK, PATIENCE = 1e-7, 3  # of the piece; and rounds without progress
 MEAN_ROUNDING = 1e-11  # in the mean of f, relative to its size
 MEAN_CERTAINTY = 3  # a mean this many times the error of its quadrature is not zero
 # Nodes along an element, for relative accuracies down to each bound. A swept piece has its own grading.
@@ -71,7 +71,7 @@ class Adaptive:
         size = max(glance.magnitude, np.finfo(float).tiny)
         threshold = SHARE * max(tolerance + relative * size, ROUNDING * size)
         mesh = self._planned(glance, threshold, self.order_for(threshold / SHARE / size))
-        tightening, best, before = 1.0, None, np.inf
+        tightening, best, history = 1.0, None, [np.inf]
         for round_ in range(ROUNDS):
             level = ElementLevel(mesh)
             stage(f"solving on {len(level.points):,} points")
@@ -81,8 +81,8 @@ class Adaptive:
             threshold = max(SHARE * target * tightening, floor)
             errors = local_errors(field, problem)
             hidden = unseen(level, problem, threshold)
-            largest = float(errors.max())
-            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1 or is_stuck(field, errors)
+            history.append(largest := float(errors.max()))
+            last = len(errors) >= self.most(mesh) or round_ == ROUNDS - 1 or is_stuck(level, errors, history)
             promising = SAFETY * largest < target and not hidden.any() and self._confirms(glance, field)
             if promising and (estimate := estimate_of(field, glance, problem, largest)) <= target:
                 level.release()
@@ -100,7 +100,7 @@ class Adaptive:
             # A mesh that is far from the goal may not yet show where the error is.
             bar = max(0.7 * threshold, 1e-3 * largest)
             # A gap may be that between an element's neighbours, and only cutting those closes it.
-            bar, before = bar / 4 if before < 1.5 * largest < 30 * threshold else bar, largest
+            bar /= 4 if history[-2] < 1.5 * largest < 30 * threshold else 1
             finer = mesh.refined(
                 errors / np.where(hidden, threshold, bar)[:, None],
                 self.resolution(threshold, field),
@@ -220,12 +220,10 @@ class Adaptive:
         return best
 
 
-def is_stuck(field: ElementField, errors: np.ndarray) -> bool:
-    """Beside a jump of the Dirichlet data the error stays, however small the elements are."""
-    level, worst = field.level, errors.max(axis=1).argmax()
-    return bool(
-        errors.max() > JUMP * np.ptp(field.values) and level.space.diameters[worst] < SPECK * level.piece.size
-    )
+def is_stuck(level: ElementLevel, errors: np.ndarray, history: list[float]) -> bool:
+    """Cuts no longer help a tiny element: the Dirichlet data jumps, or its parameters run out of digits."""
+    tiny = level.space.diameters[errors.max(axis=1).argmax()] < SPECK * level.piece.size
+    return bool(tiny and len(history) > PATIENCE and history[-1 - PATIENCE] < 1.5 * min(history[-PATIENCE:]))
 
 
 def slopes_of(field: ElementField) -> np.ndarray:
@@ -249,7 +247,8 @@ def local_errors(field: ElementField, problem: Problem | None) -> np.ndarray:
     gaps = mesh.space.mismatches(field.unknowns[None], own=True)
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
-    gaps *= 1 + UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1) * (ranges < LOCAL * np.ptp(field.values))
+    raised = gaps * UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1)
+    gaps += np.minimum(raised, ranges) * (ranges < LOCAL * np.ptp(field.values))
     return np.maximum(gaps * (DRIFTED if problem and problem.b else 1), shape)
 
 
