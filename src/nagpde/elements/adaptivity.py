@@ -12,6 +12,7 @@ import numpy as np
 
 from nagpde.decomposition.piece import Piece
 from nagpde.elements import planning
+from nagpde.elements.gaps import side_errors
 from nagpde.elements.level import ElementField, ElementLevel
 from nagpde.elements.mesh import Mesh, module_for
 from nagpde.elements.modes import ElementModes
@@ -24,9 +25,7 @@ from nagpde.solution.problem import Problem
 
 MOST_POINTS = {1: 300_000, 2: 2_500_000}  # on one piece, by dimension
 SAFETY = 2.0  # between the nodes, and in the corners of an element
-UNDERSTATED = 3
 DRIFTED = 2  # a drift carries the error of one element into the next
-ROUGH, LOCAL = 2e-3, 1e-2  # such an element's gap over its range of u, and that range over the whole
 SHARE = 0.3  # of the tolerance, for the gaps
 SOLVER_SHARE = 1e-3
 ROUNDING = 1e-13  # of u: no refinement aims below it
@@ -244,11 +243,7 @@ def local_errors(field: ElementField, problem: Problem | None) -> np.ndarray:
     shape = steepness(field) * np.maximum(mesh.misfits, mesh.shortfalls)
     if problem:
         shape += data_errors(field, problem)[:, None]
-    gaps = mesh.space.mismatches(field.unknowns[None], own=True)
-    # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
-    ranges = np.ptp(field.values.reshape(len(gaps), -1), axis=1, keepdims=True) + np.finfo(float).tiny
-    raised = gaps * UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1)
-    gaps += np.minimum(raised, ranges) * (ranges < LOCAL * np.ptp(field.values))
+    gaps = side_errors(mesh.space, field.unknowns)
     return np.maximum(gaps * (DRIFTED if problem and problem.b else 1), shape)
 
 

@@ -20,11 +20,6 @@ from nagpde.decomposition.patches.basis import gauss
 MAX_CONTRAST = 1e10
 MAX_TAPER = 1e7  # of a tube within one element: likewise
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
-# Little holds the trace at the narrow end of an element: its error may be the gaps times this and the order.
-AT_TIP, TAPERED = 0.6, 0.5
-LEAST_GAP = 0.03  # of the last terms: in a tube a smaller one is chance
-SLIVER = 0.1  # an element's conductance along its length
-CROWDED = 0.15  # the mean of a gap along a side, over its largest value
 
 
 class Reference:
@@ -240,35 +235,13 @@ class Space:
                 )
             return np.nan_to_num(tangents / (tangents**2).sum(axis=3, keepdims=True), posinf=0, neginf=0)
 
-    def mismatches(self, x: np.ndarray, own: bool = False) -> np.ndarray:
-        """(E, S): on each side, how far the inner polynomial of any of the functions is from the trace.
-
-        A sliver has its values from the neighbours along it. With `own`, a gap at its ends, which is
-        theirs, counts only as far as the sliver's polynomial is itself unresolved. And a gap that crowds
-        at one end of a side counts for the side there too, as only a cut towards it will help.
-        """
+    def gaps(self, x: np.ndarray) -> np.ndarray:
+        """(E, S, M): how far the inner polynomial of any of the functions is from the traces."""
         element, parts = self.element, self.scatter(x)
         reached = parts[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
         along = np.abs(parts[:, :, element.nodes :] - reached).max(axis=0)
-        along = along.reshape(len(along), -1, element.side)
-        gaps = along.max(axis=2)
-        if own and element.dimension == 2:
-            weak = np.repeat((self.roots**2).sum(axis=(1, 3)) < SLIVER, 2, axis=1)
-            weak &= self.boundaries.reshape(gaps.shape) == NO_BOUNDARY
-            rows = np.flatnonzero(weak.any(axis=1))
-            nodal = parts[:, rows, : element.nodes].reshape(len(x), len(rows), element.p, element.p)
-            last = gauss(element.p).to_legendre[-2:]
-            tails = np.stack([np.abs(last @ v).max(axis=(0, 2, 3)) for v in (nodal, nodal.mT)], axis=1)
-            gaps[rows] = np.where(
-                weak[rows], np.minimum(gaps[rows], 5 * np.repeat(tails, 2, axis=1)), gaps[rows]
-            )
-            if self.tapers is not None:
-                pairs = gaps.reshape(-1, 2, 2).max(axis=2)
-                pairs[rows] = np.maximum(pairs[rows], LEAST_GAP * tails)
-                factors = AT_TIP * element.p * (1 - np.sqrt(self.tapers / TAPERED))
-                gaps = np.maximum(gaps, factors * np.repeat(pairs, 2, axis=1))
-            top = along.max(axis=2, keepdims=True)
-            crowded = (along[:, :, [0, -1]] == top) & (along @ element.side_weights[:, None] < CROWDED * top)
-            handed = (gaps[:, :, None] * crowded).reshape(-1, 2, 2, 2).max(axis=2)
-            gaps = np.maximum(gaps, handed[:, ::-1].reshape(-1, 4))
-        return gaps
+        return along.reshape(len(along), -1, element.side)
+
+    def mismatches(self, x: np.ndarray) -> np.ndarray:
+        """(E, S): the largest of the gaps."""
+        return self.gaps(x).max(axis=2)

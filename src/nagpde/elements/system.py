@@ -1,10 +1,12 @@
 """The operator -div(a grad u) + b . grad u + c u on a space, and its inverse by static condensation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from nagpde.elements.elimination import Elimination, eliminated
 from nagpde.elements.fluxes import MixedFactors
@@ -15,7 +17,7 @@ from nagpde.threads import cores, in_parallel
 
 ENTRIES = 300_000  # of element matrices at a time
 SHARED = 1_000_000  # products, from which threads share a solve
-REFINEMENTS = 30
+REFINEMENTS, KRYLOV = 30, 40
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 NOISY = 100  # or above so many times the rounding of f, to which that of the fluxes adds
@@ -271,15 +273,30 @@ class System:
     ) -> tuple[np.ndarray, float]:
         """Functions (K, size), and a bound on the solver's error. Held unknowns keep their `start`."""
         x = np.zeros_like(load) if start is None else start
+        for inverse in (self.approximately, self._by_krylov):
+            found, left = self._refined(inverse, load, x, accuracy)
+            if left <= max(accuracy, ACCEPTED * np.abs(found).max(), NOISY * self.noise(load)):
+                return found, left
+        raise NotConverged(f"the linear solver did not converge: its last correction was {left:.1e}")
+
+    def _refined(
+        self, inverse: Callable[[np.ndarray], np.ndarray], load: np.ndarray, x: np.ndarray, accuracy: float
+    ) -> tuple[np.ndarray, float]:
         previous = np.inf
         for _ in range(REFINEMENTS):
-            correction = self.approximately(load - self.apply(x) if x.any() else load)
+            correction = inverse(load - self.apply(x) if x.any() else load)
             x = x + correction
             size, largest = float(np.abs(correction).max()), float(np.abs(x).max())
             left = size * min(10 * size / previous, 1) if previous < np.inf else size
             if left <= max(accuracy, ROUNDING * largest) or not size < 0.8 * previous:
                 break
             previous = size
-        if not left <= max(accuracy, ACCEPTED * largest, NOISY * self.noise(load)):
-            raise NotConverged(f"the linear solver did not converge: its last correction was {size:.1e}")
         return x, left
+
+    def _by_krylov(self, load: np.ndarray) -> np.ndarray:
+        """Rounding may spoil the factors for a few functions that live on slivers. GMRES mends those."""
+        rough = self.approximately(load)
+        matrix = LinearOperator(
+            (self.space.size,) * 2, lambda x: self.approximately(self.apply(x[None]))[0], dtype=rough.dtype
+        )
+        return np.array([gmres(matrix, row, rtol=1e-8, restart=KRYLOV, maxiter=1)[0] for row in rough])
