@@ -227,18 +227,18 @@ def eigs(
         levels: Sequence[Any] = _discretize(scheme, n, request)._levels
         found = [level.modes(count, 0, *([None, own] if own else [])) for level, own in zip(levels, problems)]
         finer = [
-            modes_to(ladder, count, 0, DEFAULT_ACCURACY[shape.dimension], own)
+            modes_to(ladder, count, 0, _default_aims(shape)[0], own)
             for ladder, own in zip(scheme.ladders(Request()), problems)
         ]
         estimate = max(
             np.abs(own.values - other.values).max() + error for own, (other, error) in zip(found, finer)
         )
         return Spectrum(scheme, found, k, float(estimate))
-    relative = 0 if tol else DEFAULT_ACCURACY[shape.dimension]
-    results = [
-        modes_to(ladder, count, tol or 0, relative, own)
-        for ladder, own in zip(scheme.ladders(request), problems)
-    ]
+    ladders = scheme.ladders(request)
+    for relative in [0.0] if tol else _default_aims(shape):
+        results = [modes_to(ladder, count, tol or 0, relative, own) for ladder, own in zip(ladders, problems)]
+        if sum(len(own.vectors) for own, _ in results) > MANY_POINTS:
+            break
     spectrum = Spectrum(scheme, [own for own, _ in results], k, max(error for _, error in results))
     conclude(spectrum, tol, relative * max(own.magnitude for own, _ in results))
     return spectrum

@@ -18,6 +18,8 @@ PATIENCE = 8  # steps, after which values that stand still will do: rounding may
 NEGATIVE = 1e-9  # an eigenvalue of the inverse, over the largest: no rounding
 DEGREE = 3  # of the Chebyshev polynomial in the inverse, between two projections
 ROUNDING = 1e-13  # of an eigenvalue, relative to the largest wanted
+# Where areas differ so much, the rounding of the factors shows in a mode, which is then refined so far.
+GRADED, POLISHED = 1e-12, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,13 @@ def _iterated(
         left = float((misses * values[:count] / (1 - values[:count] / values[-1] + 1e-3) ** 2).max())
         wanted = max(accuracy, max(relative, ROUNDING) * values[count - 1])
         if left <= wanted or step > PATIENCE:
-            found, vectors = _projected(system, whole[:count])
+            own = whole[:count]
+            if mass.min() < GRADED * mass.max():
+                images = np.pad(
+                    x[:count] * mass * values[:count, None], ((0, 0), (0, own.shape[1] - len(mass)))
+                )
+                own = system.solve(images, POLISHED * np.abs(own).max(), own)[0]
+            found, vectors = _projected(system, own)
             change, before = float(np.abs(found - before).max()), found
             if min(left, change) <= wanted:
                 return np.append(found, values[count:]), vectors, image, min(left, 10 * change)
