@@ -93,3 +93,11 @@ def test_interrupt_inside_a_compiled_call():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=30)
     assert (done.returncode, done.stderr) == (130, b"error: interrupted\n")
+
+
+def test_parallel_tasks_may_nest_and_fail():
+    from nagpde.threads import in_parallel
+
+    assert in_parallel(lambda k: sum(in_parallel(lambda j: j * k, range(3))), range(20)) == [*range(0, 60, 3)]
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda k: 1 / k, range(20))

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -15,6 +15,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 MOST_THREADS = 8  # more would wait for the interpreter
+WORKER = "nagpde-worker"
 
 _owner = threading.RLock()
 
@@ -53,12 +54,20 @@ def serial_blas(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     return limited
 
 
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Kept, as a new thread must first fault in its memory. A forked process has none of its parent's."""
+    return ThreadPoolExecutor(size, WORKER)
+
+
 def in_parallel(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
     """For tasks that spend their time outside the interpreter. An interrupt drops those not yet begun."""
-    if len(items) < 2 or cores() < 2:
+    if len(items) < 2 or cores() < 2 or threading.current_thread().name.startswith(WORKER):
         return list(map(task, items))
-    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS))
+    pool, futures = _pool(os.getpid(), min(cores(), MOST_THREADS)), []
     try:
-        return list(pool.map(task, items))
+        for item in items:
+            futures.append(pool.submit(task, item))
+        return [future.result() for future in futures]
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in futures if not future.cancel()])
