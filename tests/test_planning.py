@@ -45,3 +45,10 @@ def test_the_estimate_covers_the_narrow_end_of_an_element_in_a_cusp():
     u, finer = (nagpde.solve(shape("horn torus"), "x", tol=tol) for tol in (1e-7, 3e-9))
     near = np.flatnonzero((np.abs(finer.points[:, 2]) > 0.02) & (np.abs(finer.points[:, 0]) < 0.05))[::7]
     assert np.abs(u(finer.points[near]) - finer.values[near]).max() < u.error_estimate / 1.5
+
+
+def test_a_solve_that_threads_share_is_the_same(monkeypatch):
+    mesh = nagpde.discretize(shape("sphere"), 3000, 6, method="elements")
+    alone = mesh.solve("x*y + z").values
+    monkeypatch.setattr("nagpde.elements.system.SHARED", 0)
+    assert np.abs(mesh.solve("x*y + z").values - alone).max() < 1e-13

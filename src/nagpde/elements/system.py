@@ -16,7 +16,7 @@ from nagpde.errors import NotConverged
 from nagpde.threads import cores, in_parallel
 
 ENTRIES = 300_000  # of element matrices at a time
-SHARED = 1_000_000  # products, from which threads share a solve
+SHARED = 30_000_000  # products, from which threads share a solve
 REFINEMENTS, KRYLOV = 30, 40
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
