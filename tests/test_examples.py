@@ -65,7 +65,10 @@ def test_reaction_diffusion_forms_spots(tmp_path, monkeypatch):
 
 PAGES = [
     ROOT / "README.md",
-    *(ROOT / "docs" / name for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md")),
+    *(
+        ROOT / "docs" / name
+        for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md", "regions.md")
+    ),
     ROOT / "docs" / "equations.md",
 ]
 
