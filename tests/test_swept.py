@@ -67,6 +67,12 @@ def test_tolerance_holds_at_a_fold_down_to_1e_8():
     assert np.abs(u(points) - finer(points)).max() <= u.error_estimate <= 1e-8
 
 
+def test_tolerance_holds_at_a_cusp_of_the_outline_down_to_1e_8():
+    """The surface is smooth there, but the elements are sheared slivers."""
+    u = nagpde.solve(swept("Roman surface"), exact="x + 2*y + z^2", tol=1e-8)
+    assert u.max_error <= u.error_estimate <= 1e-8
+
+
 def test_thin_disc_costs_the_logarithm_of_its_aspect():
     sizes = [len(nagpde.solve(f"x^2 + y^2 + {k}^2*z^2 = 1", "x + x*y", tol=1e-6).values) for k in (100, 1000)]
     assert sizes[1] < 2 * sizes[0]

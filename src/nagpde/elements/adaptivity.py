@@ -278,7 +278,9 @@ def estimate_of(field: ElementField, other: ElementField, problem: Problem, loca
     if field.mean is not None:
         check_mean(field, other, problem.b is not None)
     floor = 2 * field.residual + field.noise + ROUNDING * field.magnitude / 10
-    return SAFETY * local + max(travelling(field, other), offset(field, other)) + floor
+    # A load derived from the exact solution has the right integral, however it falls to the elements.
+    afar = max(travelling(field, other), offset(field, other) if problem.f else 0)
+    return SAFETY * local + afar + floor
 
 
 def offset(field: ElementField, other: ElementField) -> float:

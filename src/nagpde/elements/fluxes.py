@@ -24,7 +24,7 @@ class MixedFactors:
         space: Space,
         conductances: np.ndarray,  # (E, N + 1)
         diagonal: np.ndarray,
-        drift: tuple[np.ndarray, np.ndarray, np.ndarray] | None,  # (E, N), and the operator's upwind terms
+        drift: tuple[np.ndarray, np.ndarray] | None,  # (E, N), and the outflows (E, 2)
         held: np.ndarray,
     ) -> None:
         count, p = space.areas.shape
@@ -47,7 +47,7 @@ class MixedFactors:
         if drift is not None:
             places = nodes.ravel(), (nodes + np.arange(count)[:, None]).ravel()
             weights = sparse.coo_array((drift[0].ravel() / self.unit, places), shape=slopes.shape[::-1])
-            gaps, outflows = in_each(drift[1]), sparse.diags_array(drift[2].ravel() / self.unit)
+            gaps, outflows = in_each(space.element.gaps), sparse.diags_array(drift[1].ravel() / self.unit)
             block = block + weights @ slopes + gaps.T @ outflows @ gaps
         free = sparse.diags_array(self.free)
         block, slopes = free @ block @ free + sparse.diags_array(1 - self.free), slopes @ free

@@ -14,12 +14,16 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from nagpde.decomposition.patches.atlas import NO_BOUNDARY
 from nagpde.decomposition.patches.basis import gauss
+from nagpde.decomposition.patches.tiles import is_sheared
 
 # A sliver may conduct so many times better than its way to the rest. More would drown its
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
 MAX_TAPER = 1e7  # of a tube within one element: likewise
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
+# A sheared sliver barely holds some functions with gaps at its sides. A penalty holds them; a larger one
+# would close the gaps by force, and hide the error that they show.
+GAP_PENALTY = 100.0
 
 
 class Reference:
@@ -45,6 +49,8 @@ class Reference:
                 self.tops[axis, k, self._lines[axis, k]] = rule.top
                 self.extension[2 * axis : 2 * axis + 2, k][:, line] = rule.ends
         self.derivatives = np.concatenate([*self.slopes, *self.tops])
+        reached = self.extension.reshape(-1, self.nodes)
+        self.gaps = np.hstack([-reached, np.eye(len(reached))])  # the traces, less that polynomial
 
     def stiffness(self, conductances: np.ndarray, tops: np.ndarray) -> np.ndarray:
         """The matrices for conductances (E, d, d, nodes), and those of the top terms (E, d M)."""
@@ -194,13 +200,27 @@ class Space:
             tube, np.minimum(bottlenecks, 100 * weak.min(axis=1, keepdims=True)), bottlenecks
         )
 
+    @property
+    def _unit_penalties(self) -> np.ndarray:
+        """(E,): 1, unless that is more than a conductance may be."""
+        return np.minimum(MAX_CONTRAST / 100 * self._ways[1][:, 0], 1)
+
+    @cached_property
+    def gap_penalties(self) -> np.ndarray | None:
+        """(E, S M), if any element is sheared. None exceeds the conductance across its side."""
+        if self.element.dimension == 1 or not (sheared := is_sheared(self.tangents, self.areas)).any():
+            return None
+        across = np.repeat((self.roots**2).sum(axis=(1, 3)), 2, axis=1)
+        weights = np.minimum(across, (GAP_PENALTY * sheared * self._unit_penalties)[:, None])
+        return np.kron(weights, self.element.side_weights)
+
     @cached_property
     def penalty(self) -> sparse.bsr_array | None:
-        """The square root of that of the defects. It is capped like a conductance."""
+        """The square root of that of the defects."""
         if self.defects is None:
             return None
         defects, traces = self.defects[0].copy(), self.defects[1]
-        weights = np.minimum(MAX_CONTRAST / 100 * self._ways[1][self.leaders[traces] // 4, 0], 1)
+        weights = self._unit_penalties[self.leaders[traces] // 4]
         defects.data *= np.repeat(np.sqrt(weights), np.diff(defects.indptr))[:, None, None]
         return defects
 
@@ -237,10 +257,8 @@ class Space:
 
     def gaps(self, x: np.ndarray) -> np.ndarray:
         """(E, S, M): how far the inner polynomial of any of the functions is from the traces."""
-        element, parts = self.element, self.scatter(x)
-        reached = parts[:, :, : element.nodes] @ element.extension.reshape(-1, element.nodes).T
-        along = np.abs(parts[:, :, element.nodes :] - reached).max(axis=0)
-        return along.reshape(len(along), -1, element.side)
+        along = np.abs(self.scatter(x) @ self.element.gaps.T).max(axis=0)
+        return along.reshape(len(along), -1, self.element.side)
 
     def mismatches(self, x: np.ndarray) -> np.ndarray:
         """(E, S): the largest of the gaps."""

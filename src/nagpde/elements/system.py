@@ -51,17 +51,21 @@ class Operator:
         return (self.space.duals * self.b[:, None]).sum(axis=3) * self.space.areas[:, None]  # type: ignore
 
     @cached_property
-    def _upwind(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix of an element's gaps at its sides, and their penalty (E, S M): the outflow there.
-
-        Without it a drift that outweighs diffusion makes the gaps grow in time.
-        """
+    def _outflows(self) -> np.ndarray:
+        """(E, S M). Without this penalty on the gaps, a drift that outweighs diffusion makes them grow."""
         element = self.space.element
         flows = np.repeat(self._drift / element.weights, 2, axis=1)
         outward = np.einsum("esq,smq->esm", flows, element.extension) * element.side_weights
         outward[:, ::2] *= -1
-        reached = element.extension.reshape(-1, element.nodes)
-        return np.hstack([-reached, np.eye(len(reached))]), outward.clip(0).reshape(len(flows), -1)
+        return outward.clip(0).reshape(len(flows), -1)
+
+    @cached_property
+    def _gap_penalties(self) -> np.ndarray | None:
+        """(E, S M): for shear and for drift."""
+        own = self.space.gap_penalties
+        parts = [] if own is None else [own if self.a is None else own * self.a.mean(axis=1, keepdims=True)]
+        parts += [] if self.b is None else [self._outflows]
+        return reduce(np.add, parts) if parts else None
 
     @cached_property
     def diagonal(self) -> np.ndarray:
@@ -77,9 +81,6 @@ class Operator:
         """On functions (K, size). It goes by way of their gradients, which spares it the rounding of
         the large entries that slivers have."""
         image = self.from_slopes(*self._slopes(x)) + self.diagonal * x
-        if self.b is not None:
-            gaps, outflows = self._upwind
-            image += self.space.gather((self.space.scatter(x) @ gaps.T * outflows) @ gaps)
         if self.defects is not None:
             image[:, self.space.inner :] += (self.defects.T @ (self.defects @ x[:, self.space.inner :].T)).T
         return image
@@ -89,18 +90,19 @@ class Operator:
         defects = self.space.penalty
         return defects if defects is None or self.a is None else defects * np.sqrt(self.a.min())
 
-    def _slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Weak derivatives at the nodes (K, E, d, N), and their highest terms (K, E, d M)."""
+    def _slopes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Weak derivatives at the nodes (K, E, d, N), their highest terms (K, E, d M), and penalized gaps."""
         element, own = self.space.element, self.space.scatter(x)
-        parts = (own - own[:, :, :1]) @ element.derivatives.T
-        split = element.dimension * element.nodes
-        return parts[:, :, :split].reshape(*own.shape[:2], element.dimension, -1), parts[:, :, split:]
+        own -= own[:, :, :1].copy()
+        slopes, tops = np.split(own @ element.derivatives.T, [element.dimension * element.nodes], axis=2)
+        gaps = None if self._gap_penalties is None else own @ element.gaps.T
+        return slopes.reshape(*own.shape[:2], element.dimension, -1), tops, gaps
 
     def _halves(self, slopes: np.ndarray) -> list[np.ndarray]:
         axes = range(self.space.element.dimension)
         return [reduce(np.add, (self._roots[:, i, j] * slopes[:, :, j] for j in axes)) for i in axes]
 
-    def from_slopes(self, slopes: np.ndarray, tops: np.ndarray) -> np.ndarray:
+    def from_slopes(self, slopes: np.ndarray, tops: np.ndarray, gaps: np.ndarray | None = None) -> np.ndarray:
         """The terms with a derivative."""
         element, halves = self.space.element, self._halves(slopes)
         axes = range(element.dimension)
@@ -108,19 +110,23 @@ class Operator:
         own = np.concatenate([*fluxes, tops * self._tops], axis=2) @ element.derivatives
         if self.b is not None:
             own[:, :, : element.nodes] += (self._drift * slopes).sum(axis=2)
+        if gaps is not None:
+            own += (gaps * self._gap_penalties) @ element.gaps
         return self.space.gather(own)
 
     def energies(self, x: np.ndarray) -> np.ndarray:
         """The symmetric part of the form on each pair of functions (K, size)."""
-        slopes, tops = self._slopes(x)
+        slopes, tops, gaps = self._slopes(x)
         parts = [part.reshape(len(x), -1) for part in (*self._halves(slopes), tops * np.sqrt(self._tops))]
+        if self._gap_penalties is not None:
+            parts.append((gaps * np.sqrt(self._gap_penalties)).reshape(len(x), -1))
         parts += [] if self.defects is None else [(self.defects @ x[:, self.space.inner :].T).T]
         return sum(part @ part.T for part in parts) + (x * self.diagonal) @ x.T
 
     def mixed(self, held: np.ndarray) -> MixedFactors:
         """On a curve."""
         conductances = np.hstack([self._roots[:, 0, 0] ** 2, self._tops])
-        drift = None if self.b is None else (self._drift[:, 0], *self._upwind)
+        drift = None if self.b is None else (self._drift[:, 0], self._outflows)
         return MixedFactors(self.space, conductances, self.diagonal, drift, held)
 
     def matrices(self, rows: slice) -> np.ndarray:
@@ -132,17 +138,20 @@ class Operator:
         matrices[:, nodes, nodes] += self.c[rows] * self.space.areas[rows]
         if self.b is not None:
             matrices[:, : element.nodes] += np.einsum("edq,dqk->eqk", self._drift[rows], element.slopes)
-            gaps, outflows = self._upwind
-            matrices += gaps.T * outflows[rows, None] @ gaps
+        if self._gap_penalties is not None:
+            some = (penalties := self._gap_penalties[rows]).any(axis=1)
+            matrices[some] += element.gaps.T * penalties[some, None] @ element.gaps
         return matrices
 
 
 def on_traces(space: Space, schur: np.ndarray, defects: sparse.bsr_array | None) -> sparse.bsr_array:
     """The sum of the elements' matrices on their sides, and of the penalty."""
-    m, terms = space.element.side, congruent(space.projection, schur)
+    terms = congruent(space.projection, schur)
     if defects is not None:
-        penalty = congruent(defects, np.broadcast_to(np.eye(m), (defects.shape[0] // m, m, m)))
-        terms = tuple(map(np.concatenate, zip(terms, penalty)))  # type: ignore[assignment]
+        # Summed at once: the k traces beside one long side would make k^3 separate terms.
+        penalty = defects.T @ defects
+        rows = np.repeat(np.arange(len(space.leaders)), np.diff(penalty.indptr))
+        terms = tuple(map(np.concatenate, zip(terms, (penalty.data, rows, penalty.indices))))  # type: ignore
     return summed(*terms, len(space.leaders))
 
 

@@ -46,12 +46,17 @@ class Tiling:
     def _narrowest(self) -> float:
         return NARROWEST * self.atlas.geometry.closest
 
-    def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
+    def excess(self, tolerance: float, felt: bool) -> np.ndarray:
+        """(E, 4): the error of the shape, or what a solution feels of it, over a tolerance."""
+        samples = self.samples
+        return (np.maximum(samples.felt, samples.shortfalls) if felt else samples.errors) / tolerance
+
+    def resolved(self, tolerance: float, most: int = MOST_TILES, felt: bool = False) -> "Tiling":
         """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
         tiling = self
         while len(tiling) < most:
             stage(f"meshing: {len(tiling):,} elements")
-            finer = tiling.refined(tiling.samples.errors / tolerance, tolerance)
+            finer = tiling.refined(tiling.excess(tolerance, felt), tolerance)
             if finer is tiling:
                 break
             tiling = finer

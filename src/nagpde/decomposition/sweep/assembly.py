@@ -29,7 +29,7 @@ from nagpde.progress import stage
 
 ATTEMPTS = 12  # at generic coordinates with one direction of z
 SPECIAL, GENERIC = 4, 3  # directions that are tried, before a steep one must do
-DEPTHS = CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
+DEPTHS = CLOSEST / 10, CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
 # How far a point may move, relative to the piece, in the last two decades of its parameter beside a side, and
 # beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
 GENTLE = 1e-9, 1e-7
@@ -131,7 +131,9 @@ def _deepest(atlas: Atlas) -> tuple[Atlas, np.ndarray]:
     for depth in DEPTHS:
         atlas = replace(atlas, geometry=replace(atlas.geometry, closest=depth))  # type: ignore[type-var]
         with suppress(ComputationError):
-            second, first = _outline(atlas, depth), _outline(atlas, 100 * depth)
+            if depth < CLOSEST:
+                _outline(atlas, depth)
+            second, first = (_outline(atlas, k * max(depth, CLOSEST)) for k in (1, 100))
             moves = np.abs(first - second).max(axis=1) / np.ptp(first, axis=0).max()
             return atlas, moves.reshape(-1, 3, 3)
     return atlas, np.full((atlas.count, 3, 3), np.inf)
