@@ -13,6 +13,7 @@ from reference import Motion, quietly
 from scipy.integrate import solve_ivp
 
 import nagpde
+from nagpde.decomposition.patches.grading import Grading
 from nagpde.decomposition.surfaces.delaunay import edges_of
 from nagpde.decomposition.sweep import fibres, limbs
 from nagpde.text import read_equations
@@ -69,8 +70,25 @@ def test_tolerance_holds_at_a_fold_down_to_1e_8():
 
 def test_tolerance_holds_at_a_cusp_of_the_outline_down_to_1e_8():
     """The surface is smooth there, but the elements are sheared slivers."""
-    u = nagpde.solve(swept("Roman surface"), exact="x + 2*y + z^2", tol=1e-8)
+    shape = quietly(CASES["Roman surface"]["equations"], XYZ, seed=2)
+    u = nagpde.solve(shape, exact="x + 2*y + z^2", tol=1e-8)
     assert u.max_error <= u.error_estimate <= 1e-8
+
+
+@pytest.mark.parametrize(("name", "c"), [("E6 point", 1), ("Whitney umbrella", 1e-3), ("cuspidal ring", 0)])
+def test_exact_solution_with_derived_data(name, c):
+    u = nagpde.solve(swept(name), exact="sin(x) + y*z", c=c, tol=1e-5)
+    assert u.max_error <= u.error_estimate <= 1e-5
+
+
+@pytest.mark.parametrize("zoom", [0, 1e-12])
+def test_grading_is_undone_to_all_digits(zoom):
+    grading, parameters = Grading(zoom), 10 ** np.random.default_rng(0).uniform(-15, -0.3, 200)
+    np.testing.assert_allclose(grading.at_share(grading.share(parameters)), parameters, rtol=1e-14)
+    for places in (parameters, 1 - parameters):
+        np.testing.assert_allclose(grading.at_logit(grading.logit(places)), places, rtol=1e-14)
+    rises = grading.share(parameters * (1 + 1e-5)) - grading.share(parameters * (1 - 1e-5))
+    np.testing.assert_allclose(grading.slope(parameters), rises / (2e-5 * parameters), rtol=1e-8)
 
 
 def test_thin_disc_costs_the_logarithm_of_its_aspect():

@@ -87,7 +87,7 @@ def _alike(contacts: Contacts) -> np.ndarray:
     """Where the two sides' parameters are linear in each other."""
     first, second = contacts.stretches.transpose(1, 0, 2)
     return (
-        (first == second).all(axis=1) | (first == -second).all(axis=1) | (not contacts.atlas.geometry.graded)
+        (first == second).all(axis=1) | (first == -second).all(axis=1) | (not contacts.atlas.geometry.grading)
     )
 
 

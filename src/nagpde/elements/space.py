@@ -14,16 +14,16 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from nagpde.decomposition.patches.atlas import NO_BOUNDARY
 from nagpde.decomposition.patches.basis import gauss
-from nagpde.decomposition.patches.tiles import is_sheared
 
 # A sliver may conduct so many times better than its way to the rest. More would drown its
 # neighbours in rounding; this much changes u by the inverse.
 MAX_CONTRAST = 1e10
 MAX_TAPER = 1e7  # of a tube within one element: likewise
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
-# A sheared sliver barely holds some functions with gaps at its sides. A penalty holds them; a larger one
-# would close the gaps by force, and hide the error that they show.
-GAP_PENALTY = 100.0
+SHEARED = 10  # the product of an element's two lengths, over its area
+# On the gaps of a sheared sliver. Less would barely hold some functions. More would close the gaps by force,
+# which magnifies the misfit of the shape and hides the error.
+GAP_PENALTY = 100
 
 
 class Reference:
@@ -207,12 +207,14 @@ class Space:
 
     @cached_property
     def gap_penalties(self) -> np.ndarray | None:
-        """(E, S M), if any element is sheared. None exceeds the conductance across its side."""
-        if self.element.dimension == 1 or not (sheared := is_sheared(self.tangents, self.areas)).any():
+        """(E, d): for the sides across each axis of the sheared elements, if there are any."""
+        if self.element.dimension == 1:
             return None
-        across = np.repeat((self.roots**2).sum(axis=(1, 3)), 2, axis=1)
-        weights = np.minimum(across, (GAP_PENALTY * sheared * self._unit_penalties)[:, None])
-        return np.kron(weights, self.element.side_weights)
+        products = np.sqrt(np.vecdot(self.tangents, self.tangents).prod(axis=1)) @ self.element.weights
+        if not (sheared := products > SHEARED * self.areas.sum(axis=1)).any():
+            return None
+        across = (self.roots**2).sum(axis=(1, 3))
+        return np.minimum(across, (GAP_PENALTY * sheared * self._unit_penalties)[:, None])
 
     @cached_property
     def penalty(self) -> sparse.bsr_array | None:

@@ -50,7 +50,7 @@ class TiledMesh:
 
     @property
     def misfits(self) -> np.ndarray:
-        return self.tiling.samples.felt
+        return self.tiling.samples.misfits
 
     @property
     def shortfalls(self) -> np.ndarray:
@@ -83,9 +83,9 @@ class TiledMesh:
 
     def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
         if tolerance:
-            excess = np.maximum(excess, self.tiling.excess(tolerance, felt=True))
+            excess = np.maximum(excess, self.tiling.samples.errors / tolerance)
         tiling = self.tiling.refined(excess, tolerance, foresee=bool(tolerance))
-        tiling = tiling.resolved(tolerance, most, felt=True) if tolerance else tiling
+        tiling = tiling.resolved(tolerance, most) if tolerance else tiling
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
 
     def at_order(self, order: int, exactly: bool = True) -> "TiledMesh":

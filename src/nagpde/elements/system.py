@@ -44,7 +44,16 @@ class Operator:
         if element.dimension == 1:  # in series: a sum would be that of the node next to a cusp
             return 1 / ((element.weights / self._roots[:, 0]) ** 2).sum(axis=2)
         diagonal = (self._roots**2).sum(axis=1).reshape(-1, element.dimension, element.p, element.side)
-        return np.hstack([diagonal[:, k].sum(axis=1 + k) for k in range(element.dimension)])
+        tops = np.hstack([diagonal[:, k].sum(axis=1 + k) for k in range(element.dimension)])
+        if (penalties := self._shear_penalties) is None:
+            return tops
+        # That term is made of gaps, and with its own conductance it would lock a sheared sliver.
+        return np.where(penalties[:, :1] > 0, np.kron(penalties, element.side_weights), tops)
+
+    @cached_property
+    def _shear_penalties(self) -> np.ndarray | None:
+        own = self.space.gap_penalties
+        return own if own is None or self.a is None else own * self.a.mean(axis=1, keepdims=True)
 
     @cached_property
     def _drift(self) -> np.ndarray:
@@ -62,8 +71,8 @@ class Operator:
     @cached_property
     def _gap_penalties(self) -> np.ndarray | None:
         """(E, S M): for shear and for drift."""
-        own = self.space.gap_penalties
-        parts = [] if own is None else [own if self.a is None else own * self.a.mean(axis=1, keepdims=True)]
+        shear, weights = self._shear_penalties, self.space.element.side_weights
+        parts = [] if shear is None else [np.kron(shear, np.tile(weights, 2))]
         parts += [] if self.b is None else [self._outflows]
         return reduce(np.add, parts) if parts else None
 

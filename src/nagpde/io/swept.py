@@ -62,6 +62,7 @@ def _check_tables(geometry: SweptGeometry, n: int) -> None:
     coordinates = 3 + max(len(surface) - 2, 0)
     require(geometry.matrix.shape == (n, coordinates) and geometry.shift.shape == (n,), "the axes do not fit")
     require(np.shape(geometry.closest) == () and 0 < geometry.closest < 1e-6, "the map has no limit")
+    require(np.shape(geometry.zoom) == () and 0 <= geometry.zoom < 1e-9, "the zoom is out of range")
     require(geometry.tilts.shape == (len(geometry.ends), 2, 2, 2), "tilts are missing")
     offsets = geometry.row_offsets
     require(

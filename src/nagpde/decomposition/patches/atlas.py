@@ -9,14 +9,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from nagpde.decomposition.patches.grading import Grading
+
 NO_BOUNDARY = -1
 CLOSEST = 1e-14  # to a side of the square, that doubles can tell from it
 
 
 class Geometry(Protocol):
     @property
-    def graded(self) -> bool:
-        """Whether a side's natural coordinate is sin^2(pi sigma / 2), and not sigma itself."""
+    def grading(self) -> Grading | None:
+        """With none, a side's natural coordinate is sigma or tau itself."""
 
     @property
     def closest(self) -> float:
@@ -92,15 +94,11 @@ class Atlas:
 
     def logit(self, sigma: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            if not self.geometry.graded:
-                return np.log(sigma) - np.log1p(-sigma)
-            return 2 * np.log(np.sin(np.pi / 2 * sigma) / np.sin(np.pi / 2 * (1 - sigma)))
+            grading = self.geometry.grading
+            return grading.logit(sigma) if grading else np.log(sigma) - np.log1p(-sigma)
 
     def parameter(self, logit: np.ndarray) -> np.ndarray:
-        if not self.geometry.graded:
-            return expit(logit)
-        nearer = np.arctan(np.exp(-np.abs(logit) / 2)) * 2 / np.pi
-        return np.where(logit < 0, nearer, 1 - nearer)
+        return self.geometry.grading.at_logit(logit) if self.geometry.grading else expit(logit)
 
     @cached_property
     def _complex(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:

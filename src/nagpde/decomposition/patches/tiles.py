@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,10 +10,6 @@ from nagpde.decomposition.patches.atlas import Atlas, Sites
 from nagpde.decomposition.patches.basis import BANK_NODES, LOBATTO, gauss, on_bank, tanh_sinh
 
 INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so far inside
-SHEARED = 10  # the product of a tile's two lengths, over its area
-# Where a sheared tile misses its shape by this share of its length, as at a cusp of the outline, its
-# neighbours feel so many times the misfit.
-UNRESOLVED, MAGNIFIED = 1e-2, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +132,9 @@ class Samples(_Rows):
             _extended(along[:, [0, -1]].transpose(0, 2, 1, 3), eta)[0][:, [0, -1]].transpose(0, 2, 1, 3),
             np.stack([slopes[0], slopes[1].transpose(0, 2, 1, 3)], axis=1),
             misfits,
-            np.hstack([rule.shortfalls(slope) for slope in slopes]) if atlas.geometry.graded else 0 * misfits,
+            np.hstack([rule.shortfalls(slope) for slope in slopes])
+            if atlas.geometry.grading
+            else 0 * misfits,
         )
 
     def side_lengths(self, sides: np.ndarray) -> np.ndarray:
@@ -163,13 +160,6 @@ class Samples(_Rows):
     def errors(self) -> np.ndarray:
         return np.maximum(self.misfits, self.shortfalls)
 
-    @cached_property
-    def felt(self) -> np.ndarray:
-        """The misfits, as they show in a solution."""
-        scale = UNRESOLVED * self.extents.max(axis=1, keepdims=True) + np.finfo(float).tiny
-        shares = np.minimum(self.misfits, scale) / scale
-        return self.misfits * (1 + (MAGNIFIED - 1) * shares * is_sheared(self.tangents, self.areas)[:, None])
-
     @property
     def order(self) -> int:
         return self.points.shape[1]
@@ -193,13 +183,6 @@ class Samples(_Rows):
     def extents(self) -> np.ndarray:
         """(E, 2): about the length of a tile in each direction."""
         return np.linalg.norm(self.tangents, axis=4).mean(axis=(2, 3))
-
-
-def is_sheared(tangents: np.ndarray, areas: np.ndarray) -> np.ndarray:
-    """Of each tile, from its tangents (E, 2, ..., n) and its quadrature weights."""
-    count, squares = len(areas), np.vecdot(tangents, tangents)
-    products = np.sqrt(squares[:, 0] * squares[:, 1]).reshape(count, -1)
-    return products.mean(axis=1) > SHEARED * areas.reshape(count, -1).sum(axis=1)
 
 
 def _extended(lines: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -46,17 +46,12 @@ class Tiling:
     def _narrowest(self) -> float:
         return NARROWEST * self.atlas.geometry.closest
 
-    def excess(self, tolerance: float, felt: bool) -> np.ndarray:
-        """(E, 4): the error of the shape, or what a solution feels of it, over a tolerance."""
-        samples = self.samples
-        return (np.maximum(samples.felt, samples.shortfalls) if felt else samples.errors) / tolerance
-
-    def resolved(self, tolerance: float, most: int = MOST_TILES, felt: bool = False) -> "Tiling":
+    def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
         """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
         tiling = self
         while len(tiling) < most:
             stage(f"meshing: {len(tiling):,} elements")
-            finer = tiling.refined(tiling.excess(tolerance, felt), tolerance)
+            finer = tiling.refined(tiling.samples.errors / tolerance, tolerance)
             if finer is tiling:
                 break
             tiling = finer
@@ -89,7 +84,7 @@ class Tiling:
         where = 0.5 + (0.5 - NEAR_END) * np.diff(1.0 * towards)[:, :, 0]
         cornered &= towards & wanted[:, :, None]
         eta = np.repeat(where[:, 1:], tiles.banks.shape[2], axis=1)
-        if self.atlas.geometry.graded:
+        if self.atlas.geometry.grading:
             self._follow_creases(chosen, wanted, eta, tolerance)
         line = int(self.tiles.lines.max()) + 1
         across = np.flatnonzero(wanted[:, 1])

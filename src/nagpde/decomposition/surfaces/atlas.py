@@ -36,7 +36,7 @@ class ProjectedGeometry:
     sheets: np.ndarray  # for every patch, or -1
     angles: np.ndarray  # (patches, 2) at tau = 0 and 1
 
-    graded, closest = False, CLOSEST
+    grading, closest = None, CLOSEST
 
     @cached_property
     def _rims(self) -> list[np.ndarray]:

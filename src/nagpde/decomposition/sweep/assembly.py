@@ -29,12 +29,14 @@ from nagpde.progress import stage
 
 ATTEMPTS = 12  # at generic coordinates with one direction of z
 SPECIAL, GENERIC = 4, 3  # directions that are tried, before a steep one must do
-DEPTHS = CLOSEST / 10, CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
+DEPTHS = CLOSEST, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9
 # How far a point may move, relative to the piece, in the last two decades of its parameter beside a side, and
 # beside a corner. Further, and the projection runs along a flat wall, which takes many tiles.
 GENTLE = 1e-9, 1e-7
 END_ON = 1e6  # a steep corner that no seam reaches is a horn seen end on, whose tiles would all be sheared
 PASSABLE = 1e-6  # further still, and the parameters' digits cannot resolve it
+FELT = 1e-10  # such a move would limit the accuracy, and the map zooms in
+ZOOM = 1e-12  # doubles next to 1 still have four digits here, and a smooth side feels no more than rounding
 MOST_TILES = 60_000
 
 
@@ -67,7 +69,7 @@ class _Trial:
 
     @property
     def atlases(self) -> list[Atlas]:
-        return [atlas for atlas, _ in self._probed]
+        return [_zoomed(atlas) if max(moves) > FELT else atlas for atlas, moves in self._probed]
 
     @property
     def steepness(self) -> np.ndarray:
@@ -131,12 +133,20 @@ def _deepest(atlas: Atlas) -> tuple[Atlas, np.ndarray]:
     for depth in DEPTHS:
         atlas = replace(atlas, geometry=replace(atlas.geometry, closest=depth))  # type: ignore[type-var]
         with suppress(ComputationError):
-            if depth < CLOSEST:
-                _outline(atlas, depth)
-            second, first = (_outline(atlas, k * max(depth, CLOSEST)) for k in (1, 100))
+            second, first = _outline(atlas, depth), _outline(atlas, 100 * depth)
             moves = np.abs(first - second).max(axis=1) / np.ptp(first, axis=0).max()
             return atlas, moves.reshape(-1, 3, 3)
     return atlas, np.full((atlas.count, 3, 3), np.inf)
+
+
+def _zoomed(atlas: Atlas) -> Atlas:
+    """If the digits reach so far."""
+    depth = CLOSEST / 10
+    zoomed = replace(atlas, geometry=replace(atlas.geometry, closest=depth, zoom=ZOOM))  # type: ignore
+    with suppress(ComputationError):
+        _outline(zoomed, depth)
+        return zoomed
+    return atlas
 
 
 def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine) -> Assembly:

@@ -1,6 +1,6 @@
 """The map from a patch's square to the surface.
 
-sigma gives s, and tau gives t between the face's two seams. Each goes through the square of a sine, which
+sigma gives s, and tau gives t between the face's two seams. Each goes through a grading, which
 smooths the square roots at folds and at critical points. z is then the root of a known rank.
 """
 
@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from nagpde.decomposition.patches.atlas import CLOSEST
+from nagpde.decomposition.patches.grading import Grading
 from nagpde.decomposition.sweep import limbs
 from nagpde.errors import ComputationError
 from nagpde.threads import in_parallel
@@ -40,10 +41,10 @@ def _escalate(count: int, attempt: Callable[[np.ndarray, int], np.ndarray]) -> N
     )
 
 
-def _between(ends: np.ndarray, coordinate: np.ndarray) -> np.ndarray:
+def _between(ends: np.ndarray, coordinate: np.ndarray, grading: Grading) -> np.ndarray:
     """From the nearer of two ends (..., 2, KEPT), so that the distance from it keeps its digits."""
     far = coordinate > 0.5
-    share = np.sin(np.pi / 2 * np.where(far, 1 - coordinate, coordinate)) ** 2
+    share = grading.share(np.where(far, 1 - coordinate, coordinate))
     step = np.where(far, -share, share) * limbs.to_doubles(ends[..., 1, :] - ends[..., 0, :])
     end = np.where(far[..., None], ends[..., 1, :], ends[..., 0, :])
     return limbs.shortened(end + limbs.from_doubles(step, KEPT), step)
@@ -90,8 +91,11 @@ class SweptGeometry:
     row_offsets: np.ndarray
     rows: np.ndarray
     closest: float = CLOSEST
+    zoom: float = 0
 
-    graded = True
+    @property
+    def grading(self) -> Grading:
+        return Grading(float(self.zoom))
 
     @cached_property
     def _curves(self) -> list[np.ndarray]:
@@ -105,7 +109,7 @@ class SweptGeometry:
 
         They are good enough for a node that lies that share of the face's width from a seam.
         """
-        keys = patches + 1j * np.sin(np.pi / 2 * sigma) ** 2
+        keys = patches + 1j * self.grading.share(sigma)
         stage = np.searchsorted(self.stages @ [1, 1j], keys, "right") - 1
         first, counts = self.row_offsets[stage], np.diff(self.row_offsets)[stage]
         slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
@@ -129,20 +133,20 @@ class SweptGeometry:
         return arcs, table[:, :, 2]
 
     def _ribs(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> _Ribs:
-        s = _between(self.ends[patches, 0], sigma)
-        x = np.sin(np.pi / 2 * np.stack([sigma, 1 - sigma], axis=1)[:, None]) ** 2
+        s = _between(self.ends[patches, 0], sigma, self.grading)
+        x = self.grading.share(np.stack([sigma, 1 - sigma], axis=1)[:, None])
         k, damping = np.moveaxis(self.tilts[patches], 3, 0)
         tilts = (k * x * x[:, :, ::-1] / (1 + damping * x)).sum(axis=2)
         bounds = self.ends[patches, 1] + limbs.from_doubles(tilts, KEPT)
         height = limbs.to_doubles(bounds[:, 1] - bounds[:, 0])
-        closest = height * np.minimum(tau.min(axis=1), 1 - tau.max(axis=1)) ** 2
+        closest = height * self.grading.share(np.minimum(tau.min(axis=1), 1 - tau.max(axis=1))) / 2
         # Tiles above each other share their ribs.
         _, own, index = np.unique(patches + 1j * sigma, return_index=True, return_inverse=True)
         least = np.ones(len(own))
         np.minimum.at(least, index, closest)
         arcs, ranks = (array[index] for array in self._arcs(patches[own], sigma[own], s[own], least))
         line = np.stack([arcs[:, 0], arcs[:, -1] - arcs[:, 0]], axis=1)[:, None]
-        theta, which = _between(bounds[:, None], tau), np.repeat(np.arange(len(s)), tau.shape[1])
+        theta, which = _between(bounds[:, None], tau, self.grading), np.arange(len(s)).repeat(tau.shape[1])
         t = limbs.values(line, which, theta.reshape(-1, KEPT), KEPT).reshape(theta.shape)
         t = limbs.shortened(t, (closest * limbs.to_doubles(line[:, 0, 1]))[:, None])
         passed = np.zeros(tau.shape, int)
@@ -214,20 +218,19 @@ class SweptGeometry:
                 t, widths, rows = _stationary(curve, ribs, rows, rank)
                 if not len(rows):
                     break
-                found.append(_in_tau(ribs, tau, t, widths))
+                found.append(_in_tau(ribs, tau, t, widths, self.grading))
         places, widths = np.stack(found, axis=2)
         return places, widths
 
 
-def _in_tau(ribs: _Ribs, tau: np.ndarray, t: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def _in_tau(ribs: _Ribs, tau: np.ndarray, t: np.ndarray, widths: np.ndarray, grading: Grading) -> np.ndarray:
     """Places and widths, on ribs whose two nodes are at `tau`."""
     far = tau[:, 0] > 0.5
-    first, last = np.sin(np.pi / 2 * np.where(far, 1 - tau.T, tau.T)) ** 2
+    first, last = grading.share(np.where(far, 1 - tau.T, tau.T))
     with np.errstate(all="ignore"):
         scale = (last - first) / limbs.to_doubles(ribs.t[:, 1] - ribs.t[:, 0])
-        angle = np.arcsin(np.sqrt(first + scale * limbs.to_doubles(t - ribs.t[:, 0]))) + 0 * widths
-        places = np.where(far, 1 - angle * 2 / np.pi, angle * 2 / np.pi)
-        return np.stack([places, widths * np.abs(scale) / np.sin(2 * angle) * 2 / np.pi])
+        places = grading.at_share(first + scale * limbs.to_doubles(t - ribs.t[:, 0])) + 0 * widths
+        return np.stack([np.where(far, 1 - places, places), widths * np.abs(scale) / grading.slope(places)])
 
 
 def _stationary(
