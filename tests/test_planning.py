@@ -52,3 +52,9 @@ def test_a_solve_that_threads_share_is_the_same(monkeypatch):
     alone = mesh.solve("x*y + z").values
     monkeypatch.setattr("nagpde.elements.system.SHARED", 0)
     assert np.abs(mesh.solve("x*y + z").values - alone).max() < 1e-13
+
+
+def test_patches_meet_at_the_rim_of_a_cone_with_a_wavy_section():
+    """A slit between them shows in no gap, so the estimate would miss it."""
+    u = nagpde.solve("x^3 + y^3 + z^3 + (x^2 + y^2 + z^2)^2", exact="sin(x) + y*z + z", tol=1e-8)
+    assert u.max_error <= u.error_estimate <= 1e-8

@@ -42,6 +42,14 @@ class ProjectedGeometry:
     def _rims(self) -> list[np.ndarray]:
         return [sheet.solve(sheet.radii[:1], MAX_PASSES) for sheet in self.piece.sheets]
 
+    @cached_property
+    def _vertices(self) -> np.ndarray:
+        """Those on a rim are taken from its chart. The piece's own may lie a little further along."""
+        vertices = self.piece.vertices.copy()
+        for sheet, rim, own in zip(self.piece.sheets, self.piece.rims, self._rims):
+            vertices[rim] = sheet.tip + _on_rings(sheet, own, sheet.radii[:1], ring.angles(len(rim)))[0]
+        return vertices
+
     def evaluate(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,7 +81,7 @@ class ProjectedGeometry:
 
         Polynomials follow those far better than projected chords.
         """
-        variety, vertices, ends = self.piece.variety, self.piece.vertices, self.corners[:, _SIDES]
+        variety, vertices, ends = self.piece.variety, self._vertices, self.corners[:, _SIDES]
         keys = np.sort(ends, axis=2) @ [len(vertices), 1]
         keys[self.sheets[: len(keys)] >= 0, 1] = 0  # a rim stays, as a side of no length does
         keys, index = np.unique(keys, return_inverse=True)
@@ -106,7 +114,7 @@ class ProjectedGeometry:
     def _blend(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray, theta: np.ndarray
     ) -> np.ndarray:
-        corners = self.piece.vertices[self.corners[patches]]
+        corners = self._vertices[self.corners[patches]]
         shares = np.stack([1 - tau, tau], axis=3).reshape(len(patches), -1, 2)
         near, far = ((shares @ corners[:, k : k + 2]).reshape(*tau.shape, -1) for k in (0, 2))
         for k, sheet in enumerate(self.piece.sheets):
