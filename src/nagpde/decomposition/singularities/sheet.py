@@ -85,10 +85,10 @@ class Sheet:
                 break
         return rings
 
-    def rings(self, radii: np.ndarray, count: int) -> np.ndarray:
+    def rings(self, radii: np.ndarray, count: int, passes: int = MAX_PASSES) -> np.ndarray:
         """Rings of `count` points each, as offsets from the tip."""
         rings = ring.settle(
-            self.variety, ring.at_angles(self.solve(radii, MAX_PASSES), ring.angles(count)), radii
+            self.variety, ring.at_angles(self.solve(radii, passes), ring.angles(count)), radii
         )
         if np.isnan(rings).any():
             raise self.unresolved("its sheet is too thin for a mesh this fine")
@@ -139,11 +139,14 @@ class Sheet:
         density = np.linalg.norm(ring.derivative(rings), axis=2) / self.steepness(rings)
         return float(np.pi * (weights * r * slope) @ density.mean(axis=1))
 
-    def locate(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For points inside the rim's sphere: the closest point of their ring, and its angle."""
+    def locate(self, offsets: np.ndarray, passes: int = MAX_PASSES) -> tuple[np.ndarray, np.ndarray]:
+        """For points inside the rim's sphere: the closest point of their ring, and its angle.
+
+        The angle alone needs the `passes`, which take most of the time.
+        """
         radii = np.maximum(np.linalg.norm(offsets, axis=1), self.radii[-1])
         count = self.guides.shape[1]
-        rings = self.rings(radii, count)
+        rings = self.rings(radii, count, passes)
         theta = ring.angles(count)[0, np.linalg.norm(rings - offsets[:, None], axis=2).argmin(axis=1), None]
         table = np.concatenate([rings, ring.derivative(rings)], axis=2)
         for _ in range(5):
@@ -161,8 +164,7 @@ def in_charts(sheets: Sequence[Sheet], points: np.ndarray) -> np.ndarray:
         radii = np.linalg.norm(points - sheet.tip, axis=1)
         near = np.flatnonzero(radii < sheet.radii[0])
         if len(near):
-            gaps = np.linalg.norm(
-                sheet.tip + sheet.locate(points[near] - sheet.tip)[0] - points[near], axis=1
-            )
+            offsets = points[near] - sheet.tip
+            gaps = np.linalg.norm(sheet.locate(offsets, passes=0)[0] - offsets, axis=1)
             inside[near] |= gaps < ON_RING * sheet.radii[0]
     return inside

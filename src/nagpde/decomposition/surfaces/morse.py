@@ -10,7 +10,7 @@ from nagpde.decomposition.singularities.link import Link
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.decomposition.surfaces.piece import SurfacePiece, on_cloud
 from nagpde.decomposition.surfaces.sampling import Sampler, Spacing, Unbounded, climb
-from nagpde.errors import ComputationError, place
+from nagpde.errors import ComputationError, TooThin, place
 
 # Of the spacing, tried in turn while the topology is in doubt. Few elements of high order are the quickest.
 FACTORS = (1.4, 1.0, 0.7, 0.5)
@@ -61,7 +61,7 @@ def closed_pieces(
     def escapes(points: np.ndarray) -> np.ndarray:
         return climb(data.variety, points, data.centre, horizon)
 
-    def sampler(factor: float) -> Sampler:
+    def sampler(factor: float, effort: float) -> Sampler:
         limit = data.centre, horizon
         return Sampler(
             data.variety, data.origin, sheets, Spacing(factor), rng, limit, list(unresolved), effort
@@ -70,7 +70,7 @@ def closed_pieces(
     # A sheet with no chart does no harm only on an unbounded part.
     for sheet, why in unresolved.items():
         if not escapes(rims[sheet][::8]).any():
-            probe = sampler(1)
+            probe = sampler(1, effort)
             probe.touched = sheet
             try:
                 probe.start(rims[sheet][0])
@@ -89,8 +89,9 @@ def closed_pieces(
     pieces, counted = [], np.zeros(len(indices), bool)
     while len(starts) or tips:
         seed = starts[0] if len(starts) else tips.pop()
+        left = effort
         for factor in FACTORS:
-            grown = sampler(factor)
+            grown = sampler(factor, left)
             try:
                 piece, members = _checked_piece(data, grown, seed, indices)
             except Unbounded:
@@ -98,6 +99,7 @@ def closed_pieces(
             except _WrongTopology:
                 if factor == FACTORS[-1]:
                     raise
+                left = grown.effort - len(grown.cloud)
                 continue
             if (counted & members).any():
                 raise ComputationError(f"two meshes overlap near {place(data.origin + piece.vertices[0])}")
@@ -127,6 +129,8 @@ def _checked_piece(
     here = on_cloud(data.variety, sampler.cloud, marks)
     try:
         piece = SurfacePiece.sampled(sampler, [k for k, on in zip(data.marks, here) if on], marks[here])
+    except TooThin:
+        raise
     except ComputationError as error:
         raise _WrongTopology(str(error)) from None
     members = piece.contains(data.critical)
