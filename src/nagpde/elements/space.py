@@ -21,9 +21,9 @@ MAX_CONTRAST = 1e10
 MAX_TAPER = 1e7  # of a tube within one element: likewise
 LEAST_SPEED = 1e-15  # of a curve's parameter at a cusp, relative to the length: likewise
 SHEARED = 10  # the product of an element's two lengths, over its area
-# On the gaps of a sheared sliver. Less would barely hold some functions. More would close the gaps by force,
-# which magnifies the misfit of the shape and hides the error.
-GAP_PENALTY = 100
+# On the gaps of a sheared sliver, relative to its way to the rest. Far less would barely hold some functions.
+# Far more would close the gaps by force, which magnifies the misfit of the shape and hides the error.
+GAP_PENALTY = 3
 
 
 class Reference:
@@ -200,11 +200,6 @@ class Space:
             tube, np.minimum(bottlenecks, 100 * weak.min(axis=1, keepdims=True)), bottlenecks
         )
 
-    @property
-    def _unit_penalties(self) -> np.ndarray:
-        """(E,): 1, unless that is more than a conductance may be."""
-        return np.minimum(MAX_CONTRAST / 100 * self._ways[1][:, 0], 1)
-
     @cached_property
     def gap_penalties(self) -> np.ndarray | None:
         """(E, d): for the sides across each axis of the sheared elements, if there are any."""
@@ -214,15 +209,15 @@ class Space:
         if not (sheared := products > SHEARED * self.areas.sum(axis=1)).any():
             return None
         across = (self.roots**2).sum(axis=(1, 3))
-        return np.minimum(across, (GAP_PENALTY * sheared * self._unit_penalties)[:, None])
+        return np.minimum(across, GAP_PENALTY * sheared[:, None] * self._ways[1])
 
     @cached_property
     def penalty(self) -> sparse.bsr_array | None:
-        """The square root of that of the defects."""
+        """The square root of that of the defects. It is capped like a conductance."""
         if self.defects is None:
             return None
         defects, traces = self.defects[0].copy(), self.defects[1]
-        weights = self._unit_penalties[self.leaders[traces] // 4]
+        weights = np.minimum(MAX_CONTRAST / 100 * self._ways[1][self.leaders[traces] // 4, 0], 1)
         defects.data *= np.repeat(np.sqrt(weights), np.diff(defects.indptr))[:, None, None]
         return defects
 
