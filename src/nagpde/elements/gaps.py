@@ -13,6 +13,7 @@ LEAST_GAP = 0.03  # of the last terms: in a tube a smaller one is chance
 CROWDED = 0.15  # the mean of a gap along a side, over its largest value
 DWARFED = 30  # a side's length over that of a neighbour which can only follow it
 UNDERSTATED = 3
+CORNERED = 3  # times more in a sheared element, which may narrow to a corner that no side shows
 ROUGH, LOCAL = 2e-3, 1e-2  # at a singularity: a gap over its element's range of u, and that over the whole
 
 
@@ -27,6 +28,8 @@ def side_errors(space: Space, x: np.ndarray) -> np.ndarray:
         gaps = _with_neighbours(space, gaps, gaps > ROUGH * ranges)
     # At a singularity the traces are about as wrong as the polynomial, and the gap understates the error.
     raised = gaps * UNDERSTATED * np.minimum(gaps / (ROUGH * ranges), 1)
+    if space.gap_penalties is not None:
+        raised *= np.where(space.gap_penalties[:, :1] > 0, CORNERED, 1)
     return np.maximum(gaps, np.minimum(gaps + raised * (ranges < LOCAL * np.ptp(nodal)), most))
 
 
