@@ -165,5 +165,21 @@ def test_the_estimate_bounds_the_error_at_a_high_contrast():
     try:
         u = nagpde.solve("x^2 <= 1; y^2 <= 1", **kellogg(100), tol=1e-3)
     except ToleranceError as error:
-        u = error.result
+        u, message = error.result, str(error)
+    else:
+        message = ""
+    assert "dirichlet" not in message
     assert max(u.max_error, abs(u([0, 0]))) <= u.error_estimate
+
+
+def test_a_chosen_number_of_points_on_a_curve_has_vertices_at_the_jumps():
+    exact = "where(x < 0.3, x, 0.3 + (x - 0.3)/100)"
+    u = nagpde.solve(
+        "y = 0; 0 <= x <= 1", 0, 0, a="where(x < 0.3, 1, 100)", dirichlet=exact, exact=exact, n=40
+    )
+    assert len(u.values) <= 40 and u.max_error < 1e-12
+
+
+def test_only_a_jump_in_the_dirichlet_data_is_blamed_on_it():
+    with pytest.raises(ToleranceError, match="dirichlet data jumps"):
+        nagpde.solve("0 <= x <= 1; 0 <= y <= 1", 0, 0, dirichlet={1: 0, 3: 1}, tol=1e-2)

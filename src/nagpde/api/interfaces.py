@@ -34,20 +34,25 @@ def followed(
         return scheme, forms
     wanted = _merged(*others, *(switches_of(form, shape.variables) for form in forms))
     if shape.dimension == 1:
-        if any(wanted.values()) and not request.points:
+        if any(wanted.values()):
             with suppress(ComputationError, InputError):
                 cut = following.intervals(shape, wanted)
-                forms = [sided(f, shape.variables, own.piece, own, None) for f, own in zip(forms, cut)]
+                if _has_room(request, sum(len(own.samples) for own in cut) + sum(map(len, scheme.pins)), 1):
+                    forms = [sided(f, shape.variables, own.piece, own, None) for f, own in zip(forms, cut)]
+                    scheme = replace(scheme, breaks=[own.breaks for own in cut])
         return scheme, forms
     finer = _finer(shape, forms, wanted)
     if finer is None:
         return scheme, forms
     cells = [following.partitions(piece) for piece in finer.pieces]
-    least = sum(len(inside.samples) for inside, _ in cells) * (request.order or LOWEST_ORDER) ** 2
-    if request.points and request.points < least:
+    if not _has_room(request, sum(len(inside.samples) for inside, _ in cells), 2):
         return scheme, forms
     forms = [sided(f, shape.variables, piece, *own) for f, piece, own in zip(forms, finer.pieces, cells)]
     return replace(scheme, shape=finer), list(map(rebased, forms, finer.pieces))
+
+
+def _has_room(request: Request, elements: int, dimension: int) -> bool:
+    return not request.points or request.points >= elements * (request.order or LOWEST_ORDER) ** dimension
 
 
 def rebased(form: Form, piece: Piece) -> Form:

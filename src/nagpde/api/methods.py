@@ -1,5 +1,6 @@
 """The methods of discretization, and the choice among them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -40,6 +41,7 @@ class Scheme:
     shape: Decomposition
     name: str
     pins: Sequence[Pins]
+    breaks: Sequence[Sequence[float]] = ()  # on each piece of a curve, where the data jumps or kinks
 
     @classmethod
     def of(cls, shape: Decomposition, request: Request, plain: bool = True) -> "Scheme":
@@ -75,4 +77,6 @@ class Scheme:
 
     def levels(self, request: Request) -> Sequence[Level]:
         assert request.points
-        return self.method.levels(self.shape.pieces, request.points, request, self.pins)
+        # A pin without a value is a vertex that stays free.
+        pins = [[*((s, math.nan) for s in at), *own] for at, own in zip(self.breaks, self.pins)] or self.pins
+        return self.method.levels(self.shape.pieces, request.points, request, pins)
