@@ -32,8 +32,8 @@ def read(*texts):
     ],
 )
 def test_norms_have_no_needless_factor(text, degree, cuts, whole):
-    ring, (poly,), region = read(text)
-    assert (ring.degree(poly), len(region.cuts), region.is_whole) == (degree, cuts, whole)
+    ring, (factors,), region = read(text)
+    assert (sum(map(ring.degree, factors)), len(region.cuts), region.is_whole) == (degree, cuts, whole)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_verdicts(texts, point, verdict):
     ("text", "cause"),
     [
         ("abs(x)+abs(y)=abs(x+y)", "holds everywhere"),
-        ("+".join(f"abs(x+{k}y-{k * k})" for k in range(12)) + "=900", "degree above"),
+        ("x^(1/31) + abs(y)^(1/29) = 1", "degree above"),
     ],
 )
 def test_refusals(text, cause):

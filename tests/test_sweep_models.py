@@ -31,7 +31,8 @@ def turned(text, images):
 
 def setting(*texts):
     system, rng = read_equations(list(texts)), np.random.default_rng(1)
-    ring, polys, region = region_of(system)
+    ring, factors, region = region_of(system)
+    polys = list(map(math.prod, factors))
     parts, _ = components(ring, polys, 2, rng)
     return parts, region, balanced_frame([ring.numeric(p) for p in polys]), rng
 

@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 import pytest
 import sympy
+from scipy import spatial
 from solids import Solid, plane_measures, skin_measures
 
 import nagpde
@@ -259,3 +260,51 @@ def test_a_piece_from_the_command():
     words = ["decompose", "(x^2+y^2-1)*(x^2+y^2-R^2)", "--param", "R=2", "--piece", "-R,0", "--json"]
     done = subprocess.run([sys.executable, "-m", "nagpde", *words], capture_output=True, check=True)
     assert [piece["measure"] for piece in json.loads(done.stdout)["pieces"]] == pytest.approx([4 * PI])
+
+
+def rounded_boxes():
+    """The points within 1/2 of a cube of side 2: as a distance, a union of solids and a union of sheets."""
+    signs, turns = [(a, b) for a in (1, -1) for b in (1, -1)], ("xyz", "yzx", "zxy")
+    balls = {(a, b, c): f"(x-({a}))^2+(y-({b}))^2+(z-({c}))^2-1/4" for a, b in signs for c in (1, -1)}
+    rods = {(*uvw, a, b): f"({uvw[0]}-({a}))^2+({uvw[1]}-({b}))^2-1/4" for uvw in turns for a, b in signs}
+    solids = [*balls.values(), *(f"max({rod}, abs({key[2]})-1)" for key, rod in rods.items())]
+    solids += [f"max(abs({u})-3/2, abs({v})-1, abs({w})-1)" for u, v, w in turns]
+    sheets = [f"{ball} = 0 and {a}*x >= 1 and {b}*y >= 1 and {c}*z >= 1" for (a, b, c), ball in balls.items()]
+    sheets += [
+        f"{r} = 0 and {w}^2 <= 1 and {a}*{u} >= 1 and {b}*{v} >= 1" for (u, v, w, a, b), r in rods.items()
+    ]
+    sheets += [f"{u} = {a}*3/2 and {v}^2 <= 1 and {w}^2 <= 1" for u, v, w in turns for a in (1, -1)]
+    squares = "+".join(f"max(abs({u})-1, 0)^2" for u in "xyz")
+    distance = f"sqrt({squares}) + min(max(abs(x)-1, abs(y)-1, abs(z)-1), 0) = 1/2"
+    return [distance, f"min({', '.join(solids)}) = 0", " or ".join(f"({sheet})" for sheet in sheets)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spelling", range(3))
+def test_a_rounded_cube(spelling):
+    (piece,) = nagpde.decompose(rounded_boxes()[spelling]).pieces
+    assert (piece.measure, piece.euler_characteristic) == (pytest.approx(24 + 7 * PI, 1e-7), 2)
+
+
+@pytest.mark.slow
+def test_a_polyhedron_of_eighty_faces():
+    normals = np.round(np.random.default_rng(0).standard_normal((80, 3)), 2)
+    normals = np.round(normals / np.linalg.norm(normals, axis=1, keepdims=True), 3)
+    corners = spatial.HalfspaceIntersection(np.c_[normals, -np.ones(80)], np.zeros(3)).intersections
+    faces = (f"{a}*x + {b}*y + {c}*z" for a, b, c in normals)
+    (piece,) = nagpde.decompose(f"max({', '.join(faces)}) = 1").pieces
+    assert piece.measure == pytest.approx(spatial.ConvexHull(corners).area, 1e-7)
+
+
+def test_a_sum_of_abs_costs_no_power_of_two():
+    text = " + ".join(f"abs(x + {k}*y)" for k in range(-4, 6))
+    corners = np.array([[-k, 1.0] for k in range(-4, 6)])
+    corners /= np.abs(corners[:, :1] + corners[:, 1:] * np.arange(-4, 6)).sum(axis=1, keepdims=True)
+    (piece,) = nagpde.decompose(f"{text} = 900").pieces
+    assert piece.measure == pytest.approx(900 * spatial.ConvexHull([*corners, *-corners]).area, 1e-9)
+
+
+def test_a_cut_that_ends_no_part_gives_no_boundary_its_number():
+    lid = "z = 1 and x + y/3 <= 3/2 and x^2 + y^2 <= 1 and x <= 1/2"
+    (piece,) = nagpde.decompose(f"({lid}) or (x^2 + y^2 = 1 and 0 <= z <= 1 and x <= 1/2)").pieces
+    assert set(piece.boundaries) == {3, 4, 6}

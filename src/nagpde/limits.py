@@ -2,6 +2,7 @@
 
 MAX_DEGREE = 60
 MAX_VARIABLES = 24
+MAX_PARTS = 500  # smooth ones, of a union or of one max, min or abs
 MAX_TERMS = 200_000
 MAX_PATHS = 20_000
 MAX_ALGEBRA_SECONDS = 45  # of processor time, in one decomposition

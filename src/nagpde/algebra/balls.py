@@ -141,6 +141,12 @@ def real_roots(poly: BallPoly) -> list[Ball]:
         if not _narrow(root := -poly[0] / poly[1]):
             raise Imprecise
         return [root]
+    if poly.degree() == 2:
+        if (square := poly[1] * poly[1] - 4 * poly[0] * poly[2]) < 0:
+            return []
+        middle, spread = -poly[1] / (2 * poly[2]), square.sqrt() / abs(2 * poly[2])
+        if spread > 0 and _narrow(middle + spread) and middle - spread < middle + spread:
+            return [middle - spread, middle + spread]
     if (rough := separated(poly)) is not None:
         found = [polished(poly, flint.arb(root)) for root, _ in rough]
         if all(abs(x - root) < radius for x, (root, radius) in zip(found, rough)):

@@ -25,9 +25,9 @@ _account: ContextVar[_Account | None] = ContextVar("account", default=None)
 
 
 @contextmanager
-def budget() -> Iterator[None]:
-    """All charged work inside shares one allowance. Outside, each call has its own."""
-    token = _account.set(_account.get() or _Account())
+def budget(own: bool = False) -> Iterator[None]:
+    """All charged work inside shares one allowance: that around it if any, or its `own`."""
+    token = _account.set((None if own else _account.get()) or _Account())
     try:
         yield
     finally:

@@ -18,6 +18,10 @@ ROUNDING, MARGIN = flint.fmpq(1, 10**180), flint.fmpq(1, 10**120)
 Kind = Literal["root", "abs", "max", "min", "reciprocal"]
 
 
+class TooManyBranches(InputError):
+    """The product over all of them has too high a degree."""
+
+
 @dataclass(frozen=True, eq=False)
 class Adjunction:
     """A variable that is a function of polynomials in the variables before it."""
@@ -91,12 +95,17 @@ class Tower:
 
     def used(self, poly: Poly) -> list[int]:
         """The steps that occur in it."""
-        return [k for k in range(len(self.steps)) if poly.degrees()[self.ring.n + k] > 0]
+        return [k for k, degree in enumerate(poly.degrees()[self.ring.n : -2]) if degree > 0]
 
     def needed(self, polys: Iterable[Poly]) -> set[int]:
         """The steps on which they depend."""
         direct = {k for poly in polys for k in self.used(poly)}
         return direct | self.needed(a for k in direct for a in self.steps[k].arguments) if direct else direct
+
+    def limiting(self, polys: Iterable[Poly]) -> list[Poly]:
+        """At whose zeros they may cease to have a value. abs, max, min and odd roots are continuous."""
+        steps = [self.steps[k] for k in sorted(self.needed(polys))]
+        return [s.argument for s in steps if s.kind == "reciprocal" or (s.kind == "root" and not s.is_signed)]
 
     def lowered(self, poly: Poly) -> Poly:
         """A polynomial without steps, in the user's ring."""
@@ -116,13 +125,17 @@ class Tower:
 
         A branch that vanishes identically is passed over; the second result says whether one does.
         """
-        steps = [self.steps[k] for k in self.needed([poly])]
+        needed = self.needed([poly])
+        steps = [self.steps[k] for k in needed]
         poles = [f for step in steps if step.kind == "reciprocal" for f in self._factors(step.argument)]
         factors, degenerate = self._factors(poly), self.extended.reduce(poly) == 0
-        for k in reversed(range(len(self.steps))):
+        for k in sorted(needed, reverse=True):
             found = []
             for factor in factors:
-                for image in self._eliminated(factor, k) if k in self.used(factor) else [factor]:
+                if k not in self.used(factor):
+                    found.append(factor)
+                    continue
+                for image in self._eliminated(factor, k):
                     degenerate |= self.extended.reduce(image) == 0
                     found += self._factors(image)
             factors = distinct(f for f in found if f not in poles)
@@ -133,18 +146,24 @@ class Tower:
         """Those that may vanish, monic."""
         if not self.extended.degree(self.extended.reduce(poly)):
             return []
-        return [f / f.leading_coefficient() for f in irreducible_factors(poly) if not self.sign(f)]
+        kinds = "".join(str(int(self.steps[k].is_signed)) for k in self.used(poly))
+        found = self.extended.remembered(
+            f"factors that may vanish, given {kinds}",
+            [poly],
+            lambda: tuple(f / f.leading_coefficient() for f in irreducible_factors(poly) if not self.sign(f)),
+        )
+        return list(found)
 
     def _check(self, degree: int) -> None:
         if degree > MAX_NORM_DEGREE:
-            raise InputError(
+            raise TooManyBranches(
                 "clearing the roots, abs, max, min and quotients gives a polynomial of degree above "
                 f"{MAX_NORM_DEGREE}"
             )
 
     def _eliminated(self, poly: Poly, k: int) -> list[Poly]:
         step, index, ring = self.steps[k], self.ring.n + k, self.extended
-        t, gens = ring.x[index], ring.context.gens()
+        t, gens = ring.x[index], (*ring.x, ring.w, ring.a)
         if step.is_extreme:
             return [poly.compose(*gens[:index], branch, *gens[index + 1 :]) for branch in step.arguments]
         if step.kind == "abs":

@@ -10,6 +10,7 @@ import flint
 import sympy
 
 from nagpde.algebra.balls import Ball, Imprecise, vanishes
+from nagpde.algebra.branches import live_norm
 from nagpde.algebra.elimination import POINT_BITS
 from nagpde.algebra.radicals import Adjunction, Tower, distinct
 from nagpde.algebra.ring import Poly, Rational, Ring, real
@@ -75,6 +76,7 @@ class Region:
     cuts: Sequence[Poly]  # irreducible
     strict: frozenset[int] = frozenset()  # the inequalities that were written so
     interfaces: frozenset[int] = frozenset()  # the cuts that cells are to follow inside the shape too
+    lasting: frozenset[int] = frozenset()  # the cuts that come from the data, and so matter everywhere
 
     @property
     def ring(self) -> Ring:
@@ -115,9 +117,11 @@ class Region:
     def verdict(self, point: Sequence[Ball]) -> int:
         return judged(self.logic, self.signs(point))
 
-    def ending(self, inside: Signs, outside: Signs) -> Ending:
-        """From the signs on the two sides."""
-        return _ending(self.logic, inside, outside)
+    def ending(self, inside: Signs, outside: Signs, point: Sequence[Ball] | None = None) -> Ending:
+        """From the signs on the two sides. What has a sign at a `point` between them ends nothing there."""
+        own = {} if point is None else self._signs(self.tests, point)[0]
+        firm = {atom: sign for atom, sign in own.items() if sign}
+        return _ending(self.logic, {**inside, **firm}, {**outside, **firm})
 
     def holding(self, signs: Signs) -> set[Logic]:
         """Which of `united` hold."""
@@ -249,8 +253,8 @@ def _applied(step: Adjunction, scaled: Ball, height: Rational) -> Ball | None:
 
 def region_of(
     system: Equations, interfaces: Sequence[sympy.Expr] = (), marks: Sequence[sympy.Expr] = ()
-) -> tuple[Ring, list[Poly], Region]:
-    """A polynomial for each equation, whose zeros contain the shape, and the part of them that it is.
+) -> tuple[Ring, list[list[Poly]], Region]:
+    """For each equation the factors of a polynomial whose zeros contain the shape; and the part that it is.
 
     Cells are to end on the zeros of `interfaces`, and those of `marks` are to be vertices on the boundary.
     """
@@ -263,27 +267,23 @@ def region_of(
     for number, poly in enumerate(equations, 1):
         if is_union or not tower.is_lossless(poly):
             tests[Atom("=", number)] = poly
-        if tower.used(poly):
-            factors, degenerate = tower.norm(poly)
-            if degenerate:
-                raise InputError(
-                    f"equation {number} holds everywhere for one choice of the branches of its roots, abs, "
-                    "max and min; state that part as an inequality"
-                )
-            poly = math.prod(factors, start=tower.extended.context.constant(1))
-        polys.append(tower.lowered(poly))
+        factors, degenerate = live_norm(tower, poly) if tower.used(poly) else ([poly], False)
+        if degenerate:
+            raise InputError(
+                f"equation {number} holds everywhere for one choice of the branches of its roots, abs, "
+                "max and min; state that part as an inequality"
+            )
+        polys.append(list(map(tower.lowered, factors)))
     tests |= {atom: conditions[atom.number - 1] for atom in atoms(system.condition) if not atom.is_equation}
     followed = _cuts(tower, inner, inner)
     cuts = distinct([*followed, *_cuts(tower, [*conditions, *outer], [*tests.values(), *outer])])
     numbers = frozenset(range(len(followed)))
-    return tower.ring, polys, Region(tower, system.condition, tests, cuts, system.strict, numbers)
+    others = [*followed, *_cuts(tower, outer, outer)]
+    lasting = frozenset(k for k, cut in enumerate(cuts) if cut in others)
+    return tower.ring, polys, Region(tower, system.condition, tests, cuts, system.strict, numbers, lasting)
 
 
 def _cuts(tower: Tower, signed: Sequence[Poly], evaluated: Sequence[Poly]) -> list[Poly]:
-    """Where the first may change sign, and the second may cease to have a value.
-
-    abs, max, min and odd roots are continuous, so their arguments cut nothing.
-    """
-    steps = [tower.steps[k] for k in sorted(tower.needed(evaluated))]
-    limiting = [s.argument for s in steps if s.kind == "reciprocal" or (s.kind == "root" and not s.is_signed)]
-    return distinct(tower.lowered(f) for poly in [*signed, *limiting] for f in tower.norm(poly)[0])
+    """Where the first may change sign, and the second may cease to have a value."""
+    polys = [*signed, *tower.limiting(evaluated)]
+    return distinct(tower.lowered(f) for poly in polys for f in live_norm(tower, poly)[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from nagpde.algebra.budget import charged
 from nagpde.algebra.elimination import dimension_of
-from nagpde.algebra.radicals import distinct
+from nagpde.algebra.radicals import MAX_NORM_DEGREE, distinct
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import Poly, Ring
 from nagpde.decomposition.advice import powers_meant
@@ -16,7 +16,7 @@ from nagpde.decomposition.critical.components import Component, components, puri
 from nagpde.decomposition.critical.homotopy import check_path_count
 from nagpde.decomposition.findings import quoted
 from nagpde.errors import InputError, TooLarge
-from nagpde.limits import MAX_PATHS
+from nagpde.limits import MAX_PARTS, MAX_PATHS
 from nagpde.text import Equations
 from nagpde.text.logic import alternatives, atoms
 
@@ -24,13 +24,14 @@ FIRST_LOOK = 0.05  # of the time for algebra
 
 
 def parts_of(
-    equations: Equations, polys: Sequence[Poly], region: Region, rng: np.random.Generator
+    equations: Equations, factors: Sequence[Sequence[Poly]], region: Region, rng: np.random.Generator
 ) -> tuple[int, list[Component], list[list[Poly]]]:
     """The dimension, its components (none for the plane), and systems for whatever has a lower one."""
     ring, options = region.ring, alternatives(equations.condition)
-    systems = [[polys[atom.number - 1] for atom in atoms(option) if atom.is_equation] for option in options]
-    systems = [[p for p in system if ring.reduce(p) != 0] for system in systems]
-    sizes = [_dimension(ring, system) for system in systems]
+    stated = [[factors[atom.number - 1] for atom in atoms(option) if atom.is_equation] for option in options]
+    stated = [[own for own in system if all(ring.reduce(p) != 0 for p in own)] for system in stated]
+    expanded = [_expanded(ring, system) for system in stated]
+    sizes = [max(_dimension(ring, system) for system in own) for own in expanded]
     dimension = max(sizes)
     for option, size in zip(options, sizes):
         if 0 <= size < dimension:
@@ -39,18 +40,32 @@ def parts_of(
                 f"{size}, and {quoted(equations, options[sizes.index(dimension)])} has {dimension}"
             )
     _check_dimension(dimension, equations.variables, region)
-    systems = [system for system, size in zip(systems, sizes) if size == dimension and system]
+    systems = [system for own, size in zip(expanded, sizes) for system in own if size == dimension and system]
     if len(systems) > 1 and all(len(system) == 1 for system in systems):
-        systems = [[math.prod(distinct(poly for (poly,) in systems))]]
+        systems = _expanded(ring, [distinct(poly for (poly,) in systems)])
     parts: list[Component] = []
     lower: list[list[Poly]] = []
     for system in systems:
+        if len(systems) > 1 and (size := _dimension(ring, system)) < dimension:
+            lower += [system] * (size >= 0)
+            continue
         own, rest = components(ring, system, dimension, rng)
         parts, lower = _united(parts, own, rng), lower + rest
     for part in parts:
         degrees = sorted(map(ring.degree, part.polys))[-part.codimension :]
         check_path_count(part.degree * (sum(degrees) - len(degrees) + 1) ** dimension)
     return dimension, parts, lower
+
+
+def _expanded(ring: Ring, system: Sequence[Sequence[Poly]]) -> list[list[Poly]]:
+    """Systems with those zeros. Many factors stay apart, as their product would be slow to split again."""
+    choices = [
+        own if sum(map(ring.degree, own)) > MAX_NORM_DEGREE else [math.prod(own, start=ring.w**0)]
+        for own in system
+    ]
+    if math.prod(map(len, choices)) > MAX_PARTS:
+        raise InputError(f"the equations give more than the limit of {MAX_PARTS} smooth parts")
+    return list(map(list, itertools.product(*choices)))
 
 
 def _dimension(ring: Ring, polys: Sequence[Poly]) -> int:

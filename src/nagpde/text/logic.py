@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from ..errors import InputError
-
-MAX_ALTERNATIVES = 64
+from ..limits import MAX_PARTS
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,9 @@ def alternatives(logic: Logic) -> list[Logic]:
         return [logic]
     each = [alternatives(part) for part in logic.parts]
     found = itertools.chain(*each) if logic.word == "or" else map(_all, itertools.product(*each))
-    listed = list(itertools.islice(found, MAX_ALTERNATIVES + 1))
-    if len(listed) > MAX_ALTERNATIVES:
-        raise InputError(f"this is a union of more than the limit of {MAX_ALTERNATIVES} systems of equations")
+    listed = list(itertools.islice(found, MAX_PARTS + 1))
+    if len(listed) > MAX_PARTS:
+        raise InputError(f"this is a union of more than the limit of {MAX_PARTS} systems of equations")
     return listed
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from nagpde.algebra.adjacency import adjacency
+from nagpde.algebra.budget import budget
 from nagpde.algebra.frame import balanced_frame
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import rational, real
@@ -127,7 +128,8 @@ def _swept(
             with suppress(NotGeneric):
                 sweeps: list[Sweep] = []
                 for own in [model] if adjacent is None else model.separated(adjacent):
-                    sweeps.append(Sweep(own, *sweeps[:1]))
+                    with budget(own=own.is_apart):  # the time for many small parts grows with their number
+                        sweeps.append(Sweep(own, *sweeps[:1]))
                 trials.append(_Trial(sweeps, *glue(sweeps)))
                 if trials[-1].topology != trials[0].topology:
                     raise ComputationError("two sweeps of the surface disagree on its topology")

@@ -89,6 +89,7 @@ class Model:
     lifts: list[Poly]
     shadows: list[Pair]  # a factor, and a polynomial that vanishes where a cut meets it
     neighbours: Sequence[Scaled] = ()  # the components that are swept apart from it
+    is_apart: bool = False
     _tables: dict[tuple[int, int], Any] = field(default_factory=dict)
     _last: dict[int, Any] = field(default_factory=dict)
 
@@ -122,7 +123,9 @@ class Model:
             near = [j for j in np.flatnonzero(adjacent[k]).tolist() if j != k]
             shadows = [(factor, [*self.factors, *cuts][j]) for j in near]
             others = [Scaled(self.parts[j].polys[0], self.ring) for j in near if j < len(self.parts)]
-            found.append(Model(self.ring, self.axes, self.region, [part], [factor], [], shadows, others))
+            found.append(
+                Model(self.ring, self.axes, self.region, [part], [factor], [], shadows, others, is_apart=True)
+            )
         return found
 
     def reduced(self, poly: Poly) -> Poly:

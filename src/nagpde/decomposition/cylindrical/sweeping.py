@@ -219,7 +219,9 @@ class Sweep:
             fibres.pairing(model, s, t, root, step**3, (left, len(signs) - left)) if any(inside) else []
         )
         pairs = [(b, partner) for b, partner in enumerate(partners) if inside[b]]
-        endings = {b: region.ending(signs[b], signs[other]) for b, other in pairs if not inside[other]}
+        # A component that is swept alone passes over cuts that do not matter to it, and signs change there.
+        at = model.lifted(s, t, root.z) if model.is_apart and any(inside) else None
+        endings = {b: region.ending(signs[b], signs[other], at) for b, other in pairs if not inside[other]}
         if root.cuts or (endings and not model.lifts):
             point = model.lifted(s, t, root.z)
             if len(endings) < len(pairs):
