@@ -58,7 +58,7 @@ def test_verdicts(texts, point, verdict):
     ("text", "cause"),
     [
         ("abs(x)+abs(y)=abs(x+y)", "holds everywhere"),
-        ("x^(1/31) + abs(y)^(1/29) = 1", "degree above"),
+        ("(x^3 + y)^(1/31) + abs(y)^(1/29) = 1", "degree above"),
     ],
 )
 def test_refusals(text, cause):
