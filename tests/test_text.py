@@ -94,11 +94,9 @@ def test_sympy_input():
 @pytest.mark.parametrize(
     ("source", "words"),
     [
-        ("sin(x) + y^2", "polynomial"),
-        ("gamma(x) + y^2", "polynomial"),
-        ("x^pi + y", "polynomial"),
+        ("sign(x) + y^2", "polynomial"),
+        ("gamma(x) + y^2", "no known function"),
         ("x^0.333 + y", "denominator"),
-        ("2^x + y", "polynomial"),
         (sympy.gamma(x) + y, "polynomial"),
         ("x^2 + I*y^2", "complex"),
         ("sqrt(-2) x + y", "complex"),

@@ -6,6 +6,7 @@ MAX_PARTS = 500  # smooth ones, of a union or of one max, min or abs
 MAX_TERMS = 200_000
 MAX_PATHS = 20_000
 MAX_ALGEBRA_SECONDS = 45  # of processor time, in one decomposition
+MAX_BOXES = 6_000_000  # of the subdivision of a level set
 MAX_NESTING = 100
 MAX_TEXT_BYTES = 2_000_000
 MAX_FILE_BYTES = 1_000_000_000

@@ -18,6 +18,7 @@ from nagpde.forms.form import ZERO, Form
 # Nodes along an element, for relative accuracies down to each bound. A swept piece has its own grading.
 ORDERS = {
     "surface": ((3e-3, 4), (3e-4, 5), (3e-5, 6), (3e-6, 7), (3e-7, 8), (3e-8, 9), (3e-10, 10), (0, 12)),
+    "trimmed": ((3e-5, 6), (3e-8, 8), (0, 10)),
     "swept": ((3e-8, 8), (0, 10)),
 }
 OTHER_ORDERS = ((1e-6, 10), (0, 14))

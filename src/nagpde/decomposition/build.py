@@ -23,6 +23,7 @@ from nagpde.decomposition.critical.points import RealCurve
 from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.findings import Findings
 from nagpde.decomposition.parts import parts_of
+from nagpde.decomposition.routes import level_set, without_sweep
 from nagpde.decomposition.shape import Shape, abridged
 from nagpde.errors import ComputationError, InputError, TooLarge, TooThin, Unresolved, place, warn
 from nagpde.progress import stage
@@ -48,18 +49,11 @@ def build(
 
     With `triangles`, a surface is triangulated with at most about so many vertices, or not at all.
     """
-    stage("splitting into components")
-    engine = Engine(tracker, np.random.default_rng(seed))
-    ring, polys, region = region_of(equations)
-    dimension, parts, lower = parts_of(equations, polys, region, engine.rng)
-    cells = cells if region.is_whole else None  # another program's know nothing of the region
-    found = _find_cells(parts, cells) if callable(cells) else cells
-    seeds = np.zeros((0, ring.n)) if found is None else found.face_points
-    if dimension == 1 or triangles:
-        assembly = _traced(parts, region, engine, seeds, 2 * triangles + PATIENT)
+    engine, found = Engine(tracker, np.random.default_rng(seed)), None
+    if equations.is_algebraic:
+        dimension, assembly, found = _algebraic(equations, engine, cells, triangles)
     else:
-        assembly = _surface(parts, region, engine, seeds)
-    _report_omissions(assembly, parts, region, lower, equations, engine.rng)
+        dimension, assembly = level_set(equations, engine.rng)
     count = len(assembly.pieces)
     assembly = chosen(assembly, choice) if choice else assembly
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
@@ -81,6 +75,23 @@ def build(
     return shape if len(shape.pieces) == count else without_lost_points(shape)
 
 
+def _algebraic(
+    equations: Equations, engine: Engine, cells: Cells | CellFinder | None, triangles: int
+) -> tuple[int, Assembly, Cells | None]:
+    stage("splitting into components")
+    ring, polys, region = region_of(equations)
+    dimension, parts, lower = parts_of(equations, polys, region, engine.rng)
+    cells = cells if region.is_whole else None  # another program's know nothing of the region
+    found = _find_cells(parts, cells) if callable(cells) else cells
+    seeds = np.zeros((0, ring.n)) if found is None else found.face_points
+    if dimension == 1 or triangles:
+        assembly = _traced(parts, region, engine, seeds, 2 * triangles + PATIENT)
+    else:
+        assembly = _surface(equations, parts, region, engine, seeds)
+    _report_omissions(assembly, parts, region, lower, equations, engine.rng)
+    return dimension, assembly, found
+
+
 def _traced(
     parts: Sequence[Component], region: Region, engine: Engine, seeds: np.ndarray, effort: float
 ) -> Assembly:
@@ -99,7 +110,9 @@ def _traced(
         return attempt()  # a generic choice may have been unlucky
 
 
-def _surface(parts: Sequence[Component], region: Region, engine: Engine, seeds: np.ndarray) -> Assembly:
+def _surface(
+    equations: Equations, parts: Sequence[Component], region: Region, engine: Engine, seeds: np.ndarray
+) -> Assembly:
     """Triangles where they serve, as both methods work on them. The sweep takes any surface."""
     thin = False
     if region.is_whole:
@@ -111,6 +124,8 @@ def _surface(parts: Sequence[Component], region: Region, engine: Engine, seeds: 
             raise
         except (RealCurve, ComputationError) as error:
             thin = not isinstance(error, RealCurve)
+    elif assembly := without_sweep(equations, parts, region, engine.rng):
+        return assembly
     from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
 
     try:

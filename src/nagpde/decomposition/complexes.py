@@ -7,7 +7,7 @@ import numpy as np
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.curves.piece import CurvePiece
-from nagpde.decomposition.piece import Piece
+from nagpde.decomposition.piece import TILED, Piece
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 
 ON_CURVE = 1e-7  # distance of an imported point, relative to the piece's length
@@ -17,7 +17,7 @@ NEAR_SINGULAR = 1e-4
 
 def own_cells(assembly: Assembly) -> Cells:
     """Pieces share a vertex at each singular point that they run through."""
-    if assembly.pieces[0].kind == "swept":
+    if assembly.pieces[0].kind in TILED:
         from nagpde.decomposition.cylindrical.cells import cells_of  # it loads Numba
 
         return Cells.joined([cells_of(piece) for piece in assembly.pieces])  # type: ignore[arg-type]

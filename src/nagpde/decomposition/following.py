@@ -9,25 +9,26 @@ from functools import cached_property
 from typing import Protocol, TypeVar, cast
 
 import numpy as np
+import sympy
 
 from nagpde.algebra.budget import budget
 from nagpde.algebra.region import Region, region_of
 from nagpde.algebra.ring import rational, real
 from nagpde.decomposition.arcs import cut_points
+from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.choosing import ON_PIECE, same_as
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.parts import parts_of
-from nagpde.decomposition.piece import Piece, Sites
+from nagpde.decomposition.piece import TILED, Piece, Sites
+from nagpde.decomposition.routes import QUICK_OUTLINE, subdivided
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import TooLarge
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
-from nagpde.text import read_equations
+from nagpde.text import Equations, read_equations
 
-# The degrees of plane curves past which a sweep takes longer than refinement would: of all the curves of a
-# surface that needed no sweep before, and of those that the switches add to any.
-LARGEST_OUTLINE, LARGEST_ADDITION = 24, 48
+LARGEST_ADDITION = 48  # to the degree of a sweep's plane curves, past which it takes longer than refinement
 SAMPLED = np.array([0.21, 0.47, 0.83])  # places in a cell, with no symmetry that a switch could share
 
 Kind = TypeVar("Kind", bound=Shape)
@@ -110,9 +111,15 @@ def partitions(piece: Piece) -> tuple[Partition, Partition | None]:
 @budget()
 def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
     """For each piece of a curve."""
-    parts, region, rng = _setting(shape, switches)
-    cuts = [region.cuts[k] for k in sorted(region.interfaces)]
-    exact = [point for part in parts for point in cut_points(part, cuts, rng)]
+    system, read, rng = _setting(shape, switches)
+    if system.is_algebraic:
+        parts, region = _algebra(system, read, rng)
+        cuts = [region.cuts[k] for k in sorted(region.interfaces)]
+        exact = [point for part in parts for point in cut_points(part, cuts, rng)]
+    else:
+        from nagpde.decomposition.implicit.assembly import crossings
+
+        exact = crossings(system, read, rng)
     found = []
     for piece in shape.pieces:
         assert isinstance(piece, CurvePiece)
@@ -127,13 +134,9 @@ def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
 def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
     """A surface with the same pieces, whose patches end on the zeros.
 
-    None if it is triangulated and they miss it, and TooLarge if the sweep would be slow.
+    None if it is triangulated and they miss it, and an error if it is singular and a sweep would be slow.
     """
-    from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
-
-    parts, region, rng = _setting(shape, switches)
-    _forecast(shape, parts, region, rng)
-    assembly = swept(parts, region, rng)
+    assembly = _cut_along(shape, switches)
     near = ON_PIECE * min(piece.size for piece in shape.pieces)
     numbers = {
         j: k
@@ -142,7 +145,7 @@ def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
         if np.linalg.norm(new.point - known.point) < near
     }
     found = cast(list[SweptPiece], [assembly.pieces[k] for k in same_as(shape)(assembly.pieces)])
-    if shape.pieces[0].kind != "swept" and not any(len(piece.interfaces) for piece in found):
+    if shape.pieces[0].kind not in TILED and not any(len(piece.interfaces) for piece in found):
         return None
     pieces = [
         piece.renumbered(numbers).changed(measure=known.measure, switches=dict(switches))
@@ -151,22 +154,40 @@ def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
     return replace(shape, pieces=tuple(pieces), thin=False)
 
 
+def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
+    system, read, rng = _setting(shape, switches)
+    if shape.pieces[0].kind != "trimmed":
+        from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
+
+        parts, region = _algebra(system, read, rng)
+        if _is_quick(shape, parts, region, rng):
+            return swept(parts, region, rng)
+        if shape.singular_points or shape.singular_curves or len(system.expressions) != region.ring.n - 2:
+            raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
+    return subdivided(system, rng, read)
+
+
 def _setting(
     shape: Shape, switches: Mapping[str, bool]
-) -> tuple[list[Component], Region, np.random.Generator]:
+) -> tuple[Equations, dict[sympy.Expr, bool], np.random.Generator]:
     system, rng = read_equations(shape.statements, shape.variables), np.random.default_rng(shape.seed)
     read = {text: read_equations(f"{text} >= 0", shape.variables).inequalities[0] for text in switches}
-    inner, outer = ([read[text] for text in sorted(read) if switches[text] == own] for own in (True, False))
+    inner = {read[text] for text in switches if switches[text]}
+    return system, {read[text]: read[text] in inner for text in sorted(read)}, rng
+
+
+def _algebra(
+    system: Equations, switches: Mapping[sympy.Expr, bool], rng: np.random.Generator
+) -> tuple[list[Component], Region]:
+    inner, outer = ([switch for switch in switches if switches[switch] == own] for own in (True, False))
     _, polys, region = region_of(system, inner, outer)
-    return parts_of(system, polys, region, rng)[1], region, rng
+    return parts_of(system, polys, region, rng)[1], region
 
 
-def _forecast(shape: Shape, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> None:
+def _is_quick(shape: Shape, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> bool:
     from nagpde.decomposition.cylindrical.choice import outline_degree
 
     added = sum(region.ring.degree(region.cuts[k]) for k in region.interfaces)
-    is_new = shape.pieces[0].kind != "swept"
-    if added * max((part.degree for part in parts), default=1) > LARGEST_ADDITION or (
-        is_new and outline_degree(parts, region, rng) > LARGEST_OUTLINE
-    ):
-        raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
+    if added * max((part.degree for part in parts), default=1) > LARGEST_ADDITION:
+        return False
+    return shape.pieces[0].kind == "swept" or outline_degree(parts, region, rng) <= QUICK_OUTLINE

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.decomposition.piece import Sites
+from nagpde.decomposition.piece import TILED, Sites
 from nagpde.geometry.contacts import Contacts
 from nagpde.geometry.features import creases
 from nagpde.geometry.lattice import Lattice
@@ -34,7 +34,7 @@ class SimplexMesh:
 
 
 def _resolved(piece: Any, tiling: Tiling | None) -> Tiling:
-    if tiling is None and piece.kind == "swept":
+    if tiling is None and piece.kind in TILED:
         return piece.tiling
     if tiling is None:
         from nagpde.decomposition.surfaces.atlas import atlas_of

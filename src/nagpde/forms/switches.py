@@ -135,7 +135,8 @@ def _signs(text: str, variables: Sequence[str], piece: Piece, samples: np.ndarra
 @lru_cache(maxsize=1024)
 def _is_algebraic(text: str, variables: tuple[str, ...]) -> bool:
     try:
-        return len(read_equations(f"{text} >= 0", variables).inequalities) == 1
+        read = read_equations(f"{text} >= 0", variables)
+        return len(read.inequalities) == 1 and read.is_algebraic
     except InputError:
         return False
 

@@ -43,6 +43,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "csc": (lambda x: 1 / np.sin(x), flint.arb.csc),
     "cot": (lambda x: 1 / np.tan(x), flint.arb.cot),
     "erf": (lambda x: scipy.special.erf(x), flint.arb.erf),
+    "Angle": (np.arctan2, flint.arb.atan2),  # where whole turns do not matter
     "Abs": (np.abs, abs),
     "Pow": (np.power, pow),
     "Min": (np.minimum, flint.arb.min),

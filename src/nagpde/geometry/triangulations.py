@@ -12,6 +12,15 @@ def edges_of(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return np.stack(np.divmod(keys, size), axis=1), sides.reshape(-1, 3), counts
 
 
+def edge_keys(edges: np.ndarray) -> np.ndarray:
+    """A number for each pair of vertices (..., 2), in either order."""
+    return np.sort(edges, axis=-1).astype(np.int64) @ [2**31, 1]
+
+
+def among(edges: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.isin(edge_keys(edges), edge_keys(others))
+
+
 def boundary_edges(triangles: np.ndarray) -> np.ndarray:
     """Those that one triangle alone has, in its direction."""
     _, sides, counts = edges_of(triangles)

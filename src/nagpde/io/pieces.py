@@ -10,7 +10,7 @@ import numpy as np
 from nagpde.algebra.variety import Variety
 from nagpde.decomposition.curves.panel import Panel
 from nagpde.decomposition.curves.piece import ArcPiece, CorneredPiece, CurvePiece
-from nagpde.decomposition.piece import Piece
+from nagpde.decomposition.piece import TILED, Piece
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
@@ -132,9 +132,9 @@ Writer = Callable[[Any, dict[str, Any]], dict[str, np.ndarray]]
 Reader = Callable[[dict[str, np.ndarray], dict[str, Any], tuple[SingularPoint, ...]], Piece]
 
 
-def _on_use(name: str) -> Any:
-    """Swept pieces load Numba, which others do without."""
-    return lambda *arguments: getattr(import_module("nagpde.io.swept"), name)(*arguments)
+def _on_use(kind: str, name: str) -> Any:
+    """These kinds load much that others do without, such as Numba."""
+    return lambda *arguments: getattr(import_module(f"nagpde.io.{kind}"), f"{kind}_{name}")(*arguments)
 
 
 KINDS: dict[str, tuple[Writer, Reader]] = {
@@ -142,5 +142,5 @@ KINDS: dict[str, tuple[Writer, Reader]] = {
     "cornered": (_curve_arrays, lambda own, *_: CorneredPiece(own["origin"], _panels(own, closed=True))),
     "arc": (_arc_arrays, _arc),
     "surface": (_surface_arrays, _surface),
-    "swept": (_on_use("swept_arrays"), _on_use("swept_piece")),
+    **{kind: (_on_use(kind, "arrays"), _on_use(kind, "piece")) for kind in TILED},
 }

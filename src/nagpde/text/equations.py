@@ -13,9 +13,8 @@ from .printing import to_text
 class Equations:
     """Real expressions that are to vanish, and others that are not to be negative: exact, and not expanded.
 
-    The variables meet only sums, products, `Abs`, `Max`, `Min` and powers with a rational exponent. A root of
-    odd order is the real one, of a negative number too; one of even order asks that its radicand be not
-    negative.
+    The variables meet sums, products, powers, `Abs`, `Max`, `Min` and smooth functions. A root of odd
+    order is the real one, of a negative number too; one of even order asks that its radicand be not negative.
     """
 
     variables: tuple[str, ...]
@@ -63,6 +62,15 @@ class Equations:
     def inequality_texts(self) -> tuple[str, ...]:
         """Each inequality as text that `read_equations` reads back unchanged."""
         return tuple(f"{to_text(expression)} >= 0" for expression in self.inequalities)
+
+    @property
+    def is_algebraic(self) -> bool:
+        """Whether the variables meet no function but `Abs`, `Max` and `Min`, and only rational powers."""
+        whole = sympy.Tuple(*self.expressions, *self.inequalities)
+        return all(
+            node.is_number or isinstance(node, sympy.Abs) or (node.is_Pow and node.exp.is_Rational)
+            for node in whole.atoms(sympy.Function, sympy.Pow)
+        )
 
     @property
     def is_polynomial(self) -> bool:

@@ -117,7 +117,7 @@ def _doubt(name: str, others: set[str], defined: Collection[str], bare: bool) ->
     if factors:
         return f"write '{name}' as {'*'.join(factors)} if it is a product"
     if not bare and not re.fullmatch(r"[u-z]_?\d*", name):
-        return f"'{name}' is no known function, and an equation must be a polynomial; a product needs *"
+        return f"'{name}' is no known function; a product needs *"
     for other in sorted(others):
         if spelling(other) == spelling(name):
             return f"'{name}' and '{other}' look like one name, spelled in two ways"
@@ -126,7 +126,7 @@ def _doubt(name: str, others: set[str], defined: Collection[str], bare: bool) ->
         if other in _AXES and name == other.upper():
             return f"'{name}' and '{other}' differ only in case"
         if name.endswith(other) and function_named(name[: -len(other)]):
-            return f"'{name}' looks like a function of {other}, and an equation must be a polynomial"
+            return f"'{name}' looks like a function of {other}: put its argument in brackets"
     if len(others & set(_AXES)) >= 2:
         if name in EULER_NAMES:
             return f"write '{name}' as exp(1) if it is Euler's number"
@@ -156,9 +156,9 @@ def explain_unknown(name: str, known: Sequence[str], algebraic: bool, called: bo
         return f"'{name}' is the imaginary unit, and complex numbers are not accepted"
     factors = _factors(name, {*known, "pi"})
     message = f"unknown name '{name}'" + (f": did you mean {'*'.join(factors)}?" if factors else ".")
-    if algebraic and called and not factors:
-        message += " An equation must be a polynomial."
     message += (
         f" Known names: {', '.join([*known[: 2 * MAX_VARIABLES], 'pi', *([] if 'e' in known else ['e'])])}."
     )
-    return message if algebraic else f"{message} Functions: {', '.join(FUNCTIONS)}, where."
+    if algebraic and not called:
+        return message
+    return f"{message} Functions: {', '.join(FUNCTIONS)}{'' if algebraic else ', where'}."

@@ -39,7 +39,7 @@ def read_system(
     else:
         variables = declared
     scope = {name: values.variable(name) for name in variables} | dict(given)
-    arithmetic = BoundedArithmetic(algebraic=True)
+    arithmetic = BoundedArithmetic(algebraic=True, smooth=True)
     # Definitions come first, as a paper's "where R = 2" follows its equation.
     rest = [s for s in statements if not _defines(s, scope, arithmetic, given, used)]
     relations = Relations(scope, arithmetic)

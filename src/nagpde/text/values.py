@@ -81,10 +81,12 @@ GOLDEN_RATIO = Value((1 + sympy.sqrt(5)) / 2, +NUMERIC.phi, digits=1.0)
 
 
 class BoundedArithmetic:
-    """With `algebraic`, the variables may meet only sums, products, quotients, roots, abs, min and max."""
+    """With `algebraic`, the variables may meet only sums, products, quotients, roots, abs, min and max; and
+    with `smooth` too, the smooth functions and any powers.
+    """
 
-    def __init__(self, algebraic: bool) -> None:
-        self.algebraic = algebraic
+    def __init__(self, algebraic: bool, smooth: bool = False) -> None:
+        self.algebraic, self.smooth = algebraic, smooth
         self.radicands: list[sympy.Expr] = []  # of every even root, as SymPy cancels some: sqrt(x)^2 is x
         # Written out as a fraction, a coefficient must still fit in a formula.
         self.max_digits = MAX_DIGITS // 2 - 100 if algebraic else MAX_DIGITS
@@ -128,9 +130,10 @@ class BoundedArithmetic:
         n = exponent.expression
         if base.expression.is_Symbol and n.is_Integer and 0 < n.p <= MAX_DEGREE:  # most of a long polynomial
             return base._replace(expression=sympy.Pow(base.expression, n), degree=n.p, leaves=2, depth=1)
-        if self.algebraic and exponent.variables:
+        if self.algebraic and exponent.variables and not self.smooth:
             raise Refusal("not a polynomial: a variable is in an exponent")
-        if self.algebraic and base.variables and not (n.is_Rational and n.q <= MAX_DEGREE):
+        is_root = self.algebraic and bool(base.variables) and (n.is_Rational or not self.smooth)
+        if is_root and not (n.is_Rational and n.q <= MAX_DEGREE):
             raise Refusal(
                 "not a polynomial or a root of one: a power of a variable must be a whole number, "
                 f"or a fraction such as (2/3) with a denominator up to {MAX_DEGREE}"
@@ -144,7 +147,7 @@ class BoundedArithmetic:
         if exponent.variables and exponent.digits > MAX_RADICAND_DIGITS:
             raise Refusal(TOO_LARGE)
         degree, terms = 0, 1
-        if self.algebraic and base.variables:
+        if is_root:
             whole = int(sympy.ceiling(abs(n)))
             degree = base.degree * whole
             _check_degree(degree)
@@ -170,7 +173,8 @@ class BoundedArithmetic:
         bounds = self._bounds(
             arguments, max(a.degree for a in arguments), 1, max(a.digits for a in arguments)
         )
-        if self.algebraic and bounds.variables and name not in ("abs", "min", "max"):
+        is_smooth = self.smooth and name != "sign"
+        if self.algebraic and bounds.variables and name not in ("abs", "min", "max") and not is_smooth:
             raise Refusal(f"not a polynomial: {name} is applied to a variable")
         if not bounds.variables:
             return _finish(bounds._replace(digits=bounds.digits + 1), *_constant_call(name, arguments))

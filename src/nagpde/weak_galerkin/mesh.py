@@ -14,7 +14,7 @@ from nagpde.weak_galerkin.space import Space
 #   handles(piece) -> bool
 #   first_mesh(piece, order, pins, coarsest=False) -> Mesh, which follows the shape roughly unless `coarsest`
 #   restored_mesh(piece, arrays) -> Mesh
-MODULES = {"surface": "surfaces", "swept": "surfaces"} | dict.fromkeys(
+MODULES = dict.fromkeys(("surface", "swept", "trimmed"), "surfaces") | dict.fromkeys(
     ("curve", "cornered", "arc"), "intervals"
 )
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nagpde.decomposition.cylindrical.piece import ORDER
-from nagpde.decomposition.surfaces.atlas import atlas_of, collar_sigma
+from nagpde.decomposition.piece import TILED
+from nagpde.decomposition.surfaces.atlas import ProjectedGeometry, atlas_of, collar_sigma
 from nagpde.geometry import closest
 from nagpde.geometry.atlas import Atlas, PatchSites
 from nagpde.geometry.contacts import Contacts
@@ -37,7 +38,8 @@ class TiledMesh:
 
     @cached_property
     def space(self) -> Space:
-        outer = 0 if self.piece.kind == "swept" else self.tiling.atlas.count - sum(map(len, self.piece.rims))
+        geometry = self.tiling.atlas.geometry
+        outer = len(geometry.corners) if isinstance(geometry, ProjectedGeometry) else 0
         return space_of(self.tiling, self.contacts, outer)
 
     @property
@@ -114,11 +116,11 @@ def handles(piece: Any) -> bool:
 
 
 def _atlas(piece: Any) -> Atlas:
-    return piece.atlas if piece.kind == "swept" else atlas_of(piece)
+    return piece.atlas if piece.kind in TILED else atlas_of(piece)
 
 
 def first_mesh(piece: Any, order: int, pins: Any, coarsest: bool = False) -> TiledMesh:
-    if piece.kind == "swept" and not coarsest:
+    if piece.kind in TILED and not coarsest:
         own = piece.tiling if order == ORDER else Tiling.of(piece.atlas, order, piece.tiles)
         return TiledMesh(piece, own)
     return TiledMesh(piece, Tiling.of(_atlas(piece), order))

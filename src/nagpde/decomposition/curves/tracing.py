@@ -113,7 +113,7 @@ class Tracer:
             nodes, converged = self.variety.project(nodes, np.tile(tangent[:, None], (NODES, 1, 1)))
             if not converged.all():
                 raise self._fail("an edge left the curve", point)
-            panels.append(_panel(nodes, vertex.singular if not panels else -1))
+            panels.append(panel_through(nodes, vertex.singular if not panels else -1))
             if stop is not None:
                 end, side = self.stops[stop]
                 panels += [end.half(side).reversed()] if side else []
@@ -167,7 +167,7 @@ class Tracer:
             raise self._fail("an edge of the curve disagrees with its critical points", panels[0].base)
 
 
-def _panel(nodes: np.ndarray, singular: int) -> Panel:
+def panel_through(nodes: np.ndarray, singular: int) -> Panel:
     series = fit(nodes - nodes[0])
     noise = EPS * np.abs(nodes).max() / 2
     series = series[: max(2, np.flatnonzero(np.abs(series).max(axis=1) > noise)[-1] + 1)]

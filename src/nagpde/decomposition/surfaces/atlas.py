@@ -13,6 +13,7 @@ from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import SAME_SIDE
 from nagpde.errors import ComputationError, place
 from nagpde.geometry.atlas import CLOSEST, NO_BOUNDARY, Atlas
+from nagpde.geometry.triangulations import edge_keys
 from nagpde.threads import in_parallel
 
 FLATTEST = -0.75  # the cosine of a corner of two triangles that are made one patch
@@ -21,7 +22,7 @@ KNOTS = 5  # along a patch, at which its curved blend meets the surface
 _KNOTS = (1 + chebyshev.chebpts2(KNOTS)) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _KNOTS - 1, KNOTS - 1))
 _BENDING = chebyshev.chebvander(2 * _KNOTS[1:-1] - 1, KNOTS - 3) @ chebyshev.chebder(_TO_SERIES, 2)
-_SIDES = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])  # their corners, which are numbered 2 sigma + tau
+SIDES = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])  # their corners, which are numbered 2 sigma + tau
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,20 @@ class ProjectedGeometry:
         first = points[:, :, :1]
         return bases + first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
 
+    @property
+    def _on_rims(self) -> np.ndarray:
+        """(outer patches, 4): the sides that `_blend` already follows."""
+        return (self.sheets[: len(self.corners), None] >= 0) & (np.arange(4) == 1)
+
     @cached_property
     def _curved_sides(self) -> np.ndarray:
         """(outer patches, 4, KNOTS, n): from each chord to about a geodesic of constant speed.
 
         Polynomials follow those far better than projected chords.
         """
-        variety, vertices, ends = self.piece.variety, self._vertices, self.corners[:, _SIDES]
+        variety, vertices, ends = self.piece.variety, self._vertices, self.corners[:, SIDES]
         keys = np.sort(ends, axis=2) @ [len(vertices), 1]
-        keys[self.sheets[: len(keys)] >= 0, 1] = 0  # a rim stays, as a side of no length does
+        keys[self._on_rims] = 0  # a rim stays, as a side of no length does
         keys, index = np.unique(keys, return_inverse=True)
         a, b = vertices[np.stack(np.divmod(keys, len(vertices)))][:, :, None]
         chords = a + _KNOTS[:, None] * (b - a)
@@ -178,6 +184,14 @@ def _on_rings(sheet: Sheet, rings: np.ndarray, radii: np.ndarray, theta: np.ndar
 
 
 def atlas_of(piece: SurfacePiece) -> Atlas:
+    atlas = open_atlas(piece, np.zeros(len(piece.edges[0]), bool))
+    if (leak := atlas.leak(piece.size)) is not None:
+        raise ComputationError(f"the patches of the surface do not meet near {place(piece.origin + leak)}")
+    return atlas
+
+
+def open_atlas(piece: SurfacePiece, kept: np.ndarray) -> Atlas:
+    """With no boundary named. The edges that are `kept` stay sides of patches."""
     steps, owners = np.zeros(len(piece.vertices), int), np.full(len(piece.vertices), -1)
     for k, rim in enumerate(piece.rims):
         steps[rim], owners[rim] = np.arange(len(rim)), k
@@ -185,7 +199,7 @@ def atlas_of(piece: SurfacePiece) -> Atlas:
     faces = (np.roll(own, -1, axis=1) == np.roll(own, 1, axis=1)) & (np.roll(own, 1, axis=1) >= 0)
     # A single triangle is a square with one side shrunk to a corner: the one that faces its rim, if any.
     turned = np.take_along_axis(piece.triangles, (faces.argmax(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
-    quads, single = _paired(piece, faces.any(axis=1))
+    quads, single = _paired(piece, faces.any(axis=1), kept)
     corners = np.concatenate([quads, turned[single][:, [0, 0, 1, 2]]])
     sheets = np.append(np.full(len(quads), -1), np.where(faces.any(axis=1), owners[turned[:, 1]], -1)[single])
     counts = np.array([*map(len, piece.rims), 1])[sheets]
@@ -198,23 +212,22 @@ def atlas_of(piece: SurfacePiece) -> Atlas:
         corners = np.concatenate([corners, np.hstack([np.full(ends.shape, tip + k), rim[ends % len(rim)]])])
         sheets = np.append(sheets, np.full(len(rim), k))
         angles.append(2 * np.pi * ends / len(rim))
-    ends = corners[:, _SIDES].reshape(-1, 2)
+    ends = corners[:, SIDES].reshape(-1, 2)
     sides = np.flatnonzero(ends[:, 0] != ends[:, 1])
+    _, edges, uses = np.unique(edge_keys(ends[sides]), return_inverse=True, return_counts=True)
+    sides = sides[uses[edges] == 2]
     joins = sides[np.lexsort(np.sort(ends[sides], axis=1).T)].reshape(-1, 2)
     stretches = np.tile([-np.inf, np.inf], (len(joins), 2, 1))
     stretches[ends[joins[:, 0], 0] != ends[joins[:, 1], 0], 1] *= -1
     geometry = ProjectedGeometry(piece, corners[:outer], sheets, np.concatenate(angles))
-    atlas = Atlas(geometry, joins, stretches, np.full(len(ends), NO_BOUNDARY))
-    if (leak := atlas.leak(piece.size)) is not None:
-        raise ComputationError(f"the patches of the surface do not meet near {place(piece.origin + leak)}")
-    return atlas
+    return Atlas(geometry, joins, stretches, np.full(len(ends), NO_BOUNDARY))
 
 
-def _paired(piece: SurfacePiece, barred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _paired(piece: SurfacePiece, barred: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Quadrilaterals from pairs of triangles, the squarest first; and which triangles are left."""
     flat = piece.edges[1].ravel()
     order = np.argsort(flat, kind="stable")
-    shared = np.flatnonzero(np.diff(flat[order]) == 0)
+    shared = np.flatnonzero((np.diff(flat[order]) == 0) & ~kept[flat[order[1:]]])
     (first, side), (second, other) = np.divmod(order[shared], 3), np.divmod(order[shared + 1], 3)
     t = piece.triangles
     loop = np.stack([t[first, side], t[second, other - 1], t[first, side - 2], t[first, side - 1]], axis=1)

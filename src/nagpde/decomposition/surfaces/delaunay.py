@@ -5,7 +5,7 @@ import numpy as np
 from nagpde.algebra.variety import Variety, lengths
 from nagpde.decomposition.surfaces.sampling import Cloud, SurfaceSampler
 from nagpde.errors import ComputationError, place
-from nagpde.geometry.triangulations import components, edges_of, oriented
+from nagpde.geometry.triangulations import among, components, edges_of, oriented
 
 SLACK = 0.25  # a circle in the tangent plane may be this far from empty and still be tested exactly
 REPAIRS = 12
@@ -46,7 +46,7 @@ def _proposals(cloud: Cloud, index: np.ndarray, distances: np.ndarray) -> np.nda
     ]
 
 
-def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
+def restricted_delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
     """Triangles whose circumscribed ball, centred on the surface, holds no other point of the sheet.
 
     The test belongs to the triangle and not to a corner, so neighbouring stars agree.
@@ -73,28 +73,39 @@ def _delaunay(variety: Variety, cloud: Cloud) -> np.ndarray:
     return triangles[good]
 
 
-def _defects(cloud: Cloud, triangles: np.ndarray) -> np.ndarray:
-    """The points round which the triangles are not one full fan, or half a fan on a rim."""
-    if not len(triangles):
-        return np.arange(len(cloud))
-    edges, sides, counts = edges_of(triangles)
-    rims = cloud.rims[edges]
-    along_rim = (rims[:, 0] >= 0) & (rims[:, 0] == rims[:, 1])
-    bad = np.zeros(len(cloud), bool)
-    bad[edges[counts != 2 - along_rim]] = True
-    bad |= np.bincount(edges[along_rim].ravel(), minlength=len(cloud)) != 2 * (cloud.rims >= 0)
+def fans_of(triangles: np.ndarray) -> np.ndarray:
+    """For each corner, a number that it shares with those at its vertex which shared sides lead to."""
+    edges, sides, _ = edges_of(triangles)
     # The two sides at a corner belong to one fan. Nodes are the ends of edges.
     leaving = 2 * sides + (edges[sides, 1] == triangles)
     arriving = 2 * np.roll(sides, 1, axis=1) + (edges[np.roll(sides, 1, axis=1), 1] == triangles)
-    fans = components(leaving.ravel(), arriving.ravel(), edges.size)
-    bad |= np.bincount(edges.ravel()[np.unique(fans, return_index=True)[1]], minlength=len(cloud)) != 1
+    return components(leaving.ravel(), arriving.ravel(), edges.size)[leaving]
+
+
+def defects_of(cloud: Cloud, triangles: np.ndarray, border: np.ndarray | None = None) -> np.ndarray:
+    """The points round which the triangles are not one full fan, or half a fan on a rim.
+
+    The rims are the edges of `border`, or else those between two points with the same number of a rim.
+    """
+    if not len(triangles):
+        return np.arange(len(cloud))
+    edges, _, counts = edges_of(triangles)
+    rims, degrees = cloud.rims[edges], 2 * (cloud.rims >= 0)
+    along_rim = (rims[:, 0] >= 0) & (rims[:, 0] == rims[:, 1])
+    if border is not None:
+        along_rim, degrees = among(edges, border), np.bincount(border.ravel(), minlength=len(cloud))
+    bad = np.zeros(len(cloud), bool)
+    bad[edges[counts != 2 - along_rim]] = True
+    bad |= np.bincount(edges[along_rim].ravel(), minlength=len(cloud)) != degrees
+    hubs = triangles.ravel()[np.unique(fans_of(triangles), return_index=True)[1]]
+    bad |= np.bincount(hubs, minlength=len(cloud)) != np.maximum(degrees // 2, 1)
     return np.flatnonzero(bad)
 
 
 def _watertight(sampler: SurfaceSampler) -> np.ndarray:
     for _ in range(REPAIRS):
-        triangles = _delaunay(sampler.variety, sampler.cloud)
-        defects = _defects(sampler.cloud, triangles)
+        triangles = restricted_delaunay(sampler.variety, sampler.cloud)
+        defects = defects_of(sampler.cloud, triangles)
         if not len(defects):
             return triangles
         sampler.cloud.sizes[defects] *= 0.8
@@ -117,10 +128,17 @@ def _smooth(sampler: SurfaceSampler, index: np.ndarray, near: np.ndarray, fixed:
     moves = SPRING_STEP * np.einsum("pnd,pn->pd", cloud.tangents, forces)
     points, good = sampler.variety.project(cloud.step(np.arange(len(cloud)), moves))
     moved = Cloud.at(sampler.variety, np.where(good[:, None], points, cloud.points), sampler.spacing)
-    good &= (lengths(moved.sides - cloud.sides) < 0.7) & (cloud.rims < 0) & ~sampler.in_collars(moved)
+    good &= (lengths(moved.sides - cloud.sides) < 0.7) & (cloud.rims < 0) & ~sampler.is_barred(moved)
     good[fixed] = False
     moved.sizes, moved.rims = cloud.sizes, cloud.rims
     sampler.cloud = (cloud + moved)[np.arange(len(cloud)) + good * len(cloud)]
+
+
+def even_out(sampler: SurfaceSampler, fixed: np.ndarray) -> None:
+    for steps in SMOOTHING:
+        index, distances = sampler.cloud.neighbours(SPRINGS)
+        for _ in range(steps):
+            _smooth(sampler, index, np.isfinite(distances), fixed)
 
 
 def triangulate(sampler: SurfaceSampler, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -138,9 +156,6 @@ def triangulate(sampler: SurfaceSampler, marks: np.ndarray) -> tuple[np.ndarray,
             order = np.where(order == k, size, order)[:-1]
         sampler.cloud = (sampler.cloud + new)[order]
         marked.append(k)
-    for steps in SMOOTHING:
-        index, distances = sampler.cloud.neighbours(SPRINGS)
-        for _ in range(steps):
-            _smooth(sampler, index, np.isfinite(distances), np.array(marked, int))
+    even_out(sampler, np.array(marked, int))
     triangles = _watertight(sampler)
     return oriented(sampler.cloud.points, triangles), np.array(marked, int)

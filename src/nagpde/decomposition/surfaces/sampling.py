@@ -1,6 +1,6 @@
 """Spread points over one connected piece of a surface, at a spacing that follows its curvature."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -37,12 +37,14 @@ class Unbounded(NagpdeError):
 class Spacing:
     """`factor` times what curvature asks for, and never more than `cap`.
 
-    `sag` times what a facing sheet allows.
+    `sag` times what a facing sheet allows. `limits` gives more bounds at points: on the spacing, and on the
+    distance at which Newton's method finds their sheet.
     """
 
     factor: float = 1.0
     cap: float = np.inf
     sag: float = 1.0
+    limits: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
 
 
 @dataclass
@@ -70,6 +72,8 @@ class Cloud:
         curvatures = mean + np.sqrt((shear**2).sum(axis=(1, 2))) + floor
         natural = np.minimum(TURN / curvatures, variety.scale / 2)
         sizes = np.minimum(spacing.factor * natural, SAGITTA * spacing.sag * np.sqrt(basins / curvatures))
+        if spacing.limits:
+            sizes, basins = np.minimum([sizes, basins], spacing.limits(points))
         return cls(
             points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1)
         )
@@ -222,9 +226,13 @@ class SurfaceSampler:
             close[close] = (reach & (margin[close, None] < RIM_CLEARANCE * sizes)).any(axis=1)
         return close
 
-    def in_collars(self, cloud: Cloud) -> np.ndarray:
+    def excludes(self, points: np.ndarray) -> np.ndarray:
+        """Which places are barred, whether or not they lie on the surface."""
+        return np.zeros(len(points), bool)
+
+    def is_barred(self, cloud: Cloud) -> np.ndarray:
         return np.any(
-            [np.zeros(len(cloud), bool), *(self._too_close(k, cloud) for k in self.reached)], axis=0
+            [self.excludes(cloud.points), *(self._too_close(k, cloud) for k in self.reached)], axis=0
         )
 
     def _wave(self, active: np.ndarray) -> np.ndarray:
@@ -236,7 +244,7 @@ class SurfaceSampler:
                 self.cloud = self.cloud + self.rims[k]
         if len(self.cloud) > start:
             # Points that came in with long strides must not crowd the new rims.
-            keep = (self.cloud.rims >= 0) | ~self.in_collars(self.cloud)
+            keep = (self.cloud.rims >= 0) | ~self.is_barred(self.cloud)
             awake = np.isin(np.arange(len(keep)), active) | (np.arange(len(keep)) >= start)
             self.cloud = self.cloud[keep]
             return np.flatnonzero(awake[keep])
@@ -296,17 +304,18 @@ class SurfaceSampler:
             inside = lengths(guesses - sheet.tip) < sheet.radii[0]
             self.touched = sheet if inside.any() else self.touched
             crowded |= inside
+        crowded[~crowded] = self.excludes(guesses[~crowded])
         parents, guesses, strides = parents[~crowded], guesses[~crowded], strides[~crowded]
         points, good = self.variety.project(guesses)
         new = Cloud.at(self.variety, np.where(good[:, None], points, cloud.points[parents]), self.spacing)
         turn = lengths(new.sides - cloud.sides[parents])
-        good &= turn < min(2 * TURN * self.spacing.factor, 1.1) * np.sqrt(self.variety.codimension)
+        good &= turn < min(2 * TURN * self.spacing.factor, 1.1) * np.sqrt(self.variety.codimension or 1)
         good &= lengths(points - guesses) < np.minimum(0.1 * strides, cloud.basins[parents] / 2)
         new.sizes = np.minimum(new.sizes, cloud.sizes[parents] + GRADING * self.spacing.factor * strides)
         shrunk = np.unique(parents[~good])
         cloud.sizes[shrunk] *= 0.7
         new = new[~np.isin(parents, shrunk)]
-        new = new[~self.in_collars(new)]
+        new = new[~self.is_barred(new)]
         # A long stride can clear a small rim and land inside it.
         return new[~in_charts(self.sheets, new.points)], shrunk
 

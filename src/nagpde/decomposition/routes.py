@@ -1,0 +1,101 @@
+"""When a surface is meshed from its formulas alone, and what to say if a level set cannot be."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy
+
+from nagpde.algebra.region import Region
+from nagpde.decomposition.advice import ball_inequality, powers_meant
+from nagpde.decomposition.assemble import Assembly
+from nagpde.decomposition.critical.components import Component
+from nagpde.errors import ComputationError, InputError, TooLarge
+from nagpde.text import Equations
+
+# Degrees of the plane curves of a sweep: up to which it takes seconds, and from which it exhausts its time.
+QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 60
+SUGGESTED_RADIUS = 4
+
+
+def subdivided(
+    system: Equations, rng: np.random.Generator, switches: Mapping[sympy.Expr, bool] | None = None
+) -> Assembly:
+    """The pieces of a smooth shape that its equations and inequalities bound. There may be none."""
+    from nagpde.decomposition.implicit.assembly import assembled
+    from nagpde.decomposition.implicit.bounds import Empty
+    from nagpde.decomposition.implicit.strata import NoBound, Strata
+    from nagpde.decomposition.implicit.walls import Walls
+
+    try:
+        return assembled(Strata.of(system, Walls.of(system, switches), rng), rng, quiet=bool(switches))
+    except Empty:
+        return Assembly()
+    except NoBound as error:
+        free = ", ".join(name for name, own in zip(system.variables, error.free) if own)
+        ball = ball_inequality(system.variables, [np.zeros(len(error.free))], SUGGESTED_RADIUS)
+        why = (
+            "a shape of so high a degree"
+            if system.is_algebraic
+            else "a shape that is not given by polynomials"
+        )
+        raise InputError(
+            f'{why} needs inequalities that bound it, and {free} may be unbounded: add one such as "{ball}"'
+        ) from None
+
+
+def level_set(system: Equations, rng: np.random.Generator) -> tuple[int, Assembly]:
+    """With its dimension, for formulas that are not algebraic."""
+    from nagpde.decomposition.implicit.walls import Walls
+
+    variables, dimension = system.variables, len(system.variables) - len(system.expressions)
+    Walls.of(system)  # refuses a union of equations, whose dimension is not that
+    if dimension not in (1, 2):
+        raise InputError(
+            f"{len(system.expressions)} equations in the variables {', '.join(variables)} leave dimension "
+            f"{max(dimension, 0)}; nagpde needs a curve or a surface, of dimension 1 or 2"
+            + (powers_meant(variables) or ". --vars lists the coordinates, and --param gives a name a value")
+        )
+    if len(variables) == 1:
+        other = "y" if variables[0] != "y" else "x"
+        raise InputError(f"an interval needs a curve to lie on: add an equation such as {other} = 0")
+    return dimension, _not_empty(subdivided(system, rng), dimension)
+
+
+def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> float:
+    """The degree of the plane curves of a sweep, or a bound on it where that is low enough."""
+    degree, cuts = sum(part.degree for part in parts), sum(map(region.ring.degree, region.cuts))
+    if (bound := degree * (degree - 1 + cuts)) <= QUICK_OUTLINE:
+        return bound
+    from nagpde.decomposition.cylindrical.choice import outline_degree
+
+    try:
+        return outline_degree(parts, region, rng)
+    except TooLarge:
+        return bound
+
+
+def without_sweep(
+    system: Equations,
+    parts: Sequence[Component],
+    region: Region,
+    rng: np.random.Generator,
+) -> Assembly | None:
+    """An algebraic surface whose sweep would be slow, if it is smooth. None leaves it to the sweep."""
+    if region.selects or len(system.expressions) != len(system.variables) - 2:
+        return None
+    if (outline := outline_forecast(parts, region, rng)) <= QUICK_OUTLINE:
+        return None
+    try:
+        found = subdivided(system, rng)
+    except (ComputationError, InputError) as error:
+        if outline < HOPELESS_OUTLINE:
+            return None
+        raise type(error)(f"{error}. Its outline, of degree {outline:g}, is beyond exact algebra") from None
+    return _not_empty(found, 2)
+
+
+def _not_empty(assembly: Assembly, dimension: int) -> Assembly:
+    if not assembly.pieces:
+        kind, measure = ("curve", "length") if dimension == 1 else ("surface", "area")
+        raise InputError(f"the region is empty: no real part of the {kind} with any {measure} lies in it")
+    return assembly

@@ -1,0 +1,68 @@
+"""The stored form of a trimmed piece."""
+
+from typing import Any
+
+import numpy as np
+
+from nagpde.decomposition.implicit.atlas import TrimmedMesh
+from nagpde.decomposition.implicit.levelset import LevelSet
+from nagpde.decomposition.implicit.piece import TrimmedPiece
+from nagpde.decomposition.shape import SingularPoint
+from nagpde.errors import InputError
+from nagpde.geometry.atlas import NO_BOUNDARY
+from nagpde.geometry.tiles import Tiles
+from nagpde.geometry.triangulations import among, edges_of
+from nagpde.io.npz import nested, require, under
+from nagpde.text import read_equations
+from nagpde.text.printing import to_text
+
+MAX_GAP = 1e-6  # of a vertex from the surface, relative to the piece: a tiny one has few digits
+MOST_TERMS = 100
+_ARRAYS = "vertices", "triangles", "segments", "numbers", "bows"
+
+
+def trimmed_arrays(piece: TrimmedPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    mesh = piece.mesh
+    entry |= {"variables": list(mesh.variety.variables), "switches": dict(piece.switches)}
+    entry["equations"] = list(map(to_text, mesh.variety.expressions))
+    arrays = {name: getattr(mesh, name) for name in _ARRAYS} | nested("tiles", piece.tiles.stored())
+    return arrays | {"scale": np.array(mesh.variety.scale), "noise": np.array(mesh.variety.noise)}
+
+
+def _surface(own: dict[str, np.ndarray], entry: dict[str, Any]) -> LevelSet:
+    variables, statements = list(map(str, entry["variables"])), [f"{text} = 0" for text in entry["equations"]]
+    try:
+        expressions = read_equations(statements, variables).expressions if statements else ()
+    except InputError:
+        raise ValueError("the equations of a piece cannot be read") from None
+    require(len(own["origin"]) == len(variables) == len(expressions) + 2, "a piece is no surface")
+    require(1e-150 < own["scale"] < 1e150 and 0 <= own["noise"] < own["scale"], "the scale is out of range")
+    return LevelSet(expressions, variables, own["origin"], float(own["scale"]), float(own["noise"]))
+
+
+def trimmed_piece(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> TrimmedPiece:
+    surface = _surface(own, entry)
+    vertices, triangles, segments, numbers, bows = (own[name] for name in _ARRAYS)
+    require(np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices")
+    require(
+        segments.shape == (len(numbers), 2)
+        and bows.shape[::2] == (len(numbers), surface.n)
+        and 0 < bows.shape[1] <= MOST_TERMS
+        and numbers.dtype.kind == segments.dtype.kind == "i",
+        "the boundary has the wrong shape",
+    )
+    edges, _, counts = edges_of(triangles)
+    closed = np.array_equal(counts, 2 - among(edges, segments[numbers > NO_BOUNDARY]))
+    marks = np.zeros((0, 2), int)
+    mesh = TrimmedMesh(own["origin"], surface, vertices, triangles, (), (), marks, segments, numbers, bows)
+    require(
+        closed and mesh.euler_characteristic == entry["euler_characteristic"], "the faces do not close up"
+    )
+    gap = np.abs(surface.project(vertices)[0] - vertices).max()
+    require(gap < MAX_GAP * surface.scale, "vertices are off the surface")
+    require(float(entry["measure"]) > 0, "a piece has no size")
+    tiles = Tiles.checked(under("tiles", own), mesh.atlas)
+    switches = {str(text): bool(inner) for text, inner in dict(entry["switches"]).items()}
+    return TrimmedPiece.of(mesh, tiles, float(entry["measure"]), switches)
