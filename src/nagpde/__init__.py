@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from nagpde.api.loading import load
     from nagpde.api.shape import Decomposition
     from nagpde.api.solving import converge, discretize, eigs, solve, solve_parametric
+    from nagpde.families.running import family
 
 # Imported on first use, so that `nagpde --help` does not wait for NumPy.
 _HOMES = {
     "compute": "api.computing",
     "decompose": "api.decomposing",
     "evolve": "api.evolving",
+    "family": "families.running",
     "load": "api.loading",
     **dict.fromkeys(("converge", "discretize", "eigs", "solve", "solve_parametric"), "api.solving"),
     "Decomposition": "api.shape",
@@ -39,6 +41,7 @@ __all__ = [
     "discretize",
     "eigs",
     "evolve",
+    "family",
     "load",
     "solve",
     "solve_parametric",

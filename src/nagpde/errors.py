@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 _FLAGS = re.compile(
-    r"(?<= )--(boundary|dirichlet|guess|initial|launcher|near|neumann|param|ranks|robin|unknowns|vars)\b"
+    r"(?<= )--(boundary|dirichlet|guess|initial|jobs|launcher|near|neumann|param|ranks|robin|scheduler"
+    r"|unknowns|vars|vary)\b"
 )
 _commands = 0  # that are running
 
@@ -21,6 +22,10 @@ def naming_flags() -> Iterator[None]:
         yield
     finally:
         _commands -= 1
+
+
+def are_flags_named() -> bool:
+    return _commands > 0
 
 
 def _worded(message: str) -> str:

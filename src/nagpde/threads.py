@@ -18,6 +18,7 @@ MOST_THREADS = 8  # more would wait for the interpreter
 WORKER = "nagpde-worker"
 
 _owner = threading.RLock()
+_share = 0  # of the cores; 0 for all
 
 
 @cache
@@ -26,8 +27,15 @@ def _controller(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def keep_to(count: int) -> None:
+    """For a process that shares the machine with others of its kind."""
+    global _share
+    _share = count
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(allowed, _share or allowed)
 
 
 @contextmanager

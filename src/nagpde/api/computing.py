@@ -57,7 +57,7 @@ def compute(
         raise InputError('give a quantity to compute, such as "integ(1)"')
     if isinstance(source, str | os.PathLike) and os.fsdecode(source).lower().endswith(".npz"):
         source = load(source)
-    members = _members(source)
+    members = members_of(source)
     shape = as_shape(members[0].shape if members else source, variables, param, seed)
     unknowns = [free_name(shape, u.name) for u in members]
     time = members[0]._clock[0] if members else ""
@@ -67,7 +67,7 @@ def compute(
     return found if is_listed or len(found) > 1 else found[0]
 
 
-def _members(source: Any) -> list[Any]:
+def members_of(source: Any) -> list[Any]:
     if hasattr(source, "eigenfunctions"):
         raise InputError("a spectrum has many functions: compute on one of its eigenfunctions")
     if hasattr(source, "values") and hasattr(source, "cells") and not isinstance(source, Function):
@@ -158,7 +158,7 @@ def with_quantities(names: Names, expressions: Any, request: Request, run: Calla
             if best is None:
                 raise
             result, is_last = error.result, True
-        found = _quantities(names, trees, _members(result), tol)
+        found = _quantities(names, trees, members_of(result), tol)
         worst = max(result.error_estimate, *(own.error_estimate for own in found))
         is_last |= best is not None and not worst < best[0] / 2
         best = best if best and not worst < best[0] else (worst, result, found)
@@ -167,7 +167,7 @@ def with_quantities(names: Names, expressions: Any, request: Request, run: Calla
         request = replace(request, tolerance=result.error_estimate * tol / worst / MARGIN or tol)
     assert best
     _, result, found = best
-    members = _members(result)
+    members = members_of(result)
     survey = _survey(names, trees, members)
     frames = list(zip(*(getattr(u, "frames", [u]) for u in members)))
     for row in frames:

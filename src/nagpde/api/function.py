@@ -87,7 +87,8 @@ class Function(Nodes, Composable):
 
     def _on(self, shape: Decomposition, name: str) -> Nodal:
         """On that decomposition of the same shape, whose pieces may come in another order."""
-        if self.shape is shape or self.shape.report() == shape.report():
+        blank: dict[str, Any] = {"parameters": {}}  # those that matter to a shape show in its equations
+        if self.shape is shape or self.shape.report() | blank == shape.report() | blank:
             return Nodal(self._parts(), name)
         same = self.shape.variables == shape.variables and self.shape.statements == shape.statements
         if not same or len(self.shape.pieces) != len(shape.pieces):

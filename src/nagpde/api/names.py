@@ -49,7 +49,7 @@ class Names:
         self.data: dict[str, Sequence[Datum]] = {}
         self.levels: list[Sequence[Level]] = []  # of the earlier results
         self.survey = Survey(shape, self.levels, float(np.clip(DATA_SHARE * (tol or 0), *DATA_ACCURACY)))
-        for key, given in _pairs(let):
+        for key, given in let_pairs(let):
             name = self.reader.claim(key)
             if isinstance(given, os.PathLike) or (isinstance(given, str) and given.lower().endswith(".npz")):
                 from nagpde.api.loading import load
@@ -135,7 +135,7 @@ class Names:
         return [Datum([own] * len(self.shape.pieces)) for own in formulas]
 
 
-def _pairs(let: Let) -> Iterable[tuple[Any, Any]]:
+def let_pairs(let: Let) -> Iterable[tuple[Any, Any]]:
     if let is None or isinstance(let, Mapping):
         return (let or {}).items()
     texts = [let] if isinstance(let, str) else let

@@ -17,7 +17,7 @@ def as_shape(source: Any, variables: Any = None, param: Any = None, seed: int | 
     """The other arguments are those of `decompose`."""
     options = {"variables": variables, "param": param or None, "seed": seed}
     options = {name: value for name, value in options.items() if value is not None}
-    if isinstance(source, Decomposition) or _is_saved(source):
+    if isinstance(source, Decomposition) or is_saved(source):
         if options:
             raise InputError(
                 f"{next(iter(options))} goes with equations, and this shape is already decomposed"
@@ -37,7 +37,7 @@ def as_shape(source: Any, variables: Any = None, param: Any = None, seed: int | 
     return decompose(source, **options)
 
 
-def _is_saved(source: Any) -> bool:
+def is_saved(source: Any) -> bool:
     """Also if it can only be the name of a file, which is missing."""
     if not isinstance(source, str | os.PathLike):
         return False

@@ -9,7 +9,7 @@ import click
 import nagpde
 from nagpde.cli import options
 from nagpde.cli.terminal import Command, emit, numbers, pairs
-from nagpde.errors import InputError, ToleranceError, warn
+from nagpde.errors import ComputationError, InputError, ToleranceError, warn
 
 EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
 ANIMATED = (".pvd", ".xdmf", ".html", ".gif")
@@ -116,6 +116,59 @@ def _run(
     show(found)
 
 
+def _vary(
+    function: Any,
+    family: dict[str, Any],
+    outputs: tuple[str, ...],
+    look: dict[str, Any],
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Run a family, save and print. The options of one shape's files have no place in it."""
+    from nagpde.families.grid import Grid
+    from nagpde.families.table import FIGURE_OPTIONS, check_output, figure_options
+
+    if "vary" not in family:
+        raise InputError(f"--{next(iter(family))} goes with --vary")
+    for name, flag in (("history", "--history"), ("whole", "--spectrum")):
+        if given.pop(name, None) is not None:
+            raise InputError(f"{flag} is for a single problem, and does not go with --vary")
+    source, expressions = given.pop("source"), given.pop("expressions", ())
+    texts = [source] if isinstance(source, str) else list(source)
+    given["param"] = _parameters(given["param"])
+    grid = Grid.of(family["vary"], given["param"])
+    for path in outputs:
+        _spare(texts[0], path)
+    paged = ".html" in [check_output(path, grid) for path in outputs]
+    figure = {name: own for name, own in look.items() if name in FIGURE_OPTIONS}
+    figure_options(figure)
+    if pins := pairs(given.pop("pin", ()), "--pin", "X,Y=VALUE"):
+        given["pins"] = pins
+    at, keywords = given.pop("at", ()), _keywords(given)
+    family = family if "scheduler" in family else {"jobs": 1} | family  # a crash then ends only its member
+    pictures = paged and {name: own for name, own in look.items() if name != "title"}
+    found = nagpde.family(
+        function,
+        texts if texts[1:] else texts[0],
+        *expressions,
+        at=at,
+        pictures=pictures,
+        **family,
+        **keywords,
+    )
+    try:
+        for path in outputs:
+            found.save(path, **figure)
+    finally:  # the rows may have taken hours
+        emit(as_json, found.report() if as_json else {}, "" if as_json else found)
+    if found.failures:
+        member = found.rows.index(found.failures[0])
+        raise ComputationError(
+            f"{len(found.failures):,} of {len(found):,} members failed; at {grid.label(member)}: "
+            + found.failures[0]["error"]
+        )
+
+
 def _save_modes(spectrum: Any, path: str, look: dict[str, Any]) -> list[str]:
     if Path(path).suffix.lower() != ".npz":
         own = dict(look)
@@ -209,11 +262,15 @@ def decompose(
 @options.MESH
 @options.COMPUTE
 @options.RESULT
-def solve(**given: Any) -> None:
+@options.FAMILY
+@options.CONTINUATION
+def solve(family: dict[str, Any], **given: Any) -> None:
     """Solve the equation -e, or -div(a grad u) + b . grad u + c u = f, where f may use u.
 
     SHAPE is a saved decomposition, or equations and inequalities.
     """
+    if family:
+        return _vary(nagpde.solve, family, **given)
     _run(nagpde.solve, **given)
 
 
@@ -237,12 +294,15 @@ def solve(**given: Any) -> None:
 @options.MESH
 @options.COMPUTE
 @options.RESULT
-def evolve(frames: int | None, **given: Any) -> None:
+@options.FAMILY
+def evolve(frames: int | None, family: dict[str, Any], **given: Any) -> None:
     """Follow the equation -e in time, or du/dt - div(a grad u) + b . grad u + c u = f.
 
     SHAPE is a saved decomposition, or equations and inequalities. c defaults to 1, so the heat equation
     needs -c 0.
     """
+    if family:
+        return _vary(nagpde.evolve, family, frames=2 if frames is None else frames, **given)
     animated = given["history"] or any(Path(path).suffix.lower() in ANIMATED for path in given["outputs"])
     _run(nagpde.evolve, frames=frames if frames is not None else ANIMATED_FRAMES if animated else 2, **given)
 
@@ -269,7 +329,9 @@ def evolve(frames: int | None, **given: Any) -> None:
 @click.option("--spectrum", "whole", metavar="PATH", help="Save them all, with the eigenvalues, as one .npz.")
 @options.PICTURE
 @options.JSON
+@options.FAMILY
 def eigs(
+    family: dict[str, Any],
     outputs: tuple[str, ...],
     look: dict[str, Any],
     whole: str | None,
@@ -280,6 +342,8 @@ def eigs(
     from nagpde.io.atomic import checked_suffix
     from nagpde.text.operators import constant
 
+    if family:
+        return _vary(nagpde.eigs, family, outputs, look, as_json, whole=whole, **given)
     if whole is not None:
         checked_suffix(whole, (".npz",))
         _spare(given["source"][0], whole)
@@ -338,11 +402,29 @@ def converge(
 @options.LET
 @click.option("--tol", type=float, metavar="T", help="The largest absolute error allowed to each.")
 @options.JSON
-def compute(source: str, expressions: tuple[str, ...], as_json: bool, **given: Any) -> None:
+@options.FAMILY
+@options.OUTPUTS
+@options.PICTURE
+def compute(
+    source: str,
+    expressions: tuple[str, ...],
+    as_json: bool,
+    family: dict[str, Any],
+    outputs: tuple[str, ...],
+    look: dict[str, Any],
+    **given: Any,
+) -> None:
     """Integrals and extremes, such as "integ(gauss_curvature)" or "max(u)".
 
     SHAPE is a saved decomposition, one text of equations and inequalities, or a result saved as .npz.
+    -o and the options of pictures go with --vary.
     """
+    if family:
+        return _vary(
+            nagpde.compute, family, outputs, look, as_json, source=source, expressions=expressions, **given
+        )
+    if outputs or look:
+        raise InputError("compute writes files and draws only with --vary")
 
     def show(found: list[Any]) -> None:
         emit(as_json, {"computed": [own.report() for own in found]}, "\n".join(map(str, found)))

@@ -45,6 +45,17 @@ def _look(name: str, metavar: str | None, text: str, **more: Any) -> Callable[[A
     )
 
 
+def _family(name: str, metavar: str | None, text: str, **more: Any) -> Callable[[Any], Any]:
+    """Those that are given reach a command together, as `family`."""
+
+    def collect(context: click.Context, option: click.Parameter, value: Any) -> None:
+        own = context.params.setdefault("family", {})
+        if value is not None and value is not False and value != ():
+            own[option.name] = value
+
+    return click.option(name, metavar=metavar, help=text, expose_value=False, callback=collect, **more)
+
+
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 ORDER = click.option("--order", type=int, metavar="P", help="2, 4, 6, 8 or 10.")
 MESH_FILE = _options(
@@ -159,4 +170,13 @@ COMPUTE = click.option(
 )
 GUESS = click.option(
     "--guess", multiple=True, metavar="EXPR", help="Where Newton's method starts.  [default: 0]"
+)
+FAMILY = _options(
+    _family("--vary", "NAME=A:B:COUNT|A,B,...", "The values of a parameter. Repeatable.", multiple=True),
+    _family("--jobs", "N", "Processes that share the members.  [default: 1]", type=int),
+    _family("--scheduler", "ADDRESS", "Run the members on that Dask cluster."),
+    _family("--store", "FOLDER", "Keep each member there, and do only those that are missing."),
+)
+CONTINUATION = _family(
+    "--continuation", None, "Start each member of --vary from the solution before it.", is_flag=True
 )

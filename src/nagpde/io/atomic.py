@@ -9,6 +9,8 @@ from pathlib import Path
 
 from nagpde.errors import InputError
 
+SCRATCH = ".nagpde-"  # how the name of a scratch folder begins
+
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """So that a long computation does not end at a path that was never going to work."""
@@ -28,7 +30,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     check_writable(path)
     target = Path(path).resolve()
     try:
-        with tempfile.TemporaryDirectory(prefix=".nagpde-", dir=target.parent) as folder:
+        with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=target.parent) as folder:
             scratch = Path(folder, Path(path).name)
             yield scratch
             with scratch.open("r+b") as file:

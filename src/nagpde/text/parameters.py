@@ -14,14 +14,14 @@ from .parser import Parser
 from .printing import to_text
 from .source import Source
 from .tokens import tokenize
-from .values import BoundedArithmetic, Value
+from .values import BoundedArithmetic, Value, variable
 
 
-def read_parameters(parameters: Mapping[Any, Any] | None) -> dict[str, Value]:
-    """Exact values. Each may use those before it."""
+def read_parameters(parameters: Mapping[Any, Any] | None, free: str = "") -> dict[str, Value]:
+    """Exact values. Each may use those before it, and one that stays `free`."""
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError("give the parameters by name, as in {'R': 2, 'r': '1/2'}")
-    scope: dict[str, Value] = {}
+    scope: dict[str, Value] = {free: variable(free)} if free else {}
     for key, given in (parameters or {}).items():
         name = names.checked(key, "parameter")
         if name in scope:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from .parser import Parser
 from .printing import to_text
 from .source import Source
 from .system import read_system
-from .tokens import tokenize
+from .tokens import Dialect, tokenize
 from .values import BoundedArithmetic, Value
 
 # A prefix that only paths have, a suffix such as .txt, or words with slashes between them.
@@ -41,8 +41,41 @@ def read_equations(
     parameters: Mapping[Any, Any] | None = None,
 ) -> Equations:
     """Read text, SymPy expressions and relations, a list of either, or a plain or Bertini classic file."""
+    return _read(source, variables, read_parameters(parameters))
+
+
+def read_family(source: Any, variables: Any, parameters: Mapping[Any, Any], free: str) -> Equations | None:
+    """With one parameter as a last variable. None if the text then means no algebraic shape."""
+    try:
+        system = _read(source, variables, read_parameters(parameters, free))
+    except InputError:
+        return None
+    system = replace(system, variables=(*system.variables, free))
+    return system if system.is_algebraic else None
+
+
+def texts_of(source: Any) -> list[str]:
+    """What `read_equations` reads to the same effect, with no file and no SymPy."""
+    return [_source(item, set()).text for item in _items(source)]
+
+
+def mentioned(text: str, dialect: Dialect, known: Collection[str]) -> set[str]:
+    """Which of the known names occur in the text."""
+    source = Source(text)
+    if dialect == "plain":
+        source = without_declarations(source)[0]
+        dialect = "classic" if is_classic(source) else dialect
+    try:
+        words = {token.text for token in tokenize(source, dialect, known) if token.kind == "name"}
+    except InputError:
+        if dialect == "formula":
+            raise
+        words = {name for name in known if name in text}  # a reader may pass over what has no tokens
+    return {name for name in known if names.spelling(name) in map(names.spelling, words)}
+
+
+def _read(source: Any, variables: Any, given: Mapping[str, Value]) -> Equations:
     declared = None if variables is None else names.declared(variables)
-    given = read_parameters(parameters)
     symbols: set[str] = set()
     sources = [_source(item, symbols) for item in _items(source)]
     for k, text in enumerate(sources):
