@@ -54,7 +54,9 @@ def redraw(name: str, code: str) -> str:
 
 
 def check_mesh(name: str, code: str) -> str:
-    shape = run(re.match(r"(?s).*?\bshape = .*?\)\n(?! )", code)[0])["shape"]
+    if not (start := re.match(r"(?s).*?\bshape = .*?\)\n(?! )", code)):
+        return "has no single shape"
+    shape = run(start[0])["shape"]
     shape.save("shape.msh", mesh_size=shape.pieces[0].size / FINE)
     mesh, measure = meshio.read("shape.msh", "gmsh"), sum(piece.measure for piece in shape.pieces)
     cells = mesh.cells_dict["line" if shape.dimension == 1 else "triangle"]

@@ -78,6 +78,12 @@ def test_a_written_equation_with_complex_values(run):
     assert found["at"][0]["values"] == [pytest.approx([math.cos(1), -math.sin(1)], abs=1e-6)]
 
 
+def test_a_family_in_another_process(run):
+    words = "x^2 + y^2 = 1", "integ(k)", "--vary", "k=1,2", "-o", "k.png", "--json"
+    values = [row["computed"][0]["value"] for row in run("compute", *words)["rows"]]
+    assert values == pytest.approx([2 * math.pi, 4 * math.pi])
+
+
 def test_orders_and_engines(run):
     found = run("converge", "x^2 + 4y^2 = 1", "--exact", "x", "-n", "80,160", "-o", "orders.svg", "--json")
     assert found["rows"][-1]["observed_order"] == pytest.approx(2, abs=0.3)

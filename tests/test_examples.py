@@ -85,11 +85,16 @@ PAGES = [
         ROOT / "docs" / name
         for name in ("command-line.md", "python-api.md", "file-format.md", "pictures.md", "regions.md")
     ),
-    *(ROOT / "docs" / name for name in ("equations.md", "written.md", "quantities.md", "tutorial.md")),
+    *(
+        ROOT / "docs" / name
+        for name in ("equations.md", "written.md", "quantities.md", "tutorial.md", "families.md")
+    ),
 ]
 
 
-SLOW = dict.fromkeys(("pictures.md", "written.md", "quantities.md", "tutorial.md"), pytest.mark.slow)
+SLOW = dict.fromkeys(
+    ("pictures.md", "written.md", "quantities.md", "tutorial.md", "families.md"), pytest.mark.slow
+)
 
 
 @pytest.mark.parametrize("page", [pytest.param(p, id=p.name, marks=SLOW.get(p.name, ())) for p in PAGES])
