@@ -38,7 +38,7 @@ def test_fronts_in_stages_solve_a_system(symmetric, monkeypatch):
     matrix = (matrix + symmetric * matrix.T + 40 * sparse.eye_array(matrix.shape[0])).tobsr((4, 4))
     matrix.sort_indices()
     x = rng.standard_normal((matrix.shape[0], 2))
-    assert np.abs(multifrontal.Frontal(matrix, symmetric).solve(matrix @ x) - x).max() < 1e-12
+    assert np.abs(multifrontal.Frontal(matrix, symmetric).solve((matrix @ x).T).T - x).max() < 1e-12
 
 
 def test_the_estimate_covers_the_narrow_end_of_an_element_in_a_cusp():

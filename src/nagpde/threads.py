@@ -15,6 +15,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 MOST_THREADS = 8  # more would wait for the interpreter
+KEPT = 31 << 20  # bytes: glibc ignores a block of 32 MiB
 WORKER = "nagpde-worker"
 
 _owner = threading.RLock()
@@ -38,6 +39,13 @@ def cores() -> int:
     return min(allowed, _share or allowed)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed arrays back to the system, and faulting them in again takes as long as computing
+    with them. Once it has freed a block of this size, it keeps twice as much."""
+    bytes(KEPT)
+
+
 @contextmanager
 def _serial() -> Iterator[None]:
     """The limit belongs to the process. One thread at a time sets and lifts it; others leave it be."""
@@ -45,6 +53,7 @@ def _serial() -> Iterator[None]:
         yield
         return
     try:
+        _keep_freed_memory()
         with _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
             yield
     finally:

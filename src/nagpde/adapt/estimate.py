@@ -48,6 +48,19 @@ def factor(richer: np.ndarray, poorer: np.ndarray) -> np.ndarray:
     return parameters.SAFETY * q / (1 - q)
 
 
+def contractions(richer: Trajectory, poorer: Trajectory) -> tuple[float, float]:
+    """The factors on the change that comes from the order, and on that from half the steps.
+
+    Pollution falls at least as fast as what causes it: the jumps on the way and at the end, and the steps'
+    defects.
+    """
+    jumps = [[own.history, own.level.space.jumps(own.shown[-1]).max(axis=2)] for own in (richer, poorer)]
+    sizes = np.array([[(part.max(), part.sum()) for part in own] for own in jumps])
+    both = factor(*sizes).max(), factor(np.array(richer.defects), np.array(poorer.defects))
+    in_space, in_time = np.clip(both, factor(np.array(parameters.FASTEST), np.ones(())), parameters.HALVING)
+    return float(in_space), float(in_time)
+
+
 def _largest(coefficients: np.ndarray) -> np.ndarray:
     """(E,): of polynomials, up to the sides and corners of their elements."""
     across, along = (
@@ -136,7 +149,7 @@ def of_fields(
         totals.append(local.max() + afar + oscillation.max() + floor)
         worst = np.maximum(worst, local)
     poorer.release()
-    slowest = max(pollution, float(factor(jumps.max(), before.max())))
+    slowest = max(1, pollution, float(factor(jumps.max(), before.max())))
     return Estimate(np.array(totals), worst, afar, poorer, slowest, float(oscillation.max() + floor))
 
 

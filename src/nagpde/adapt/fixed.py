@@ -9,10 +9,11 @@ import numpy as np
 
 from nagpde.adapt import estimate as estimates
 from nagpde.adapt import parameters
+from nagpde.adapt.evolving import Evolving
 from nagpde.adapt.loop import adapt
-from nagpde.adapt.tasks import Evolving, Task
+from nagpde.adapt.tasks import Task
 from nagpde.decomposition.piece import share_sites
-from nagpde.errors import warn
+from nagpde.errors import ComputationError, warn
 from nagpde.forms.interpolant import Interpolant
 from nagpde.forms.method import Level
 from nagpde.solvers.approximation import Approximation
@@ -26,11 +27,13 @@ OSCILLATING = 1e-3  # of u: jumps between elements that a picture would begin to
 
 def solved_on(task: Task, level: ElementLevel) -> Approximation:
     """To rounding, or with an error in time below that in space."""
-    found = task.solve(level, 0, None)
     if isinstance(task, Evolving):
-        wanted = max(float(task.indicator(found).max()) / 3, 1e-12 * found.magnitude)
-        found = task.solve(found.level, wanted, found) if wanted < PILOT * found.magnitude / 2 else found
-        found.accuracy = min(wanted, PILOT * found.magnitude)
+        pilot = task.solve(level, 0, None, parameters.ORDER_GAP * (level.order >= 4 + parameters.ORDER_GAP))
+        wanted = np.clip(task.indicator(pilot).max() / 3, 1e-12 * pilot.magnitude, PILOT * pilot.magnitude)
+        pilot.release()
+        found: Approximation = task.solve(pilot.level.full, float(wanted), pilot)
+    else:
+        found = task.solve(level, 0, None)
     _warn_of_drift(found)
     return found
 
@@ -40,10 +43,17 @@ def frame_errors(task: Evolving, found: Approximation) -> np.ndarray:
 
     That needs room for a poorer order.
     """
-    if found.level.order >= 2 + parameters.ORDER_GAP:
-        return task.estimate(found, np.inf)[1].totals
-    richer = task.solve(found.level.at_order(found.level.order + parameters.ORDER_GAP), found.accuracy, found)
-    return estimates.distance(richer, found) + task.estimate(richer, np.inf)[1].totals
+    order, gap = found.level.order, parameters.ORDER_GAP
+    richer = (
+        found if order >= 2 + gap else task.solve(found.level.at_order(order + gap), found.accuracy, found)
+    )
+    try:
+        poorer = task.run(
+            task.poorer_level(richer.level, richer.level.order - gap), found.accuracy, richer, True
+        )
+    except ComputationError:
+        return np.full(len(found.states), np.inf)
+    return estimates.distance(richer, found) + task.compared(richer, poorer, parameters.HALVING).totals
 
 
 def against_reference(task: Task, distance: Callable[[Approximation], float], magnitude: float) -> float:

@@ -18,6 +18,7 @@ LEAST_JUMP = 0.03  # of the last terms: in a tube a smaller one is chance
 CROWDED = 0.15  # the mean of a jump along a side, over its largest value
 DWARFED = 30  # a side's length over that of a neighbour which can only follow it
 ROUGH = 2e-3  # at a singularity: a jump over its element's range of u
+BEST_GAIN = 0.1  # of two orders: the estimate of the pollution credits no more
 MOST_CONDUCTANCE = 1e3  # that a jump's energy is given: those of a sliver are its neighbours'
 
 
@@ -39,6 +40,20 @@ def _of_function(space: Space, x: np.ndarray) -> np.ndarray:
     jumps = _with_tapers(space, *_of_slivers(space, jumps, nodal))
     jumps = _with_crowding(space, np.minimum(jumps, most), along)
     return _with_neighbours(space, jumps, jumps > ROUGH * ranges)
+
+
+def gains(found: Approximation) -> np.ndarray:
+    """(E,): what two more orders may leave of an element's error, by the decay of its Legendre coefficients
+    (Mavriplis 1994). The root is for singularities, where errors fall more slowly than those."""
+    element = found.level.space.element
+    if element.p < 5:
+        return np.full(len(found.level.space.areas), 0.5)
+    matrix, own = gauss(element.p).to_legendre, found.shown[:, :, : found.discrete.inner]
+    series = matrix @ own.reshape(-1, len(found.level.space.areas), element.p, element.side)
+    series = np.abs(series @ matrix.T if element.dimension == 2 else series).max(axis=0)
+    degrees = np.maximum.outer(np.arange(element.p), np.arange(element.side))
+    before, last = (series[:, (element.p - 1 - degrees) // 2 == k].max(axis=1) for k in (1, 0))
+    return np.sqrt(last / (before + np.finfo(float).tiny)).clip(BEST_GAIN, 1)
 
 
 def _lengthwise(space: Space, errors: np.ndarray) -> np.ndarray:

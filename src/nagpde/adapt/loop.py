@@ -38,11 +38,11 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
     for round_ in range(ROUNDS):
         accuracy, previous = max(aim(found), FAR * expected), found
         found.release()
-        found = _attempt(lambda level: task.solve(level, accuracy, previous), ElementLevel(mesh))  # noqa: B023
+        found = _attempt(lambda level: task.round(level, accuracy, previous), ElementLevel(mesh))  # noqa: B023
         if round_ == PATIENCE:  # Python functions are dear to probe, so only now are they suspected
             check_bounded(found.level, task.form, task.until, False)
             task.is_rough |= task.norm(task.oscillation(found)) > SHARE * aim(found)
-        mesh, target, errors = found.level.mesh, aim(found), task.indicator(found)
+        mesh, target, errors = found.level.full.mesh, aim(found), task.indicator(found)
         floor, expected = SHARE * FLOOR * found.magnitude + found.noise, task.norm(errors)
         threshold = max(SHARE * target * tightening, floor)
         history.append((len(found.level.points), expected / threshold))
@@ -51,8 +51,7 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
             or len(errors) >= task.most(mesh)
             or _is_futile(found, errors, history, task.most(mesh))
         )
-        # A tightening is a guess, and a run through time costs more than its estimate: half of it may do.
-        if last or expected <= PROMISING * threshold / (math.sqrt(tightening) if task.until else 1):
+        if last or expected <= PROMISING * threshold:
             found, estimate = task.estimate(found, max(target, expected))
             idle = idle + 1 if best and not estimate.total < best[1].total / 2 and tightening < 1e-2 else 0
             stagnant = idle >= (PATIENCE if len(found.level.points) < RETRIED_POINTS else 1)

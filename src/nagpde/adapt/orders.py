@@ -6,6 +6,7 @@ are only forecasts. A poor one costs time, as the error estimate decides.
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import sympy
@@ -64,7 +65,9 @@ def pilot_order(accuracy: float) -> int:
     return min(LOWEST + math.ceil(steps), HIGHEST - 2)
 
 
-def planned(known: int, excess: np.ndarray, ranges: np.ndarray, orders: range) -> tuple[int, np.ndarray]:
+def planned(
+    known: int, excess: np.ndarray, ranges: np.ndarray, orders: Sequence[int]
+) -> tuple[int, np.ndarray]:
     """The cheapest order, and what is then left of the `excess` (E, S) over the threshold at a `known` one.
 
     Errors fall from about `ranges` (E,), which have the same unit.

@@ -23,6 +23,7 @@ from nagpde.io.export import check_output
 from nagpde.io.results import Stored, save_result
 from nagpde.quantities.results import Approximate, Errors, resolution
 from nagpde.reduction.data import Datum, Nodal
+from nagpde.threads import serial_blas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -248,6 +249,7 @@ class Solution(Function):
         self._estimate, self.max_error = estimate, max_error
 
     @property
+    @serial_blas
     def error_estimate(self) -> float:
         """Of the largest absolute error, at the nodes and between them. With `n`, it costs further solves."""
         if callable(self._estimate):

@@ -10,11 +10,14 @@ import numpy as np
 from nagpde import weak_galerkin
 from nagpde.adapt import coupling, fixed
 from nagpde.adapt.estimate import Estimate
+from nagpde.adapt.evolving import Evolving
 from nagpde.adapt.loop import adapt
 from nagpde.adapt.oscillation import is_smooth
 from nagpde.adapt.parameters import SOURCE_RADIUS
 from nagpde.adapt.resonance import resonance
-from nagpde.adapt.tasks import Evolving, Spectral, Steady, Task
+from nagpde.adapt.spectral import Spectral
+from nagpde.adapt.steady import Steady
+from nagpde.adapt.tasks import Task
 from nagpde.api.function import Solution
 from nagpde.api.interfaces import followed, rebased
 from nagpde.api.methods import Scheme

@@ -1,6 +1,6 @@
 """Eliminate the first unknowns of a dense matrix, or of each in a stack."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -11,33 +11,51 @@ BLOCK = 48  # rows of a triangular matrix that are treated as one
 
 
 class Elimination(NamedTuple):
-    """With no `drop` it is Cholesky's, and `inverse` is that of the lower factor."""
+    """With no `drop` it is Cholesky's, and `inverse` is that of the lower factor. Loads are rows."""
 
     inverse: np.ndarray
     lift: np.ndarray
     drop: np.ndarray | None
 
-    def runs(self, count: int) -> list[tuple[slice, "Elimination"]]:
-        """A stack in at most so many parts."""
-        ends = np.unique(np.linspace(0, len(self.inverse), count + 1).astype(int)).tolist()
-        return [
-            (
-                rows,
-                Elimination(
-                    self.inverse[rows], self.lift[rows], None if self.drop is None else self.drop[rows]
-                ),
-            )
-            for rows in map(slice, ends, ends[1:])
-        ]
-
     def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What `backward` needs of the first unknowns' loads, and what they take from the others'."""
-        half = self.inverse @ load
-        return half, (self.lift.mT if self.drop is None else self.drop) @ half
+        half = load @ self.inverse.mT
+        return half, half @ (self.lift if self.drop is None else self.drop.mT)
 
     def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
-        rest = half - self.lift @ others
-        return self.inverse.mT @ rest if self.drop is None else rest
+        rest = half - others @ self.lift.mT
+        return rest @ self.inverse if self.drop is None else rest
+
+    def multiplied_out(self, kind: np.dtype) -> "Explicit":
+        (inverse, lift, drop), n = self, self.inverse.shape[-1]
+        onward = np.empty((*lift.shape[:-1], n + lift.shape[-1]), kind)
+        if drop is None:
+            onward[..., :n], onward[..., n:] = inverse.mT @ inverse, inverse.mT @ lift
+            return Explicit(onward, np.ascontiguousarray(onward[..., n:].mT))
+        onward[..., :n], onward[..., n:] = inverse.mT, inverse.mT @ drop.mT
+        return Explicit(onward, np.ascontiguousarray(lift.mT, kind))
+
+
+class Explicit(NamedTuple):
+    """An elimination with one product each way. A solve takes as long as it takes to read the factors."""
+
+    onward: np.ndarray
+    back: np.ndarray
+
+    def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both, n = load @ self.onward, load.shape[-1]
+        return both[..., :n], both[..., n:]
+
+    def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return half - others @ self.back
+
+
+Step = Elimination | Explicit
+Kind = TypeVar("Kind", bound=Step)
+
+
+def part(stack: Kind, rows: slice) -> Kind:
+    return type(stack)(*(None if own is None else own[rows] for own in stack))  # type: ignore[arg-type, return-value]
 
 
 def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination, np.ndarray]:
@@ -60,6 +78,12 @@ def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination,
     both = np.linalg.solve(scaled, np.concatenate([rows * np.eye(n), rows * right], axis=-1)) * columns.mT
     inverse, lift = both[..., :n], both[..., n:]
     return Elimination(inverse, lift, drop), last - drop @ lift
+
+
+def negatives(matrix: np.ndarray) -> int:
+    """How many eigenvalues of a symmetric matrix, or of all in a stack, are below zero."""
+    sizes = np.abs(matrix).max(axis=-1, keepdims=True) ** -0.5
+    return int(np.count_nonzero(np.linalg.eigvalsh(matrix * sizes * sizes.mT) < 0))
 
 
 def _lower_times(lower: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Factor a sparse matrix of square blocks by the multifrontal method (Duff and Reid 1983)."""
 
+from copy import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from nagpde.linalg.dense import Elimination, eliminated
+from nagpde.linalg.dense import Elimination, Step, eliminated, negatives
 from nagpde.threads import in_parallel
 
 # What a front costs, in nanoseconds: to begin, to hand on an entry, to keep one, and to multiply and add.
@@ -68,7 +69,7 @@ class Frontal:
         m = self._width = matrix.blocksize[0]
         pattern = (part.astype(np.int32).tobytes() for part in (matrix.indptr, matrix.indices))
         self._order, self._fronts, stages = _plan(*pattern, m)
-        self._kind, chunk = matrix.dtype, np.dtype((np.void, m * matrix.dtype.itemsize))
+        self.kind, chunk = matrix.dtype, np.dtype((np.void, m * matrix.dtype.itemsize))
         steps: dict[int, Elimination] = {}
         waiting: dict[int, np.ndarray] = {}
 
@@ -92,23 +93,41 @@ class Frontal:
 
         for stage in stages:
             in_parallel(lambda run: [*map(eliminate, run)], stage)
-        self._steps = [steps[k] for k in range(len(steps))]
-        self.is_definite = all(step.drop is None for step in self._steps)
+        self._steps: list[Step] = [steps[k] for k in range(len(steps))]
+        self.is_definite = all(step.drop is None for step in steps.values())
+
+    @property
+    def negatives(self) -> int:
+        """The number of such eigenvalues of a symmetric matrix, by Sylvester's law of inertia."""
+        return sum(negatives(own.inverse) for own in self._eliminations if own.drop is not None)
+
+    @property
+    def _eliminations(self) -> list[Elimination]:
+        return [own for own in self._steps if isinstance(own, Elimination)]
+
+    def multiplied_out(self, kind: np.dtype) -> "Frontal":
+        other = copy(self)
+        other.kind, other._steps = kind, [own.multiplied_out(kind) for own in self._eliminations]
+        return other
 
     def solve(self, load: np.ndarray) -> np.ndarray:
-        """For loads (unknowns, K)."""
-        m, columns = self._width, load.shape[1]
-        x = load.reshape(-1, m, columns)[self._order].astype(np.result_type(load, self._kind), copy=False)
+        """For loads (L, unknowns)."""
+        m, count = self._width, len(load)
+        x = (
+            load.reshape(count, -1, m)
+            .take(self._order, 1)
+            .astype(np.result_type(load, self.kind), copy=False)
+        )
         halves = []
         for front, step in zip(self._fronts, self._steps):
-            half, taken = step.forward(x[front.pivots].reshape(-1, columns))
-            x[front.border] -= taken.reshape(-1, m, columns)
+            half, taken = step.forward(x[:, front.pivots].reshape(count, -1))
+            x[:, front.border] = x.take(front.border, 1) - taken.reshape(count, -1, m)
             halves.append(half)
         for front, step in zip(self._fronts[::-1], self._steps[::-1]):
-            border = x.take(front.border, 0).reshape(-1, columns)
-            x[front.pivots] = step.backward(halves.pop(), border).reshape(-1, m, columns)
+            border = x.take(front.border, 1).reshape(count, -1)
+            x[:, front.pivots] = step.backward(halves.pop(), border).reshape(count, -1, m)
         found = np.empty_like(x)
-        found[self._order] = x
+        found[:, self._order] = x
         return found.reshape(load.shape)
 
 

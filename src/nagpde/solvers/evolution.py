@@ -37,6 +37,7 @@ class Trajectory(Approximation):
     steps: list[tuple[int, int]]
     moments: np.ndarray  # the times of all stages
     missed: float  # a bound on the effect of jumps and pulses inside the steps, which halving may not show
+    defects: float  # the sum of what those of the steps do to u
     history: np.ndarray  # (E, S): the jumps on the way, averaged over time
     amplification: float
     revives: bool  # u decays, and what is left of it may then grow again
@@ -84,7 +85,8 @@ def trajectory(
         stages=stages,
         steps=march.steps,
         moments=np.concatenate(march.moments),
-        missed=march.missed,
+        missed=like.missed if like and halved else march.missed,
+        defects=march.defects,
         history=march.history,
         amplification=march.amplification,
         revives=march.decay < PILOT and march.amplification > -np.log(PILOT),

@@ -22,9 +22,8 @@ from nagpde.weak_galerkin.system import System
 DEEPEST = 50
 TICKS = 2**DEEPEST  # between two frames
 SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
-NEWTON_SHARE = 3e-3  # of the tolerance
+NEWTON_SHARE = 2e-2  # of the tolerance
 PULSE_SHARE = 0.05  # of the tolerance, for what one step may pass over: the estimate adds those up
-QUICK = 6  # iterations: a step that needed more would fail if it were longer
 SMOOTHINGS = 4
 GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero
 
@@ -65,6 +64,7 @@ class March:
         self.amplification = 0.0  # the logarithm of how much an earlier error may have grown by now
         self.decay = 1.0  # the least size of u, over the largest before it
         self.missed = 0.0  # what the accepted steps may have passed over, summed
+        self.defects = 0.0  # what those of the accepted steps do to u, summed
         self.moments: list[np.ndarray] = []  # the times of each step's stages
         self.rates: list[np.ndarray] = []  # at the frames
         self._smoother: System | None = None
@@ -90,15 +90,16 @@ class March:
                 continue
             step = self.stepper.step(x, t, length, last, NEWTON_SHARE * self._allowed())
             excess, missed = 0.0 if step else np.inf, 0.0
+            remaining = (-tick - (TICKS >> depth)) % TICKS / TICKS
+            error = self._effect(self.stepper.defect(x, t, step), remaining) if step else np.inf
             if step and pulses:
-                size, remaining = self._size(x + step.increments[-1]), (-tick - (TICKS >> depth)) % TICKS
+                size = self._size(x + step.increments[-1])
                 self._scale = max(self._scale, GLIMPSE * size)
-                allowed, errors = self._allowed(size), self.stepper.defect(x, t, step)
-                excess = self._excess(errors, leeway * allowed, remaining / TICKS)
-                if excess <= 1:
+                allowed = self._allowed(size)
+                if (excess := error / (leeway * allowed)) <= 1:
                     load, direct = pulses.enclosed(x, step, t)
-                    direct *= length / (length + self.spacing * remaining / TICKS)
-                    missed = max(self._excess(load, allowed, remaining / TICKS) * allowed, direct)
+                    direct *= length / (length + self.spacing * remaining)
+                    missed = max(self._effect(load, remaining), direct)
                     excess = max(excess, missed / (PULSE_SHARE * allowed))
             if not step or (not excess <= 1 and depth < DEEPEST):
                 if depth == DEEPEST:
@@ -108,7 +109,7 @@ class March:
             x, last = x + step.increments[-1], step
             self.steps.append((tick, depth))
             self.moments.append(t + length * self.stepper.tableau.nodes)
-            self.missed += missed
+            self.missed, self.defects = self.missed + missed, self.defects + error
             tick += TICKS >> depth
             self._note(x, t + length, step)
             if self._sudden > MOST_SUDDEN and not plan:  # the run that gave the plan got past this time
@@ -116,7 +117,7 @@ class March:
             if not tick % TICKS:
                 states.append(x)
                 self.rates.append(np.tensordot(self.stepper.tableau.slopes[-1] / length, step.increments, 1))
-            depth = self._after_success(depth, tick, plan, excess if step.iterations <= QUICK else 1)
+            depth = self._after_success(depth, tick, plan, excess if step.is_quick else 1)
         return states
 
     def _allowed(self, size: float = 0) -> float:
@@ -163,20 +164,20 @@ class March:
             self._sudden += 1
         detail(f"{self.discrete.form.time} = {t:.4g} of {self.until:g}")
 
-    def _excess(self, defect: np.ndarray, allowed: float, remaining: float) -> float:
-        """Only so much of an error counts as diffusion leaves by the next frame. Rough data needs that."""
+    def _effect(self, defect: np.ndarray, remaining: float) -> float:
+        """On u, of a defect in the last step, with that share of the time to the next frame still to go.
+
+        Only so much counts as diffusion leaves by then. Rough data needs that.
+        """
         if not defect.any():
             return 0
         error, rate = self.stepper.response(defect), 2 * SMOOTHINGS / self.spacing
-        for _ in range(min(int(2 * SMOOTHINGS * remaining), SMOOTHINGS)):
-            if (
-                self._size(error) < allowed / (4 ** (self.stages + 1) if self._smoother else 1)
-                or not self._diffusion
-            ):
-                break
-            self._smoother = self._smoother or self.damped(rate)
+        for _ in range(min(int(2 * SMOOTHINGS * remaining), SMOOTHINGS) if self._diffusion else 0):
+            if not self._smoother:
+                self._smoother = self.damped(rate)
+                self._smoother.prepare_for_many(True)
             error = rate * self._smoother.approximately(self.stepper.latest[1](error[None]))[0]
-        return self._size(error) / allowed
+        return self._size(error)
 
     @cached_property
     def _diffusion(self) -> Operator | None:

@@ -1,16 +1,18 @@
 """Factor an operator by static condensation: eliminate the nodes of each element, and then the traces."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
-from nagpde.linalg.dense import Elimination, eliminated
+from nagpde.linalg.dense import Elimination, Explicit, Step, eliminated, negatives, part
 from nagpde.linalg.multifrontal import Frontal, congruent, summed
 from nagpde.threads import cores, in_parallel
 from nagpde.weak_galerkin.operator import Block, Operator
 from nagpde.weak_galerkin.space import Space
 
 ENTRIES = 300_000  # of element matrices at a time
-SHARED = 30_000_000  # products, from which threads share a solve
+SHARED = 6_000_000  # products, from which threads share a solve
 
 Springs = dict[tuple[int, int], float]
 
@@ -31,6 +33,38 @@ class Condensed:
             schur = self._condense(False)
         self._traces = Frontal(self._on_traces(schur, springs), operator.is_symmetric)
         self.is_definite = self._inner.drop is None and self._traces.is_definite
+        self._steps: Step = self._inner
+        self._spread, self._collect = self.space.projection, self.space.restriction
+
+    @property
+    def negatives(self) -> int:
+        """The number of such eigenvalues of a symmetric operator, with its springs."""
+        return self._traces.negatives + (0 if self._inner.drop is None else negatives(self._inner.inverse))
+
+    def multiplied_out(self, single: bool) -> "Condensed":
+        """The same for many solves, which real factors may do in `single` precision."""
+        other, (count, n, rest) = copy(self), self._inner.lift.shape
+        kind = np.result_type(self._inner.lift, self._traces.kind)
+        kind = np.dtype(np.float32) if single and kind.kind == "f" else kind
+        steps, step = (
+            Explicit(np.empty((count, n, n + rest), kind), np.empty((count, rest, n), kind)),
+            self._chunk,
+        )
+
+        def multiply(k: int) -> None:
+            rows = slice(k, k + step)
+            steps.onward[rows], steps.back[rows] = part(self._inner, rows).multiplied_out(kind)
+
+        in_parallel(multiply, range(0, count, step))
+        other._steps, other._traces = steps, self._traces.multiplied_out(kind)
+        if kind == np.float32:
+            other._spread, other._collect = self._spread.astype(kind), self._collect.astype(kind)
+        del other._inner
+        return other
+
+    @property
+    def _chunk(self) -> int:
+        return max(1, ENTRIES // (self.count * self.space.element.size) ** 2)
 
     def _matrices(self, rows: slice) -> np.ndarray:
         element, k = self.space.element, self.count
@@ -52,14 +86,14 @@ class Condensed:
         rest, kind = first.shape[1] - n, first.dtype
         drops = None if definite else np.empty((count, rest, n), kind)
         self._inner = Elimination(np.empty((count, n, n), kind), np.empty((count, n, rest), kind), drops)
-        schur, step = np.empty((count, rest, rest), kind), max(1, ENTRIES // (n + rest) ** 2)
+        schur, step = np.empty((count, rest, rest), kind), self._chunk
 
         def condense(k: int) -> None:
             rows = slice(k, k + step)
             found, schur[rows] = eliminated(self._matrices(rows), n, definite)
-            for whole, part in zip(self._inner, found):
+            for whole, own in zip(self._inner, found):
                 if whole is not None:
-                    whole[rows] = part
+                    whole[rows] = own
 
         in_parallel(condense, range(0, count, step))
         return schur
@@ -77,11 +111,9 @@ class Condensed:
         data = pattern.data if k == 1 else np.block([[own.data for own in row] for row in grid])
         rows = np.repeat(np.arange(len(space.mortars)), np.diff(pattern.indptr))
         diagonal, along = np.flatnonzero(rows == pattern.indices), np.arange(k * m)
-        fixed, self._kept = (
-            _grouped(own[:, space.inner :], m) for own in (operator.dirichlet, ~operator.replaced)
-        )
-        if not self._kept.all():
-            data *= self._kept[rows, :, None]
+        fixed, kept = (_grouped(own[:, space.inner :], m) for own in (operator.dirichlet, ~operator.replaced))
+        if not kept.all():
+            data *= kept[rows, :, None]
         for (i, j), block in operator.blocks.items():
             if block.robin is not None:
                 data = data.astype(np.result_type(data, block.robin), copy=False)
@@ -103,25 +135,45 @@ class Condensed:
 
     def solve(self, load: np.ndarray) -> np.ndarray:
         """On loads (L, K, size). Prescribed unknowns get 0."""
-        space, k, count, m = self.space, self.count, len(self.space.areas), self.space.element.side
-        runs = self._inner.runs(cores() if self._inner.inverse.size * len(load) > SHARED else 1)
-        columns = np.moveaxis(load, 0, 2)
-        nodal = _grouped(columns[:, : space.inner], space.element.nodes)
-        halves, taken = zip(*in_parallel(lambda run: run[1].forward(nodal[run[0]]), runs))
-        outer = np.stack([space.restriction @ own for own in _parted(np.concatenate(taken), k)])
-        outer = _grouped(columns[:, space.inner :], m) - self._kept[:, :, None] * _grouped(outer, m)
-        traces = self._traces.solve((self._rows[:, :, None] * outer).reshape(-1, len(load)))
-        traces = _parted(self._columns[:, :, None] * traces.reshape(outer.shape), k)
-        sides = np.concatenate(
-            [(space.projection @ own).reshape(count, -1, len(load)) for own in traces], axis=1
+        space, (width, k, _), count, m = (
+            self.space,
+            load.shape,
+            len(self.space.areas),
+            self.space.element.side,
         )
-        found, n = np.empty(load.shape, traces.dtype), space.element.nodes
-        found[:, :, space.inner :] = np.moveaxis(traces, 2, 0)
+        kind, unit = np.result_type(load, self._traces.kind, self._steps[0]), 1.0
+        found = np.empty(load.shape, kind)
+        if self._traces.kind == np.float32 and kind.kind == "f":  # whose range is small
+            kind, unit = self._traces.kind, float(max(load.max(), -load.min())) or 1.0
+            load = np.multiply(load, 1 / unit, out=np.empty(load.shape, kind), casting="same_kind")
+        shares = cores() if self._steps[0].size * width > SHARED else 1
+        ends = np.unique(np.linspace(0, count, shares + 1).astype(int)).tolist()
+        runs = [(rows, part(self._steps, rows)) for rows in map(slice, ends, ends[1:])]
+        # By element, load and unknown.
+        nodal, inner = (
+            own[:, :, : space.inner].reshape(width, k, count, -1).transpose(2, 0, 1, 3)
+            for own in (load, found)
+        )
+
+        def forward(i: int) -> tuple[np.ndarray, np.ndarray]:
+            rows, own = runs[i]
+            return own.forward(nodal[rows].reshape(rows.stop - rows.start, width, -1))
+
+        halves, taken = zip(*in_parallel(forward, range(len(runs))))
+        columns = np.concatenate([own.reshape(len(own), width * k, -1).mT for own in taken])
+        outer = (self._collect @ columns.reshape(-1, width * k)).T.reshape(width, k, -1)
+        outer = load[:, :, space.inner :] - ~self.operator.replaced[:, space.inner :] * outer
+        outer = self._rows * outer.reshape(width, k, -1, m).swapaxes(1, 2).reshape(width, -1, k * m)
+        traces = self._columns * self._traces.solve(outer.astype(kind, copy=False))
+        traces = traces.reshape(width, -1, k, m).swapaxes(1, 2).reshape(width, k, -1)
+        np.multiply(traces, unit, out=found[:, :, space.inner :])
+        sides = self._spread @ np.ascontiguousarray(traces.reshape(width * k, -1).T, kind)
+        sides = sides.reshape(count, -1, width * k).mT.reshape(count, width, -1)
 
         def backward(i: int) -> None:
             rows, own = runs[i]
-            inner = _parted(own.backward(halves[i], sides[rows]), k)
-            found[:, :, rows.start * n : rows.stop * n] = np.moveaxis(inner, 2, 0)
+            values = own.backward(halves[i], sides[rows]).reshape(inner[rows].shape)
+            np.multiply(values, unit, out=inner[rows], dtype=found.dtype)
 
         in_parallel(backward, range(len(runs)))
         return found
@@ -142,9 +194,3 @@ def _grouped(values: np.ndarray, width: int) -> np.ndarray:
     """From (K, count * width, ...) to (count, K * width, ...)."""
     k, rest = len(values), values.shape[2:]
     return values.reshape(k, -1, width, *rest).swapaxes(0, 1).reshape(-1, k * width, *rest)
-
-
-def _parted(values: np.ndarray, unknowns: int) -> np.ndarray:
-    """The inverse of `_grouped`, with one further axis."""
-    columns = values.shape[2]
-    return values.reshape(len(values), unknowns, -1, columns).swapaxes(0, 1).reshape(unknowns, -1, columns)

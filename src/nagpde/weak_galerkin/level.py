@@ -30,6 +30,10 @@ class ElementLevel:
         return ElementLevel, (self.mesh,)  # factors and users' functions do not pickle
 
     @property
+    def full(self) -> "ElementLevel":
+        return self.richer or self
+
+    @property
     def sites(self) -> Sites:
         return self.mesh.sites
 

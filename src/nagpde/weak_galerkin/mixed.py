@@ -87,6 +87,9 @@ class Mixed:
         springs = {k: most / space.areas.sum() for k, most in self.springs.items()}
         return Condensed(replace(self.operator, space=space, blocks=blocks), springs).is_definite
 
+    def multiplied_out(self, single: bool) -> "Mixed":
+        return self
+
     def solve(self, load: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(load) and self._kind.kind == "f":
             return self.solve(load.real) + 1j * self.solve(load.imag)

@@ -6,6 +6,7 @@ terms of low rank.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -19,6 +20,7 @@ from nagpde.weak_galerkin.operator import Operator
 REFINEMENTS, KRYLOV = 30, 40
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
+ROUGH = 1e-3  # the error of an inverse that serves an iteration as well as the exact one
 NOISY = 100  # or above so many times the rounding of f, to which that of the fluxes adds
 
 
@@ -53,6 +55,22 @@ class System:
         return self._factors[0].is_definite and not (
             self._update and (np.diagonal(self._update[1]) <= 0).any()
         )
+
+    def prepare_for_many(self, roughly: bool = False) -> None:
+        """Makes solves quicker, for the cost of a few. `roughly` allows single precision, if that will do."""
+        given, operator = self._factors, self.operator
+        for single in (True, False) if roughly else (False,):
+            with np.errstate(all="ignore"):
+                self._factors, self._update = [own.multiplied_out(single) for own in given], None
+                if not single or self._factors == given:
+                    return
+                x = (
+                    np.random.default_rng(0).uniform(-1, 1, (1, *operator.dirichlet.shape))
+                    * ~operator.dirichlet
+                )
+                with suppress(Singular):
+                    if np.abs(self.approximately(operator(x)) - x).max() < ROUGH:
+                        return
 
     def _sprung(self, load: np.ndarray) -> np.ndarray:
         if len(self._groups) == 1:

@@ -1,0 +1,124 @@
+"""The adaptive task of a problem in time.
+
+The rounds run at the poorer order, which is cheaper. The answer is one more run at the full order, with half
+the steps, so that the change shows the errors in space and in time.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nagpde.adapt import estimate as estimates
+from nagpde.adapt import parameters
+from nagpde.adapt.estimate import Estimate
+from nagpde.adapt.indicator import gains
+from nagpde.adapt.tasks import SHARE, Task
+from nagpde.errors import ComputationError
+from nagpde.progress import stage
+from nagpde.solvers.approximation import Approximation
+from nagpde.solvers.evolution import Trajectory, trajectory
+from nagpde.solvers.marching import Stalled
+from nagpde.weak_galerkin.discrete import DiscreteForm
+from nagpde.weak_galerkin.level import ElementLevel
+
+STALL_MESHES, SAME_TIME, RESOLVED = 4, 1e-3, 1e-4  # how a blow-up is confirmed
+TIGHTENINGS = 4
+LOST = 0.1  # of u: a pilot with such jumps does not know where its fronts are
+
+
+@dataclass(eq=False)
+class Evolving(Task):
+    frames: int = 2
+    _tightening: float = 1.0  # of the steps alone
+
+    def run(
+        self, level: ElementLevel, accuracy: float, like: Approximation | None, halved: bool = False
+    ) -> Trajectory:
+        stage(f"evolving on {len(level.points):,} points")
+        earlier = like if isinstance(like, Trajectory) else None
+        own = accuracy * self._tightening * (parameters.HALVED_SHARE if halved else 1)
+        found = trajectory(DiscreteForm(level, self.form), self.until, self.frames, own, earlier, halved)
+        found.accuracy = accuracy
+        return found
+
+    def pilot(self, level: ElementLevel) -> Trajectory:
+        found = self.solve(level, 0, None)
+        return self.solve(found.level, 0, found) if found.revives else found
+
+    def forecast(
+        self, pilot: Approximation, errors: np.ndarray, target: float, gap: int = 0
+    ) -> tuple[int, np.ndarray]:
+        """Where large errors grow, a pattern may form anywhere on elements of that size."""
+        assert isinstance(pilot, Trajectory)
+        order, excess = super().forecast(pilot, errors, target, parameters.ORDER_GAP)
+        sizes, lost = pilot.level.space.diameters, errors.max(axis=1) > LOST * pilot.magnitude
+        if pilot.amplification > 1 and lost.any():
+            excess = np.maximum(excess, 2.0 * (sizes > sizes[lost].min() / 2)[:, None])
+        return order, excess
+
+    def round(self, level: ElementLevel, accuracy: float, previous: Approximation | None) -> Trajectory:
+        return self.solve(level, accuracy, previous, min(parameters.ORDER_GAP, level.order - 1))
+
+    def solve(
+        self, level: ElementLevel, accuracy: float, previous: Approximation | None, gap: int = 0
+    ) -> Trajectory:
+        """At an order that is lower by the `gap`.
+
+        A coarse mesh may blow up where the solution does not, or at another time.
+        """
+        before = np.inf
+        for left in range(STALL_MESHES, -1, -1):
+            try:
+                own = self.poorer_level(level, level.order - gap)
+                return self.run(own, accuracy if before == np.inf else 0, previous)
+            except Stalled as stalled:
+                mesh = level.mesh.refined(stalled.errors / max(RESOLVED, stalled.errors.max() / 100))
+                if not left or mesh is level.mesh or abs(stalled.time - before) <= SAME_TIME * stalled.time:
+                    raise
+                level, before = ElementLevel(mesh), stalled.time
+        raise AssertionError
+
+    def indicator(self, found: Approximation) -> np.ndarray:
+        """What went wrong on the way may have left no mark on the frames, and grown."""
+        assert isinstance(found, Trajectory)
+        errors = np.maximum(super().indicator(found), found.history * min(found.amplification, 1))
+        return errors * gains(found)[:, None] if found.level.richer else errors
+
+    def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
+        assert isinstance(found, Trajectory) and found.level.richer
+        level, poorer, before = found.level.richer, found, np.inf
+        try:
+            if found.accuracy > 2 * target or (not found.accuracy and found.magnitude):
+                poorer = self.run(found.level, target, found)
+            for left in range(TIGHTENINGS, -1, -1):
+                poorer.release()
+                richer = self.run(level, poorer.accuracy, poorer, True)
+                in_space, in_time = estimates.contractions(richer, poorer)
+                estimate = self.compared(richer, poorer, max(in_space, in_time))
+                if estimate.total <= target or estimate.total - estimate.pollution > 2 * target:
+                    break
+                # A third run tells the error in time from that in space.
+                halves = self.run(poorer.level, poorer.accuracy, poorer, True)
+                timing = in_time * estimates.distance(halves, poorer) + poorer.missed
+                richer.missed = 0
+                estimate = replace(self.compared(richer, halves, in_space), poorer=poorer)
+                estimate.totals += timing
+                if estimate.total <= target or not SHARE * target < timing[-1] < before / 2:
+                    break
+                before = timing[-1]
+                self._tightening *= max(SHARE * target / before / 2, 1e-3)
+                if not left or estimate.total - before > target:
+                    break
+                richer.release()
+                poorer = self.run(poorer.level, poorer.accuracy, poorer)
+        except ComputationError:
+            return poorer, Estimate(np.full(len(poorer.states), np.inf), 0 * poorer.history[:, 0], np.inf)
+        return richer, estimate
+
+    def recalibrated(
+        self, found: Approximation, estimate: Estimate, target: float, threshold: float
+    ) -> np.ndarray:
+        assert isinstance(found, Trajectory)
+        most = min(estimate.total / target, 30) * threshold
+        history = found.history * min(1, most / (found.history.max() or 1))
+        return np.maximum(super().recalibrated(found, estimate, target, threshold), history)

@@ -1,0 +1,106 @@
+"""The adaptive task of an eigenvalue problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nagpde.adapt import estimate as estimates
+from nagpde.adapt import orders
+from nagpde.adapt.estimate import Estimate
+from nagpde.adapt.indicator import energy_shares
+from nagpde.adapt.tasks import SHARE, Task
+from nagpde.progress import stage
+from nagpde.solvers.approximation import Approximation
+from nagpde.solvers.spectra import Eigenpairs, eigenpairs
+from nagpde.weak_galerkin.discrete import DiscreteForm
+from nagpde.weak_galerkin.level import ElementLevel
+from nagpde.weak_galerkin.mesh import Mesh
+
+AMPLE = 10  # elements for each mode, with which order 3 finds them
+SPARED = 0.375  # of the threshold, which the sides that are not cut may hold together
+UNEXPLAINED = 10  # a change in an eigenvalue from the order below, over its indicator
+
+
+@dataclass(eq=False)
+class Spectral(Task):
+    count: int = 1
+    near: complex | None = None
+    _pilot: Eigenpairs | None = None
+    _resolution: float = 1e-4  # of the geometry, relative to the piece
+
+    def first_mesh(self, order: int | None = None) -> Mesh:
+        mesh = super().first_mesh(order or (3 if self.piece.kind == "surface" else None))
+        while len(mesh.extents) * 3 ** mesh.extents.shape[1] < 4 * (self.count + 8):
+            mesh = mesh.refined(2 + 0 * mesh.position_errors)
+        return mesh
+
+    def pilot_level(self, mesh: Mesh) -> ElementLevel:
+        few = self.piece.kind == "surface" and len(mesh.extents) >= AMPLE * self.count
+        return self.poorer_level(ElementLevel(mesh), 3 if few else 4)
+
+    def pilot(self, level: ElementLevel) -> Eigenpairs:
+        """On a triangulated surface it is often the poorer solution too."""
+        accuracy, share = (
+            (self.tolerance / 20, max(self.relative / 20, 1e-8))
+            if self.piece.kind == "surface"
+            else (0, 1e-4)
+        )
+        self._pilot = eigenpairs(DiscreteForm(level, self.form), self.count, self.near, accuracy, share, None)
+        return self._pilot
+
+    def solve(self, level: ElementLevel, accuracy: float, previous: Approximation | None) -> Eigenpairs:
+        stage(f"eigenvalues on {len(level.points):,} points")
+        earlier = previous if isinstance(previous, Eigenpairs) else None
+        return eigenpairs(DiscreteForm(level, self.form), self.count, self.near, accuracy / 20, 0, earlier)
+
+    def planned(self, pilot: Approximation, target: float) -> tuple[Mesh, float]:
+        assert isinstance(pilot, Eigenpairs)
+        accuracy, level = target / pilot.magnitude, pilot.level
+        order = self.order or orders.tabulated(self.piece.kind, accuracy**0.55 / 8)
+        if self.piece.kind == "surface" and not self.order:
+            error = float(energy_shares(pilot).sum()) / pilot.magnitude
+            order = min(order, orders.modes_order(level.order, error, accuracy / 3))
+        return level.full.mesh.at_order(order), 0
+
+    def indicator(self, found: Approximation) -> np.ndarray:
+        assert isinstance(found, Eigenpairs)
+        errors = energy_shares(found) * 3 * SHARE
+        return (
+            errors + 2 * SHARE * self.oscillation(found)[:, None] / errors.shape[1]
+            if self.is_rough
+            else errors
+        )
+
+    def norm(self, errors: np.ndarray) -> float:
+        return float(errors.sum())
+
+    def recalibrated(
+        self, found: Approximation, estimate: Estimate, target: float, threshold: float
+    ) -> np.ndarray:
+        """A change that the jumps do not explain comes from the geometry, as on a thin shape."""
+        errors = super().recalibrated(found, estimate, target, threshold)
+        if estimate.pollution > UNEXPLAINED * self.norm(errors):
+            share = np.clip(SHARE * target / estimate.pollution, 1e-2, 0.3)
+            self._resolution = max(share * found.level.mesh.position_errors.max() / self.piece.size, 1e-14)
+        return errors
+
+    def refined(self, found: Approximation, errors: np.ndarray, bar: float, threshold: float) -> Mesh:
+        """Bulk marking: the sides that together hold a small share are left alone."""
+        ordered, mesh = np.sort(errors.ravel()), found.level.mesh
+        spared = min(int(np.searchsorted(np.cumsum(ordered), SPARED * bar)), len(ordered) - 1)
+        least = max(ordered[spared], 1e-6 * ordered[-1], orders.TINY) * 0.999
+        return mesh.refined(np.sqrt(errors / least), self._resolution * self.piece.size, self.most(mesh))
+
+    def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
+        assert isinstance(found, Eigenpairs)
+        level, poorer = found.level, self._pilot
+        if found.algebraic > target / 4:
+            found = self.solve(level, target, found)
+        same = (
+            poorer
+            and self.piece.kind == "surface"
+            and len(poorer.level.space.areas) == len(level.space.areas)
+        )
+        if not (poorer and same and poorer.level.order == level.order - 1):
+            poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
+        return found, estimates.of_eigenvalues(found, poorer, self.oscillation(found))
