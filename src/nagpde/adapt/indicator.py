@@ -19,6 +19,7 @@ CROWDED = 0.15  # the mean of a jump along a side, over its largest value
 DWARFED = 30  # a side's length over that of a neighbour which can only follow it
 ROUGH = 2e-3  # at a singularity: a jump over its element's range of u
 BEST_GAIN = 0.1  # of two orders: the estimate of the pollution credits no more
+TOGETHER = 24  # modes whose errors count as if one mode had the worst of each
 MOST_CONDUCTANCE = 1e3  # that a jump's energy is given: those of a sliver are its neighbours'
 
 
@@ -91,18 +92,24 @@ def source_weights(found: Approximation) -> np.ndarray:
 def energy_shares(found: Eigenpairs) -> np.ndarray:
     """(E, S): each side's share in the error of an eigenvalue."""
     level, space = found.level, found.level.space
-    modes = (found.shown * np.sqrt(found.stiffness)[:, None, None]).reshape(-1, space.size)
     conductances = np.repeat(
         np.minimum((space.metric_factors**2).sum(axis=(1, 3)), MOST_CONDUCTANCE), 2, axis=1
     )
-    energies = space.jumps(modes).max(axis=2) ** 2 * conductances * level.order
     # A missed length is a missed strip of area.
-    sides = np.linalg.norm(np.ptp(space.side_points, axis=1), axis=1).reshape(energies.shape)
-    squares = np.abs(modes[:, : space.inner]) ** 2
-    density = (squares / (squares @ level.weights + np.finfo(float).tiny)[:, None]).max(axis=0)
-    strips = level.mesh.length_errors * (sides if space.element.dimension == 2 else 1)
-    energies += _lengthwise(space, space.capping(modes)[1]) / 2
-    return energies + strips * density.reshape(len(sides), -1).max(axis=1, keepdims=True) * found.magnitude
+    sides = np.linalg.norm(np.ptp(space.side_points, axis=1), axis=1).reshape(conductances.shape)
+    strips = level.mesh.length_errors * (sides if space.element.dimension == 2 else 1) * found.magnitude
+    largest, worst = np.zeros(conductances.shape), 0.0
+    for k in range(0, len(found.states), TOGETHER):
+        rows = slice(k, k + TOGETHER)
+        modes = found.states[rows, found.discrete.shown] * np.sqrt(found.stiffness[rows])[:, None, None]
+        modes = modes.reshape(-1, space.size)
+        squares = np.abs(modes[:, : space.inner]) ** 2
+        density = squares / (squares @ level.weights + np.finfo(float).tiny)[:, None]
+        own = space.jumps(modes).max(axis=2) ** 2 * conductances * level.order
+        own += _lengthwise(space, space.capping(modes)[1]) / 2
+        own += strips * density.max(axis=0).reshape(len(sides), -1).max(axis=1, keepdims=True)
+        largest, worst = np.maximum(largest, own), max(worst, own.sum())
+    return largest * worst / (largest.sum() or 1)
 
 
 def own_jumps(space: Space, x: np.ndarray) -> np.ndarray:

@@ -91,3 +91,24 @@ def modes_order(known: int, error: float, accuracy: float) -> int:
     error = min(max(error, accuracy), 1)
     gain = min((MODES_RANGE / error) ** (1 / known), MODES_RATE)
     return known + max(math.ceil(math.log(max(error / accuracy, 1), gain)), 1)
+
+
+def for_waves(
+    phases: np.ndarray, shares: np.ndarray, accuracy: float, orders: Sequence[int]
+) -> tuple[int, np.ndarray]:
+    """The order, and the excess (E, S), with which the order below has that relative accuracy in eigenvalues.
+
+    The phase of the modes advances by `phases` (E, d) along the elements, which hold those `shares` of them.
+    The error is that of the discrete dispersion relation (Ainsworth 2004).
+    """
+    best = np.inf, orders[-1], 2 + 0 * phases
+    for order in orders:
+        p = order - 1
+        errors = shares[:, None] * phases ** (2 * p) / math.perm(2 * p, p) ** 2 / (2 * p + 1)
+        ordered = np.sort(errors.ravel())
+        spared = np.searchsorted(np.cumsum(ordered), accuracy / 2)
+        cut = errors >= np.append(ordered, np.inf)[spared]
+        cost = order ** (2 * phases.shape[1] - 1) * float((2.0 ** cut.sum(axis=1)).sum())
+        if cost < best[0] and (errors * cut).sum() < accuracy * 4**p / 2:
+            best = cost, order, 2.0 * cut
+    return best[1], np.repeat(best[2], 2, axis=1)

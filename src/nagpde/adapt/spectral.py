@@ -11,11 +11,15 @@ from nagpde.adapt.indicator import energy_shares
 from nagpde.adapt.tasks import SHARE, Task
 from nagpde.progress import stage
 from nagpde.solvers.approximation import Approximation
-from nagpde.solvers.spectra import Eigenpairs, eigenpairs
+from nagpde.solvers.spectra import MANY, Eigenpairs, eigenpairs
 from nagpde.weak_galerkin.discrete import DiscreteForm
 from nagpde.weak_galerkin.level import ElementLevel
 from nagpde.weak_galerkin.mesh import Mesh
 
+MANY_ORDER = 8  # of a pilot for many modes
+POINTS = {1: 2.5, 2: 5.5}  # its points for each mode, by dimension: about two for a wavelength
+MANY_ORDERS = range(8, 17)
+LARGE = 0.7  # of the longest element
 AMPLE = 10  # elements for each mode, with which order 3 finds them
 SPARED = 0.375  # of the threshold, which the sides that are not cut may hold together
 UNEXPLAINED = 10  # a change in an eigenvalue from the order below, over its indicator
@@ -30,11 +34,21 @@ class Spectral(Task):
 
     def first_mesh(self, order: int | None = None) -> Mesh:
         mesh = super().first_mesh(order or (3 if self.piece.kind == "surface" else None))
-        while len(mesh.extents) * 3 ** mesh.extents.shape[1] < 4 * (self.count + 8):
+        d = mesh.extents.shape[1]
+        nodes = (MANY_ORDER if self.count >= MANY else 3) ** d
+        while self.count >= MANY:
+            sizes = mesh.extents / mesh.extents.max()
+            # A thin shape has its modes along it, and far more elements than its measure says.
+            if max(sizes.prod(axis=1).sum() * nodes, len(sizes)) >= POINTS[d] * self.count:
+                break
+            mesh = mesh.refined(np.repeat(sizes / LARGE, 2, axis=1))
+        while len(mesh.extents) * nodes < (3 if self.count >= MANY else 4) * (self.count + 8):
             mesh = mesh.refined(2 + 0 * mesh.position_errors)
         return mesh
 
     def pilot_level(self, mesh: Mesh) -> ElementLevel:
+        if self.count >= MANY:
+            return ElementLevel(mesh.at_order(MANY_ORDER))
         few = self.piece.kind == "surface" and len(mesh.extents) >= AMPLE * self.count
         return self.poorer_level(ElementLevel(mesh), 3 if few else 4)
 
@@ -42,7 +56,7 @@ class Spectral(Task):
         """On a triangulated surface it is often the poorer solution too."""
         accuracy, share = (
             (self.tolerance / 20, max(self.relative / 20, 1e-8))
-            if self.piece.kind == "surface"
+            if self.piece.kind == "surface" and self.count < MANY
             else (0, 1e-4)
         )
         self._pilot = eigenpairs(DiscreteForm(level, self.form), self.count, self.near, accuracy, share, None)
@@ -57,6 +71,13 @@ class Spectral(Task):
         assert isinstance(pilot, Eigenpairs)
         accuracy, level = target / pilot.magnitude, pilot.level
         order = self.order or orders.tabulated(self.piece.kind, accuracy**0.55 / 8)
+        if self.count >= MANY:
+            order, excess = orders.for_waves(
+                *_phases(pilot),
+                accuracy * SHARE,
+                [self.order or order] if self.order else MANY_ORDERS,
+            )
+            return level.mesh.at_order(order).refined(excess), 0
         if self.piece.kind == "surface" and not self.order:
             error = float(energy_shares(pilot).sum()) / pilot.magnitude
             order = min(order, orders.modes_order(level.order, error, accuracy / 3))
@@ -104,3 +125,12 @@ class Spectral(Task):
         if not (poorer and same and poorer.level.order == level.order - 1):
             poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
         return found, estimates.of_eigenvalues(found, poorer, self.oscillation(found))
+
+
+def _phases(found: Eigenpairs) -> tuple[np.ndarray, np.ndarray]:
+    """Of the highest modes: how far their phase advances along each element (E, d), and its share of them."""
+    space, modes = found.level.space, found.states[-MANY:, found.discrete.shown].real
+    own = space.scatter(modes.reshape(-1, space.size))
+    masses = (own[:, :, : space.element.nodes] ** 2 * space.areas).sum(axis=(0, 2)) + orders.TINY
+    slopes = [((own @ matrix.T) ** 2 * space.areas).sum(axis=(0, 2)) for matrix in space.element.slopes]
+    return np.sqrt(len(slopes) * np.array(slopes) / masses).T, masses / masses.sum()

@@ -35,6 +35,7 @@ from nagpde.forms.method import Level, Modes, Request
 from nagpde.quantities.results import Initial, Solved
 from nagpde.reduction.data import Datum
 from nagpde.solvers.approximation import Approximation, centred
+from nagpde.solvers.spectra import MANY
 from nagpde.weak_galerkin.level import ElementLevel
 
 Result = TypeVar("Result")
@@ -420,7 +421,8 @@ def spectrum(
     plain = (
         near is None and laplacian.rows[0].source == 0 and Problem.of(laplacian, shape.variables) is not None
     )
-    scheme, forms = followed(Scheme.of(shape, request, plain), forms, request)
+    chosen = request != Request(request.tolerance, pins=request.pins)  # else elements find many sooner
+    scheme, forms = followed(Scheme.of(shape, request, plain and (k < MANY or chosen)), forms, request)
     shape = scheme.shape
     count = max(k - len(forms) + 1, 1) if plain else k  # every other piece has a zero
     tasks = tasks_of(Spectral, scheme, forms, request, count=count, near=near)

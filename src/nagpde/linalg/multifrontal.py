@@ -63,15 +63,19 @@ class _Front(NamedTuple):
 
 
 class Frontal:
-    """The pattern must be symmetric and hold the diagonal. A `symmetric` matrix is also real."""
+    """The pattern must be symmetric and hold the diagonal. A `symmetric` matrix is also real.
 
-    def __init__(self, matrix: sparse.bsr_array, symmetric: bool) -> None:
+    If `counted`, `negatives` is the number of such eigenvalues, by Sylvester's law of inertia.
+    """
+
+    def __init__(self, matrix: sparse.bsr_array, symmetric: bool, counted: bool = False) -> None:
         m = self._width = matrix.blocksize[0]
         pattern = (part.astype(np.int32).tobytes() for part in (matrix.indptr, matrix.indices))
         self._order, self._fronts, stages = _plan(*pattern, m)
         self.kind, chunk = matrix.dtype, np.dtype((np.void, m * matrix.dtype.itemsize))
         steps: dict[int, Elimination] = {}
         waiting: dict[int, np.ndarray] = {}
+        counts: list[int] = []
 
         def eliminate(k: int) -> None:
             front = self._fronts[k]
@@ -90,24 +94,19 @@ class Frontal:
                 steps[k], waiting[k] = eliminated(dense, count * m, symmetric)
             except np.linalg.LinAlgError:
                 steps[k], waiting[k] = eliminated(dense, count * m, False)
+                counts.append(negatives(dense[: count * m, : count * m]) if counted else 0)
 
         for stage in stages:
             in_parallel(lambda run: [*map(eliminate, run)], stage)
         self._steps: list[Step] = [steps[k] for k in range(len(steps))]
-        self.is_definite = all(step.drop is None for step in steps.values())
-
-    @property
-    def negatives(self) -> int:
-        """The number of such eigenvalues of a symmetric matrix, by Sylvester's law of inertia."""
-        return sum(negatives(own.inverse) for own in self._eliminations if own.drop is not None)
-
-    @property
-    def _eliminations(self) -> list[Elimination]:
-        return [own for own in self._steps if isinstance(own, Elimination)]
+        self.is_definite, self.negatives = all(step.drop is None for step in steps.values()), sum(counts)
 
     def multiplied_out(self, kind: np.dtype) -> "Frontal":
         other = copy(self)
-        other.kind, other._steps = kind, [own.multiplied_out(kind) for own in self._eliminations]
+        other.kind, other._steps = (
+            kind,
+            [own.multiplied_out(kind) for own in self._steps if isinstance(own, Elimination)],
+        )
         return other
 
     def solve(self, load: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ class Ritz:
     @classmethod
     def of(cls, operator: Map, x: np.ndarray, weights: np.ndarray, symmetric: bool) -> "Ritz":
         """The Rayleigh-Ritz projection onto the rows of x, in the inner product with those weights."""
-        x = _orthonormal(x, weights)
+        x = orthonormal(x, weights)
         images = operator(x)
         form = (x * weights).conj() @ images.T
         values, rotation = np.linalg.eigh((form + form.T) / 2) if symmetric else np.linalg.eig(form)
@@ -60,7 +60,7 @@ class Ritz:
         return x
 
 
-def _orthonormal(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def orthonormal(x: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
     for _ in range(3):
         gram = (x * weights).conj() @ x.T
         scale = np.diagonal(gram).real ** -0.5

@@ -1,36 +1,34 @@
 """Eigenvalues of A x = lambda B x on one mesh, by the shift-and-invert transformation (Ericsson and Ruhe
 1980).
 
-For a symmetric problem, Cholesky's factorization proves that the shift lies below every eigenvalue. So it may
+Many eigenvalues of a symmetric problem are found in slices. For a few, Cholesky's factorization proves that the shift lies below every eigenvalue. So it may
 move up to a cluster, which it then spreads out.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import linalg
 
 from nagpde.errors import ComputationError, InputError, NotConverged, TooCoarse
-from nagpde.limits import MAX_EIGENVALUES
 from nagpde.linalg.subspace import Ritz
 from nagpde.solvers.approximation import Approximation
-from nagpde.solvers.dispersion import check_elliptic, local_spectrum
 from nagpde.solvers.outliers import outliers
+from nagpde.solvers.pencil import POLISHED, Pencil
+from nagpde.solvers.slicing import sliced
 from nagpde.weak_galerkin.discrete import DiscreteForm
-from nagpde.weak_galerkin.operator import Block, Derivatives, Operator
-from nagpde.weak_galerkin.system import System
+from nagpde.weak_galerkin.operator import Derivatives
 
 GUARD = 6  # vectors beyond one and a half times those wanted: the gap to the last sets the rate
-ITERATIONS, SHIFTS = 100, 40
+ITERATIONS = 100
+MOST_SOUGHT = 1000  # complex eigenvalues, among which those of least real part must be
+MANY = 40  # eigenvalues, from which slices are quicker than one subspace
 PATIENCE = 8  # steps, after which values that stand still will do: rounding may hold up the residual
 CROWDED = 0.8  # the last wanted eigenvalue over the last of the basis, both from the shift
 CLEARANCE = 1 / 8  # of the basis's range of eigenvalues, between the shift and the first
 ASIDE = 1e-3  # of the distance between eigenvalues, by which the shift avoids one that is asked for
 HEADROOM = 3  # from the wavenumbers of the modes to those of spurious ones
 ROUNDING = 1e-13  # of an eigenvalue, relative to the largest wanted
-# Where areas differ so much, the rounding of the factors shows in a mode, which is then refined so far.
-GRADED, POLISHED = 1e-12, 1e-8
 
 
 @dataclass(eq=False, kw_only=True)
@@ -43,76 +41,6 @@ class Eigenpairs(Approximation):
     stiffness: np.ndarray  # for each state: what its eigenvalue gains by a unit of the integral of |grad u|^2
 
 
-class _Pencil:
-    def __init__(self, discrete: DiscreteForm, wavenumber: float) -> None:
-        self.discrete, self.size = discrete, discrete.level.piece.size
-        self.a, self.b = discrete.linearized(None), discrete.eigenvalue_matrix()
-        self.a = replace(
-            self.a, blocks={key: replace(own, wavenumber=wavenumber) for key, own in self.a.blocks.items()}
-        )
-        if discrete.form.outputs[0].imaginary is not None:
-            self.a, self.b = _complex(self.a), _complex(self.b)
-        check_elliptic(discrete, self.a)
-        self.shape, lumped = self.a.dirichlet.shape, self.b.of_constants.sum(axis=0) * ~self.a.dirichlet
-        diagonal = all(own.diffusivity is None for own in self.b.blocks.values()) and self.b.is_symmetric
-        self.symmetric = self.a.is_symmetric and diagonal and lumped.min() >= 0
-        self.indefinite = diagonal and lumped.min() < 0
-        self.rank = int(np.count_nonzero(lumped if lumped.any() else discrete.mass))
-        self.weights = (
-            lumped
-            if self.symmetric
-            else np.abs(lumped) / (np.abs(lumped).max() or 1) + discrete.mass / discrete.mass.max()
-        ).ravel()
-        a = [np.abs(own.diffusivity).min() for own in self.a.blocks.values() if own.diffusivity is not None]
-        self.unit = (
-            (min(a, default=1) or 1) / self.size**2 * discrete.mass.sum() / (np.abs(lumped).sum() or 1)
-        )
-
-    @cached_property
-    def local(self) -> np.ndarray:
-        """The eigenvalues of plane waves."""
-        found = local_spectrum(self.a, self.b, self.size)
-        return found[np.isfinite(found)]
-
-    def shifted(self, shift: complex) -> None:
-        self.shift, self.system = shift, System(self.a.plus(self.b, -shift))
-
-    def below(self, shift: float, step: float) -> None:
-        """Lowers the shift by ever longer steps until no eigenvalue is left below it."""
-        for _ in range(SHIFTS):
-            self.shifted(shift)
-            if not self.symmetric or self.system.is_definite:
-                return
-            shift, step = shift - step, 4 * step
-        raise ComputationError("the eigenvalues have no lower bound; ask for those --near a value")
-
-    def loads(self, x: np.ndarray) -> np.ndarray:
-        return (
-            (x * self.weights).reshape(-1, *self.shape)
-            if self.symmetric
-            else self.b(x.reshape(-1, *self.shape))
-        )
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self.system.approximately(self.loads(x)).reshape(len(x), -1)
-
-    def refined(self, x: np.ndarray, start: np.ndarray | None = None, accuracy: float = 0) -> np.ndarray:
-        start = None if start is None else start.reshape(-1, *self.shape)
-        return self.system.solve(self.loads(x), accuracy, start)[0].reshape(len(x), -1)
-
-
-def _complex(operator: Operator) -> Operator:
-    """From the real form of a complex operator."""
-    blocks, empty = operator.blocks, Block(operator.space)
-    keys = {(k // 2, j // 2) for k, j in blocks}
-    joined = {
-        (k, j): blocks.get((2 * k, 2 * j), empty).plus(blocks.get((2 * k + 1, 2 * j), empty), 1j)
-        for k, j in keys
-    }
-    terms = [(p[::2] + 1j * p[1::2], q[::2]) for p, q in operator.low_rank]
-    return Operator(operator.space, joined, operator.dirichlet[::2], operator.replaced[::2], terms)
-
-
 def eigenpairs(
     discrete: DiscreteForm,
     count: int,
@@ -122,7 +50,7 @@ def eigenpairs(
     previous: Eigenpairs | None,
 ) -> Eigenpairs:
     """Those nearest to `near`, or else of least real part."""
-    pencil = _Pencil(discrete, HEADROOM * previous.wavenumber if previous else 0)
+    pencil = Pencil(discrete, HEADROOM * previous.wavenumber if previous else 0)
     if pencil.indefinite and near is None:
         raise InputError(
             "the weight of lambda changes sign, so no eigenvalue is the least; ask for those --near a value"
@@ -131,8 +59,8 @@ def eigenpairs(
         pencil.symmetric &= not near.imag
         pencil.shifted((near if near.imag else near.real) - ASIDE * pencil.unit)
     elif previous and pencil.symmetric:
-        step = max(CLEARANCE * np.ptp(previous.spanned), ASIDE * pencil.unit)
-        pencil.below(previous.spanned[0] - step, step)
+        step = max((CLEARANCE if count < MANY else 1 / count) * np.ptp(previous.spanned), ASIDE * pencil.unit)
+        pencil.below(previous.spanned.min() - step, step)
     else:
         robin = [-own.robin.real.sum(axis=2) for own in pencil.a.blocks.values() if own.robin is not None]
         pull = max(
@@ -142,33 +70,27 @@ def eigenpairs(
         pull = max(pull, 0) * (not pencil.a.replaced.any()) / pencil.size
         least = float(pencil.local.real.min()) if len(pencil.local) else 0
         pencil.below(least - pencil.unit - 8 * (pull + pull**2 / pencil.unit), pencil.unit)
-    wanted, x = count, None if previous is None else _carried(previous, discrete)
-    while True:
-        values, vectors, ritz, left = _iterated(pencil, wanted, x, near is None, accuracy, relative)
-        chosen = np.argsort(values.real, kind="stable")[:count] if near is None else np.arange(count)
-        if pencil.symmetric or near is not None:
-            break
-        # The disc that the values fill must hold every eigenvalue that lies further left than the last.
-        last = values[chosen].real.max()
-        height = np.abs(
-            np.append(pencil.local[pencil.local.real <= last], values[chosen]).imag - pencil.shift.imag
-        ).max()
-        if abs(values[-1] - pencil.shift) * (1 + ASIDE) >= np.hypot(last - pencil.shift.real, height):
-            break
-        if (wanted := wanted * 3 // 2 + 2) > 2 * MAX_EIGENVALUES:
-            raise ComputationError(
-                "the eigenvalues spread too far from the real axis; ask for those --near a value"
-            )
-        x = ritz.images
-    if near is None and (pencil.a.low_rank or pencil.b.low_rank):
-        values, vectors, left = _with_outliers(pencil, values, vectors, left, accuracy, relative)
-        chosen = np.argsort(values.real, kind="stable")[:count]
+    if pencil.symmetric and count >= MANY:
+        _check_room(pencil, count)
+        start = pencil.shift.real if near is None else near.real
+        reach = np.abs(previous.values - start).max() if previous else _weyl(pencil, count)
+        guess = partial(_carried, previous, discrete) if previous and previous.accuracy else None
+        centre = None if near is None else start
+        values, vectors, left = sliced(pencil, count, centre, reach, accuracy, max(relative, ROUNDING), guess)
+        chosen = np.argsort(np.abs(values - start), kind="stable")[:count]
+        spanned, basis = values, vectors
+    else:
+        values, vectors, chosen, ritz, left = _by_subspace(pencil, count, near, accuracy, relative, previous)
+        spanned, basis = pencil.shift + 1 / ritz.values, ritz.images
     chosen = chosen[np.argsort(values[chosen].real, kind="stable")]
-    values, states = values[chosen], vectors[chosen].reshape(count, *pencil.shape)
+    rows = slice(count) if np.array_equal(chosen, np.arange(count)) else chosen  # which spares a copy
+    values, states = values[chosen], vectors[rows].reshape(count, *pencil.shape)
     if pencil.symmetric and near is None and not (pencil.a.dirichlet.any() or pencil.a.of_constants.any()):
         values[0] = 0  # constants are in the kernel exactly
-    spanned, block = pencil.shift + 1 / ritz.values, pencil.a.blocks.get((0, 0))
-    energies, masses = _norms(discrete, states[:, [k for k in discrete.shown if k < pencil.shape[0]]])
+    block, shown = pencil.a.blocks.get((0, 0)), [k for k in discrete.shown if k < pencil.shape[0]]
+    energies, masses = np.hstack(
+        [_norms(discrete, states[k : k + MANY, shown]) for k in range(0, count, MANY)]
+    )
     stiffness = (np.abs(values) + pencil.unit) / (energies + masses / pencil.size**2)
     if pencil.symmetric and block and block.a is not None:
         stiffness = np.full(count, block.a.max())
@@ -181,16 +103,60 @@ def eigenpairs(
         accuracy=accuracy,
         algebraic=left,
         values=values,
-        spanned=np.sort(spanned) if pencil.symmetric else spanned,
-        basis=ritz.images.reshape(-1, *pencil.shape),
+        spanned=spanned,
+        basis=basis.reshape(-1, *pencil.shape),
         wavenumber=float(np.sqrt((energies / masses).max())),
         is_symmetric=pencil.symmetric,
         stiffness=stiffness,
     )
 
 
+def _weyl(pencil: Pencil, count: int) -> float:
+    """The range of so many eigenvalues, by Weyl's law."""
+    measure = pencil.discrete.mass.sum()
+    flat = pencil.discrete.space.element.dimension == 2
+    return (
+        pencil.unit
+        * pencil.size**2
+        * (4 * np.pi * count / measure if flat else (np.pi * count / measure) ** 2)
+    )
+
+
+def _by_subspace(
+    pencil: Pencil,
+    count: int,
+    near: complex | None,
+    accuracy: float,
+    relative: float,
+    previous: Eigenpairs | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Ritz, float]:
+    """The eigenvalues, their vectors, which of them are wanted, the last projection, and the error."""
+    wanted, x = count, None if previous is None else _carried(previous, pencil.discrete)
+    while True:
+        values, vectors, ritz, left = _iterated(pencil, wanted, x, near is None, accuracy, relative)
+        chosen = np.argsort(values.real, kind="stable")[:count] if near is None else np.arange(count)
+        if pencil.symmetric or near is not None:
+            break
+        # The disc that the values fill must hold every eigenvalue that lies further left than the last.
+        last = values[chosen].real.max()
+        height = np.abs(
+            np.append(pencil.local[pencil.local.real <= last], values[chosen]).imag - pencil.shift.imag
+        ).max()
+        if abs(values[-1] - pencil.shift) * (1 + ASIDE) >= np.hypot(last - pencil.shift.real, height):
+            break
+        if (wanted := wanted * 3 // 2 + 2) > max(2 * count, MOST_SOUGHT):
+            raise ComputationError(
+                "the eigenvalues spread too far from the real axis; ask for those --near a value"
+            )
+        x = ritz.images
+    if near is None and (pencil.a.low_rank or pencil.b.low_rank):
+        values, vectors, left = _with_outliers(pencil, values, vectors, left, accuracy, relative)
+        chosen = np.argsort(values.real, kind="stable")[:count]
+    return values, vectors, chosen, ritz, left
+
+
 def _with_outliers(
-    pencil: _Pencil, values: np.ndarray, vectors: np.ndarray, left: float, accuracy: float, relative: float
+    pencil: Pencil, values: np.ndarray, vectors: np.ndarray, left: float, accuracy: float, relative: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Those outside the disc that the values fill, and further left than one of them."""
     radius = np.abs(values - pencil.shift).max()
@@ -217,19 +183,20 @@ def _norms(discrete: DiscreteForm, states: np.ndarray) -> tuple[np.ndarray, np.n
     return np.linalg.norm(slopes, axis=1) ** 2, (np.abs(states) ** 2 @ discrete.mass).sum(axis=1)
 
 
-def _carried(previous: Eigenpairs, discrete: DiscreteForm) -> np.ndarray:
-    nodal = previous.basis[:, :, : previous.discrete.inner]
+def _carried(
+    previous: Eigenpairs, discrete: DiscreteForm, low: float = -np.inf, high: float = np.inf
+) -> np.ndarray:
+    """Its basis, or the part with eigenvalues between those."""
+    rows = np.flatnonzero((low <= previous.spanned.real) & (previous.spanned.real <= high))
+    if not len(nodal := previous.basis[rows, :, : previous.discrete.inner]):
+        return nodal
     own = previous.level.transferred(nodal.reshape(-1, nodal.shape[2]).T, discrete.level).T
     return discrete.level.extended(own).reshape(len(nodal), -1)
 
 
-def _iterated(
-    pencil: _Pencil, count: int, x: np.ndarray | None, lowest: bool, accuracy: float, relative: float
-) -> tuple[np.ndarray, np.ndarray, Ritz, float]:
-    """The eigenvalues nearest to the shift and their vectors, the last projection, and the error that is
-    left.
-    """
-    width, positive, before = count * 3 // 2 + GUARD, lowest and pencil.symmetric, np.full(count, np.inf)
+def _check_room(pencil: Pencil, count: int) -> int:
+    """The width of a subspace for so many eigenvalues."""
+    width = count * 3 // 2 + GUARD
     if pencil.rank < 2 * width:
         if (
             pencil.discrete.space.element.dimension == 2
@@ -240,6 +207,16 @@ def _iterated(
             raise InputError(
                 f"with lambda at the ends of a curve alone, a piece has only {width} eigenvalues"
             )
+    return width
+
+
+def _iterated(
+    pencil: Pencil, count: int, x: np.ndarray | None, lowest: bool, accuracy: float, relative: float
+) -> tuple[np.ndarray, np.ndarray, Ritz, float]:
+    """The eigenvalues nearest to the shift and their vectors, the last projection, and the error that is
+    left.
+    """
+    width, positive, before = _check_room(pencil, count), lowest and pencil.symmetric, np.full(count, np.inf)
     fresh = np.random.default_rng(0).standard_normal(
         (max(width - (0 if x is None else len(x)), 0), pencil.weights.size)
     )
@@ -270,17 +247,12 @@ def _iterated(
     raise NotConverged("the eigenvalue iteration did not converge")
 
 
-def _polished(pencil: _Pencil, ritz: Ritz, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _polished(pencil: Pencil, ritz: Ritz, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Without the rounding of the factors, and in the order of their distance from the shift."""
-    count, areas = len(vectors), pencil.discrete.space.areas
+    count = len(vectors)
     if not pencil.symmetric:
         ritz = Ritz.of(lambda x: pencil.refined(x, None, POLISHED**2), ritz.images, pencil.weights, False)
         return pencil.shift + 1 / ritz.values[:count], ritz.vectors(count)[0]
-    if areas.min() < GRADED * areas.max():
-        vectors = pencil.refined(
-            ritz.basis[:count] / ritz.values[:count, None], vectors, POLISHED * np.abs(vectors).max()
-        )
-    energies = pencil.system.operator(vectors.reshape(-1, *pencil.shape)).reshape(count, -1) @ vectors.T
-    values, rotation = linalg.eigh((energies + energies.T) / 2, (vectors * pencil.weights) @ vectors.T)
-    order = np.argsort(np.abs(values), kind="stable")
-    return pencil.shift + values[order], rotation[:, order].T @ vectors
+    values, vectors = pencil.polished(ritz.basis[:count], ritz.images[:count])
+    order = np.argsort(np.abs(values - pencil.shift), kind="stable")
+    return values[order], vectors[order]

@@ -21,25 +21,22 @@ class Condensed:
     """Each unknown in `springs` is tied to zero at one place, which `grounds` gives, so stiffly at most.
     Both go by the unknown and the component of the space.
 
-    An element lists the nodes of one unknown after another, and then their sides.
+    An element lists the nodes of one unknown after another, and then their sides. If `counted`, `negatives` is
+    the number of such eigenvalues.
     """
 
-    def __init__(self, operator: Operator, springs: Springs) -> None:
+    def __init__(self, operator: Operator, springs: Springs, counted: bool = False) -> None:
         self.operator, self.space, self.count = operator, operator.space, len(operator.dirichlet)
         self.grounds: dict[tuple[int, int], int] = {}
         try:
-            schur = self._condense(operator.is_symmetric)
+            schur, inside = self._condense(operator.is_symmetric, False)
         except np.linalg.LinAlgError:
-            schur = self._condense(False)
-        self._traces = Frontal(self._on_traces(schur, springs), operator.is_symmetric)
+            schur, inside = self._condense(False, counted)
+        self._traces = Frontal(self._on_traces(schur, springs), operator.is_symmetric, counted)
+        self.negatives = inside + self._traces.negatives
         self.is_definite = self._inner.drop is None and self._traces.is_definite
         self._steps: Step = self._inner
         self._spread, self._collect = self.space.projection, self.space.restriction
-
-    @property
-    def negatives(self) -> int:
-        """The number of such eigenvalues of a symmetric operator, with its springs."""
-        return self._traces.negatives + (0 if self._inner.drop is None else negatives(self._inner.inverse))
 
     def multiplied_out(self, single: bool) -> "Condensed":
         """The same for many solves, which real factors may do in `single` precision."""
@@ -80,7 +77,7 @@ class Condensed:
             matrices[:, places[i][:, None], places[j]] = block
         return matrices
 
-    def _condense(self, definite: bool) -> np.ndarray:
+    def _condense(self, definite: bool, counted: bool) -> tuple[np.ndarray, int]:
         count, n = len(self.space.areas), self.count * self.space.element.nodes
         first = self._matrices(slice(1))  # it fills the caches before the threads read them
         rest, kind = first.shape[1] - n, first.dtype
@@ -88,15 +85,15 @@ class Condensed:
         self._inner = Elimination(np.empty((count, n, n), kind), np.empty((count, n, rest), kind), drops)
         schur, step = np.empty((count, rest, rest), kind), self._chunk
 
-        def condense(k: int) -> None:
+        def condense(k: int) -> int:
             rows = slice(k, k + step)
-            found, schur[rows] = eliminated(self._matrices(rows), n, definite)
+            found, schur[rows] = eliminated(matrices := self._matrices(rows), n, definite)
             for whole, own in zip(self._inner, found):
                 if whole is not None:
                     whole[rows] = own
+            return negatives(matrices[:, :n, :n]) if counted else 0
 
-        in_parallel(condense, range(0, count, step))
-        return schur
+        return schur, sum(in_parallel(condense, range(0, count, step)))
 
     def _on_traces(self, schur: np.ndarray, springs: Springs) -> sparse.bsr_array:
         """Scaled, with the boundary conditions and the springs."""

@@ -82,10 +82,8 @@ class Mixed:
 
     @cached_property
     def is_definite(self) -> bool:
-        space = replace(self.operator.space, least_speed=INERTIA_SPEED)
-        blocks = {key: replace(block, space=space) for key, block in self.operator.blocks.items()}
-        springs = {k: most / space.areas.sum() for k, most in self.springs.items()}
-        return Condensed(replace(self.operator, space=space, blocks=blocks), springs).is_definite
+        springs = {k: most / self.operator.space.areas.sum() for k, most in self.springs.items()}
+        return Condensed(blunted(self.operator), springs).is_definite
 
     def multiplied_out(self, single: bool) -> "Mixed":
         return self
@@ -96,3 +94,10 @@ class Mixed:
         flat = (load * self._rows).reshape(len(load), -1)
         padded = np.pad(flat, ((0, 0), (0, self._lu.shape[0] - flat.shape[1])))
         return self._lu.solve(padded.T)[: flat.shape[1]].T.reshape(load.shape)
+
+
+def blunted(operator: Operator) -> Operator:
+    """With no cusp so sharp that condensation would lose the signs of its pivots."""
+    space = replace(operator.space, least_speed=INERTIA_SPEED)
+    blocks = {key: replace(block, space=space) for key, block in operator.blocks.items()}
+    return replace(operator, space=space, blocks=blocks)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from nagpde.errors import NotConverged
 from nagpde.weak_galerkin.condensation import Condensed, Springs
-from nagpde.weak_galerkin.mixed import Mixed
+from nagpde.weak_galerkin.mixed import Mixed, blunted
 from nagpde.weak_galerkin.operator import Operator
 
 REFINEMENTS, KRYLOV = 30, 40
@@ -157,6 +157,16 @@ class System:
         matrix = LinearOperator((rough[0].size,) * 2, product, dtype=rough.dtype)
         found = [gmres(matrix, row.ravel(), rtol=1e-8, restart=KRYLOV, maxiter=1)[0] for row in rough]
         return np.reshape(found, rough.shape)
+
+
+def inertia(operator: Operator) -> int:
+    """How many eigenvalues of a symmetric operator are negative."""
+    own = blunted(operator) if operator.space.element.dimension == 1 else operator
+    try:
+        with np.errstate(all="ignore"):
+            return Condensed(own, {}, True).negatives
+    except np.linalg.LinAlgError:
+        raise Singular from None
 
 
 def _springs(operator: Operator) -> Springs:
