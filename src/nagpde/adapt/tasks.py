@@ -126,7 +126,11 @@ class Task(ABC):
         shares = np.minimum(errors / size, 1) * (self.until > 0 or not is_linear(self.form))
         order = orders.tabulated(self.piece.kind, target / size / max(shares.max() / SMOOTH, 1) ** 2)
         if gap and self.piece.kind == "surface":
-            order = max(order + gap * int(shares.max() > SMOOTH), orders.LOWEST + gap)
+            order = (
+                order + gap
+                if shares.max() > SMOOTH
+                else max(order, min(order + gap, orders.LOWEST + 2 * gap))
+            )
         order = self.order or order
         left = size * shares ** ((order - gap) / known) * (shares > SMOOTH) * (order > known)
         return order, np.minimum(left / target, 3)

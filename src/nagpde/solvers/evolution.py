@@ -22,6 +22,7 @@ FEW_STAGES = 1e-4  # relative accuracies down to this get 3 stages, and finer on
 MANY_FRAMES = 8  # for each digit: steps this short are accurate with 3 stages
 LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
 DATA_SHARE = 0.02  # of the accuracy, for the projection of the initial values
+HALVED_DATA = 8.0
 INSTANT, CONSISTENT, ITERATIONS = (
     1e-12,
     1e-9,
@@ -61,7 +62,7 @@ def trajectory(
     if like and halved:
         (ticks, depths), stages = zip(*like.steps), like.stages
         plan = lambda tick: min(depths[bisect_right(ticks, tick) - 1] + 1, DEEPEST)  # noqa: E731
-    start, initial = _initial(discrete, DATA_SHARE * accuracy, until)
+    start, initial = _initial(discrete, DATA_SHARE * accuracy * (HALVED_DATA if halved else 1), until)
     check_parabolic(discrete, start, 0)
     march = March(discrete, until, frames, stages, accuracy, relative)
     march.amplifying = bool(like and like.revives)
