@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from nagpde.adapt import parameters
+from nagpde import calibration
 from nagpde.adapt.indicator import energy_shares, own_jumps, source_weights, steepness
 from nagpde.errors import InputError
 from nagpde.geometry.basis import gauss
@@ -39,13 +39,13 @@ class Estimate:
 
 
 def poorer_order(order: int) -> int:
-    return order - max(parameters.ORDER_GAP, order // parameters.ORDER_SHARE)
+    return order - max(calibration.ORDER_GAP, order // calibration.ORDER_SHARE)
 
 
 def factor(richer: np.ndarray, poorer: np.ndarray) -> np.ndarray:
     """The richer solution's error over the distance between the two, from their indicators."""
-    q = np.minimum(richer / np.maximum(poorer, np.finfo(float).tiny), parameters.SLOWEST)
-    return parameters.SAFETY * q / (1 - q)
+    q = np.minimum(richer / np.maximum(poorer, np.finfo(float).tiny), calibration.SLOWEST)
+    return calibration.SAFETY * q / (1 - q)
 
 
 def contractions(richer: Trajectory, poorer: Trajectory) -> tuple[float, float]:
@@ -57,7 +57,7 @@ def contractions(richer: Trajectory, poorer: Trajectory) -> tuple[float, float]:
     jumps = [[own.history, own.level.space.jumps(own.shown[-1]).max(axis=2)] for own in (richer, poorer)]
     sizes = np.array([[(part.max(), part.sum()) for part in own] for own in jumps])
     both = factor(*sizes).max(), factor(np.array(richer.defects), np.array(poorer.defects))
-    in_space, in_time = np.clip(both, factor(np.array(parameters.FASTEST), np.ones(())), parameters.HALVING)
+    in_space, in_time = np.clip(both, factor(np.array(calibration.FASTEST), np.ones(())), calibration.HALVING)
     return float(in_space), float(in_time)
 
 
@@ -124,14 +124,14 @@ def of_fields(
     """`pollution` is the factor on the change in the elements' means, which are superconvergent."""
     level, nesting, totals = richer.level, Nesting(richer, poorer), []
     weights, worst = source_weights(richer), np.zeros(len(level.space.areas))
-    geometry = parameters.LENGTHS * steepness(richer) * level.mesh.length_errors.max(axis=1)
-    floor, offset = richer.algebraic + parameters.ROUNDING * richer.magnitude, _offset(nesting)
+    geometry = calibration.LENGTHS * steepness(richer) * level.mesh.length_errors.max(axis=1)
+    floor, offset = richer.algebraic + calibration.ROUNDING * richer.magnitude, _offset(nesting)
     for k, (a, b) in enumerate(zip(richer.shown, poorer.shown)):
         change = nesting.change(k)
         jumps, before = own_jumps(level.space, a), own_jumps(poorer.level.space, b)
         after = nesting.largest(jumps) + np.finfo(float).tiny
         ratios = factor(after, before[nesting.parents]) * nesting.largest(_largest(change)) / after
-        local = np.maximum(np.minimum(ratios, parameters.MOST_PER_JUMP) * jumps, geometry)
+        local = np.maximum(np.minimum(ratios, calibration.MOST_PER_JUMP) * jumps, geometry)
         local = weights * (local + level.space.capping(a)[0])
         afar = max(
             pollution * float(np.abs(nesting.summed(change[:, :, 0, 0] * nesting.shares * weights)).max()),
@@ -140,7 +140,7 @@ def of_fields(
         if isinstance(richer, Trajectory):
             afar += richer.missed
         if richer.times[-1]:  # an error in time need not be smooth, but the highest modes have that in space
-            low = slice(poorer.level.order - parameters.ORDER_GAP or 1)
+            low = slice(poorer.level.order - calibration.ORDER_GAP or 1)
             lows = pollution * weights * _largest(change[:, :, low, low])
             afar, worst = (
                 max(afar, float(lows.max())),
@@ -192,7 +192,7 @@ def check_compatible(richer: Approximation, poorer: Approximation, oscillation: 
     scale = sources[:, :, 1].sum() / measure + richer.magnitude / size**2
     doubt += geometry * scale + (richer.algebraic + oscillation.max() * level.order**2) / size**2
     if (
-        np.abs(richer.multipliers) > parameters.CERTAINTY * doubt + parameters.MULTIPLIER_ROUNDING * scale
+        np.abs(richer.multipliers) > calibration.CERTAINTY * doubt + calibration.MULTIPLIER_ROUNDING * scale
     ).any():
         form, where = richer.discrete.form, richer.discrete.where(0)
         if len(level.space.components) > 1:
@@ -225,6 +225,6 @@ def of_eigenvalues(richer: Eigenpairs, poorer: Eigenpairs, oscillation: np.ndarr
         else changes.min(axis=1).max()
     )
     energies, before = energy_shares(richer), energy_shares(poorer)
-    afar = float(change * max(parameters.POLLUTION, factor(energies.sum(), before.sum())))
-    floor = richer.algebraic + poorer.algebraic + 5 * parameters.ROUNDING * richer.magnitude
+    afar = float(change * max(calibration.POLLUTION, factor(energies.sum(), before.sum())))
+    floor = richer.algebraic + poorer.algebraic + 5 * calibration.ROUNDING * richer.magnitude
     return Estimate(np.array([max(afar, energies.sum()) + oscillation.sum() + floor]), 0 * oscillation, afar)

@@ -8,21 +8,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nagpde import calibration
 from nagpde.adapt import estimate as estimates
-from nagpde.adapt import parameters
 from nagpde.adapt.estimate import Estimate
 from nagpde.adapt.indicator import gains
-from nagpde.adapt.tasks import SHARE, Task
-from nagpde.errors import ComputationError
+from nagpde.adapt.tasks import MARGIN, SHARE, Task
+from nagpde.errors import ComputationError, warn
 from nagpde.progress import stage
 from nagpde.solvers.approximation import Approximation
 from nagpde.solvers.evolution import Trajectory, trajectory
 from nagpde.solvers.marching import Stalled
 from nagpde.weak_galerkin.discrete import DiscreteForm
 from nagpde.weak_galerkin.level import ElementLevel
+from nagpde.weak_galerkin.mesh import Mesh
 
 STALL_MESHES, SAME_TIME, RESOLVED = 4, 1e-3, 1e-4  # how a blow-up is confirmed
 TIGHTENINGS = 4
+SENSITIVE = 1e3  # a growth of errors that is worth acting on
+REACH = {1: 1e-13, 2: 1e-9}  # of u, by dimension: the least error on the way that is worth aiming at
 LOST = 0.1  # of u: a pilot with such jumps does not know where its fronts are
 
 
@@ -36,7 +39,7 @@ class Evolving(Task):
     ) -> Trajectory:
         stage(f"evolving on {len(level.points):,} points")
         earlier = like if isinstance(like, Trajectory) else None
-        own = accuracy * self._tightening * (parameters.HALVED_SHARE if halved else 1)
+        own = accuracy * self._tightening
         found = trajectory(DiscreteForm(level, self.form), self.until, self.frames, own, earlier, halved)
         found.accuracy = accuracy
         return found
@@ -50,14 +53,14 @@ class Evolving(Task):
     ) -> tuple[int, np.ndarray]:
         """Where large errors grow, a pattern may form anywhere on elements of that size."""
         assert isinstance(pilot, Trajectory)
-        order, excess = super().forecast(pilot, errors, target, parameters.ORDER_GAP)
+        order, excess = super().forecast(pilot, errors, target, calibration.ORDER_GAP)
         sizes, lost = pilot.level.space.diameters, errors.max(axis=1) > LOST * pilot.magnitude
         if pilot.amplification > 1 and lost.any():
             excess = np.maximum(excess, 2.0 * (sizes > sizes[lost].min() / 2)[:, None])
         return order, excess
 
     def round(self, level: ElementLevel, accuracy: float, previous: Approximation | None) -> Trajectory:
-        return self.solve(level, accuracy, previous, min(parameters.ORDER_GAP, level.order - 1))
+        return self.solve(level, accuracy, previous, min(calibration.ORDER_GAP, level.order - 1))
 
     def solve(
         self, level: ElementLevel, accuracy: float, previous: Approximation | None, gap: int = 0
@@ -81,7 +84,7 @@ class Evolving(Task):
     def indicator(self, found: Approximation) -> np.ndarray:
         """What went wrong on the way may have left no mark on the frames, and grown."""
         assert isinstance(found, Trajectory)
-        errors = np.maximum(super().indicator(found), found.history * min(found.amplification, 1))
+        errors = np.maximum(super().indicator(found), found.lasting * min(found.amplification, 1))
         return errors * gains(found)[:, None] if found.level.richer else errors
 
     def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
@@ -95,7 +98,9 @@ class Evolving(Task):
                 richer = self.run(level, poorer.accuracy, poorer, True)
                 in_space, in_time = estimates.contractions(richer, poorer)
                 estimate = self.compared(richer, poorer, max(in_space, in_time))
-                if estimate.total <= target or estimate.total - estimate.pollution > 2 * target:
+                if estimate.total <= target or self._is_sensitive(poorer, estimate.pollution, target):
+                    break
+                if estimate.total - estimate.pollution > 2 * target:
                     break
                 # A third run tells the error in time from that in space.
                 halves = self.run(poorer.level, poorer.accuracy, poorer, True)
@@ -114,6 +119,28 @@ class Evolving(Task):
         except ComputationError:
             return poorer, Estimate(np.full(len(poorer.states), np.inf), 0 * poorer.history[:, 0], np.inf)
         return richer, estimate
+
+    def _is_sensitive(self, poorer: Trajectory, change: float, target: float) -> bool:
+        """Whether the equation has magnified errors far beyond the target. Then there is one more try, if a
+        tolerance was given and it might do."""
+        if change < SENSITIVE * target or poorer.amplification < np.log(SENSITIVE):
+            return False
+        needed, reach = (
+            SHARE * target / change,
+            REACH[poorer.level.space.element.dimension] * poorer.magnitude,
+        )
+        self.is_futile = self.boldest < 1 / SENSITIVE or not self.tolerance or needed * target < reach
+        if not self.is_futile:
+            warn(
+                f"the equation magnifies its errors, here to {change:.0e}, so the tolerance may be out of reach. "
+                "One far finer run follows, which a fixed number of points would spare"
+            )
+            self._tightening, self.boldest = self._tightening * needed, needed
+        return True
+
+    def refined(self, found: Approximation, errors: np.ndarray, bar: float, threshold: float) -> Mesh:
+        """A round costs far more than a few elements."""
+        return super().refined(found, errors, MARGIN * bar, threshold)
 
     def recalibrated(
         self, found: Approximation, estimate: Estimate, target: float, threshold: float

@@ -7,8 +7,8 @@ from operator import getitem
 
 import numpy as np
 
+from nagpde import calibration
 from nagpde.adapt import estimate as estimates
-from nagpde.adapt import parameters
 from nagpde.adapt.evolving import Evolving
 from nagpde.adapt.loop import adapt
 from nagpde.adapt.tasks import Task
@@ -28,7 +28,7 @@ OSCILLATING = 1e-3  # of u: jumps between elements that a picture would begin to
 def solved_on(task: Task, level: ElementLevel) -> Approximation:
     """To rounding, or with an error in time below that in space."""
     if isinstance(task, Evolving):
-        pilot = task.solve(level, 0, None, parameters.ORDER_GAP * (level.order >= 4 + parameters.ORDER_GAP))
+        pilot = task.solve(level, 0, None, calibration.ORDER_GAP * (level.order >= 4 + calibration.ORDER_GAP))
         wanted = np.clip(task.indicator(pilot).max() / 3, 1e-12 * pilot.magnitude, PILOT * pilot.magnitude)
         pilot.release()
         found: Approximation = task.solve(pilot.level.full, float(wanted), pilot)
@@ -43,7 +43,7 @@ def frame_errors(task: Evolving, found: Approximation) -> np.ndarray:
 
     That needs room for a poorer order.
     """
-    order, gap = found.level.order, parameters.ORDER_GAP
+    order, gap = found.level.order, calibration.ORDER_GAP
     richer = (
         found if order >= 2 + gap else task.solve(found.level.at_order(order + gap), found.accuracy, found)
     )
@@ -53,7 +53,7 @@ def frame_errors(task: Evolving, found: Approximation) -> np.ndarray:
         )
     except ComputationError:
         return np.full(len(found.states), np.inf)
-    return estimates.distance(richer, found) + task.compared(richer, poorer, parameters.HALVING).totals
+    return estimates.distance(richer, found) + task.compared(richer, poorer, calibration.HALVING).totals
 
 
 def against_reference(task: Task, distance: Callable[[Approximation], float], magnitude: float) -> float:

@@ -5,9 +5,9 @@ It is the jump from an element's polynomial to the trace on that side. It only h
 
 import numpy as np
 
-from nagpde.adapt import parameters
+from nagpde import calibration
 from nagpde.geometry.atlas import NO_BOUNDARY
-from nagpde.geometry.basis import gauss
+from nagpde.geometry.basis import gauss, last_terms
 from nagpde.solvers.approximation import Approximation
 from nagpde.solvers.spectra import Eigenpairs
 from nagpde.weak_galerkin.space import Space
@@ -19,8 +19,6 @@ CROWDED = 0.15  # the mean of a jump along a side, over its largest value
 DWARFED = 30  # a side's length over that of a neighbour which can only follow it
 ROUGH = 2e-3  # at a singularity: a jump over its element's range of u
 BEST_GAIN = 0.1  # of two orders: the estimate of the pollution credits no more
-TOGETHER = 24  # modes whose errors count as if one mode had the worst of each
-MOST_CONDUCTANCE = 1e3  # that a jump's energy is given: those of a sliver are its neighbours'
 
 
 def side_errors(found: Approximation) -> np.ndarray:
@@ -82,7 +80,7 @@ def source_weights(found: Approximation) -> np.ndarray:
     Of their error, only higher multipoles get out.
     """
     level, weights = found.level, np.ones(len(found.level.space.areas))
-    radius = parameters.SOURCE_RADIUS * level.piece.size
+    radius = calibration.SOURCE_RADIUS * level.piece.size
     for point in {point for row in found.discrete.form.rows for point, _ in row.impulses}:
         reach = np.linalg.norm(level.space.points + (level.piece.origin - point), axis=2).max(axis=1)
         weights = np.minimum(weights, (1.1 * reach / radius).clip(max=1) ** (level.order // 2))
@@ -93,14 +91,14 @@ def energy_shares(found: Eigenpairs) -> np.ndarray:
     """(E, S): each side's share in the error of an eigenvalue."""
     level, space = found.level, found.level.space
     conductances = np.repeat(
-        np.minimum((space.metric_factors**2).sum(axis=(1, 3)), MOST_CONDUCTANCE), 2, axis=1
+        np.minimum((space.metric_factors**2).sum(axis=(1, 3)), calibration.MOST_CONDUCTANCE), 2, axis=1
     )
     # A missed length is a missed strip of area.
     sides = np.linalg.norm(np.ptp(space.side_points, axis=1), axis=1).reshape(conductances.shape)
     strips = level.mesh.length_errors * (sides if space.element.dimension == 2 else 1) * found.magnitude
     largest, worst = np.zeros(conductances.shape), 0.0
-    for k in range(0, len(found.states), TOGETHER):
-        rows = slice(k, k + TOGETHER)
+    for k in range(0, len(found.states), calibration.TOGETHER):
+        rows = slice(k, k + calibration.TOGETHER)
         modes = found.states[rows, found.discrete.shown] * np.sqrt(found.stiffness[rows])[:, None, None]
         modes = modes.reshape(-1, space.size)
         squares = np.abs(modes[:, : space.inner]) ** 2
@@ -124,12 +122,11 @@ def _of_slivers(space: Space, jumps: np.ndarray, nodal: np.ndarray) -> tuple[np.
     """A sliver has its values from the neighbours along it. A jump at its ends, which is theirs, counts only
     as far as the sliver's polynomial is itself unresolved. Also (E, 2): the slivers' last terms."""
     p, tails = space.element.p, np.zeros((len(jumps), 2))
-    weak = np.repeat((space.metric_factors**2).sum(axis=(1, 3)) < parameters.SLIVER, 2, axis=1)
+    weak = np.repeat((space.metric_factors**2).sum(axis=(1, 3)) < calibration.SLIVER, 2, axis=1)
     weak &= space.boundaries.reshape(jumps.shape) == NO_BOUNDARY
     rows = np.flatnonzero(weak.any(axis=1))
-    own, last = nodal.reshape(-1, p, p)[rows], gauss(p).to_legendre[-2:]
-    tails[rows] = np.stack([np.abs(last @ v).max(axis=(1, 2)) for v in (own, own.mT)], axis=1)
-    most = parameters.JUMP_PER_TAIL * np.repeat(tails, 2, axis=1)
+    tails[rows] = last_terms(nodal.reshape(len(jumps), -1)[rows], p, 2)
+    most = calibration.JUMP_PER_TAIL * np.repeat(tails, 2, axis=1)
     return np.where(weak, np.minimum(jumps, most), jumps), tails
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nagpde.adapt import parameters
+from nagpde import calibration
 from nagpde.adapt.estimate import Estimate
 from nagpde.adapt.oscillation import blind_elements, check_bounded
 from nagpde.adapt.tasks import SHARE, Task
@@ -15,7 +15,7 @@ from nagpde.weak_galerkin.level import ElementLevel
 from nagpde.weak_galerkin.mesh import Mesh
 
 ROUNDS = 60
-FLOOR = 5 * parameters.ROUNDING  # of the answer: no refinement aims below it
+FLOOR = 5 * calibration.ROUNDING  # of the answer: no refinement aims below it
 PROMISING = 1.3  # an indicator this close to its threshold is worth the cost of an estimate
 FAR = 1e-3  # of the largest indicator: a mesh that is far from the goal may not yet show where the error is
 TINY, PATIENCE = 1e-7, 3  # of the piece, for an element; and rounds without progress
@@ -54,14 +54,16 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
         if last or expected <= PROMISING * threshold:
             found, estimate = task.estimate(found, max(target, expected))
             idle = idle + 1 if best and not estimate.total < best[1].total / 2 and tightening < 1e-2 else 0
-            stagnant = idle >= (PATIENCE if len(found.level.points) < RETRIED_POINTS else 1)
-            best = (found, estimate) if not best or estimate.total <= best[1].total else best
+            stagnant = task.is_futile or idle >= (PATIENCE if len(found.level.points) < RETRIED_POINTS else 1)
+            best = (
+                (found, estimate) if not best or task.is_futile or estimate.total <= best[1].total else best
+            )
             if last or stagnant or estimate.total <= target or (threshold <= floor and not task.is_rough):
                 break
             errors = task.recalibrated(found, estimate, target, threshold)
             if task.norm(errors) <= threshold or estimate.pollution > target / 2:
                 tightening *= min(task.norm(errors) / threshold, 1) * np.clip(
-                    target / estimate.total / 2, 0.02, 0.3
+                    target / estimate.total / 2, task.boldest, 0.3
                 )
                 threshold = max(SHARE * target * tightening, floor)
             history[-1] = history[-1][0], task.norm(errors) / threshold

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import sympy
 
-from nagpde.adapt import parameters
-from nagpde.adapt.survey import Boxes, Deviation, ElementDatum, last_terms, roughest_times, surveyed
+from nagpde import calibration
+from nagpde.adapt.survey import Boxes, Deviation, ElementDatum, roughest_times, surveyed
 from nagpde.errors import InputError, place
 from nagpde.forms import symbols
 from nagpde.forms.calculus import compiled, evaluated
@@ -20,6 +20,7 @@ from nagpde.forms.interpolant import Interpolant
 from nagpde.formulas.enclosure import RULE
 from nagpde.formulas.formula import Formula
 from nagpde.formulas.program import symbols_of
+from nagpde.geometry.basis import last_terms
 from nagpde.solvers.approximation import Approximation
 from nagpde.solvers.evolution import Trajectory
 from nagpde.solvers.spectra import Eigenpairs
@@ -29,7 +30,6 @@ from nagpde.weak_galerkin.quadrature import Fields, Quadrature
 BLIND = 0.05  # of all the variation of a datum: an element that misses more is cut before anything is solved
 SPIKE = 10  # times the mean: such a value may belong to a pole
 GROWTH = 20  # over two decades of distance: data that grows faster is unbounded
-STATES = 4  # frames, at most, at which the equations' sensitivity is taken
 
 _surveys: WeakKeyDictionary[ElementLevel, dict[tuple[int | None, Formula], Deviation | None]] = (
     WeakKeyDictionary()
@@ -119,7 +119,7 @@ def blind_elements(level: ElementLevel, form: Form, until: float) -> np.ndarray 
             mean, rough = (found.nodal * nodes.weights).sum() / nodes.weights.sum(), True
             whole = (np.abs(found.nodal - mean) * nodes.weights).sum() + found.absolute.sum()
             blind[nodes.elements[found.absolute > BLIND * whole]] = True
-    return blind & (level.space.diameters > parameters.NEAR_POLE * level.piece.size) if rough else None
+    return blind & (level.space.diameters > calibration.NEAR_POLE * level.piece.size) if rough else None
 
 
 def is_smooth(level: ElementLevel, form: Form) -> bool:
@@ -193,7 +193,9 @@ def oscillation(found: Approximation) -> np.ndarray:
     """
     discrete, space, level = found.discrete, found.level.space, found.level
     eigen, until = isinstance(found, Eigenpairs), float(found.times[-1])
-    frames = np.unique(np.linspace(len(found.states) - 1, 0, min(STATES, len(found.states))).astype(int))
+    frames = np.unique(
+        np.linspace(len(found.states) - 1, 0, min(calibration.STATES, len(found.states))).astype(int)
+    )
     times = found.times[frames * (not eigen)][: 1 if eigen else None]
     if isinstance(found, Trajectory):
         times = np.append(extra := _extreme_times(found), times)
@@ -255,7 +257,7 @@ def oscillation(found: Approximation) -> np.ndarray:
     if isinstance(found, Trajectory):
         local += _of_initial_values(found, loads, lengths)
     if eigen:
-        return parameters.QUADRATURE * local * (_net(local) if d == 2 else 1)
+        return calibration.QUADRATURE * local * (_net(local) if d == 2 else 1)
     near = dipoles / lengths ** (d - 1)
     far = dipoles * (
         dipoles.sum() * (_net(dipoles) if d == 2 else 1) / level.piece.size ** (d - 1) / (dipoles.max() or 1)
@@ -280,7 +282,7 @@ class _Loads:
         if not self.shares.any() or not self.found.response:
             return self.shares
         effect = np.abs(self.found.response(self.loads)[:, self.found.discrete.shown]).max()
-        return parameters.QUADRATURE * effect * self.shares / self.shares.max()
+        return calibration.QUADRATURE * effect * self.shares / self.shares.max()
 
 
 def _of_initial_values(found: Trajectory, loads: _Loads, lengths: np.ndarray) -> np.ndarray:
@@ -297,7 +299,9 @@ def _of_initial_values(found: Trajectory, loads: _Loads, lengths: np.ndarray) ->
                 projection = found.start[k, : discrete.inner].reshape(own.nodal.shape)
                 taken = ((projection - fields(start)[0]) * nodes.weights).sum(axis=1)
                 # It integrates better than the survey, but only a feature that has left it rough.
-                seen = last_terms(projection, found.level.order, nodes.dimension) * nodes.weights.sum(axis=1)
+                seen = last_terms(projection, found.level.order, nodes.dimension).sum(
+                    axis=1
+                ) * nodes.weights.sum(axis=1)
                 missed = np.abs(own.signed * factor - taken) - np.minimum(own.doubt * np.abs(factor), seen)
                 loads.add(k, nodes, 0 * missed, found.reaction * missed.clip(0))
                 if not discrete.form.rows[k].diffusion:
@@ -307,7 +311,7 @@ def _of_initial_values(found: Trajectory, loads: _Loads, lengths: np.ndarray) ->
 
 def _net(sizes: np.ndarray) -> float:
     """The share that is left of errors whose signs are as if random."""
-    return min(1.0, parameters.SPREAD * float(np.linalg.norm(sizes) / (sizes.sum() or 1)))
+    return min(1.0, calibration.SPREAD * float(np.linalg.norm(sizes) / (sizes.sum() or 1)))
 
 
 def _check_bounded(nodes: Quadrature, formula: Formula, found: Deviation) -> None:
@@ -323,13 +327,13 @@ def _check_bounded(nodes: Quadrature, formula: Formula, found: Deviation) -> Non
         np.inf,
     )
     places = np.linspace(0, 1, 9)
-    while width > parameters.NEAR_POLE / 10 * size and cell.widths.max() > parameters.FINEST_HIDDEN:
+    while width > calibration.NEAR_POLE / 10 * size and cell.widths.max() > calibration.FINEST_HIDDEN:
         values = np.nan_to_num(np.abs(datum.values(cell, True, places)[0]), posinf=0)
         points = nodes.located(owner, cell.grids(places))[0][0]
         centre = cell.lows + cell.widths * places[list(np.unravel_index(values.argmax(), values.shape))]
         cell = Boxes(owner, np.clip(centre - cell.widths / 4, 0, 1 - cell.widths / 2), cell.widths / 2)
         width, now = np.ptp(points, axis=0).max(), np.median(values)
-        before = now if width > 10 * parameters.NEAR_POLE * size else before
+        before = now if width > 10 * calibration.NEAR_POLE * size else before
     # On a surface, a pole at a single point may be of one order more and still be integrable.
     afar = np.linalg.norm(points - points[values.argmax()], axis=1) > width / 4
     isolated = nodes.dimension == 2 and values.ravel()[afar].max(initial=0) < SPIKE * now

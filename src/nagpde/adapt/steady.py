@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nagpde.adapt import orders, parameters
+from nagpde import calibration
+from nagpde.adapt import orders
 from nagpde.adapt.estimate import Estimate, poorer_order
 from nagpde.adapt.indicator import slopes, steepness
 from nagpde.adapt.tasks import SHARE, Task
@@ -25,7 +26,7 @@ class Steady(Task):
             return super().first_mesh(order)
         order = orders.pilot_order(self.tolerance / orders.likely_size(self.piece, self.form) + self.relative)
         return super().first_mesh(
-            min(order, max(self.order - parameters.ORDER_GAP, 2)) if self.order else order
+            min(order, max(self.order - calibration.ORDER_GAP, 2)) if self.order else order
         )
 
     def pilot_level(self, mesh: Mesh) -> ElementLevel:
@@ -46,7 +47,7 @@ class Steady(Task):
             return super().forecast(pilot, errors, target)
         mesh, threshold = pilot.level.mesh, SHARE * target
         order = self.order or orders.tabulated(self.piece.kind, target / max(pilot.magnitude, orders.TINY))
-        least = max(order - 2, mesh.order + parameters.ORDER_GAP)
+        least = max(order - 2, mesh.order + calibration.ORDER_GAP)
         span = [order] if self.order else range(least, max(min(order + 2, orders.HIGHEST), least) + 1)
         ranges = np.maximum(slopes(pilot), 2 * steepness(pilot)) * mesh.extents.max(axis=1)
         return orders.planned(mesh.order, errors / threshold, ranges / threshold, span)
@@ -60,28 +61,30 @@ class Steady(Task):
             guess = self.guess.level.interpolate(
                 self.guess.states[0, :, : self.guess.discrete.inner].T, level.sites
             ).T
-        found = steady_state(DiscreteForm(level, self.form), parameters.SOLVER_SHARE * accuracy, guess)
+        found = steady_state(DiscreteForm(level, self.form), calibration.SOLVER_SHARE * accuracy, guess)
         found.accuracy = accuracy or orders.TINY * bool(previous)
         return found
 
     def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
-        if found.accuracy > 10 * target and found.algebraic > 10 * parameters.SOLVER_SHARE * target:
+        if found.accuracy > 10 * target and found.algebraic > 10 * calibration.SOLVER_SHARE * target:
             found = self.solve(found.level, target, found)
         self.oscillation(found)
         found.release()
         level, pilot = found.level, self._pilot
-        apart = pilot and level.order >= pilot.level.order + parameters.ORDER_GAP and not len(found.kernel)
+        apart = pilot and level.order >= pilot.level.order + calibration.ORDER_GAP and not len(found.kernel)
         if pilot and apart and self.piece.kind == "surface" and is_linear(self.form):
-            estimate = self.compared(found, pilot, parameters.POLLUTION)
+            estimate = self.compared(found, pilot, calibration.POLLUTION)
             if estimate.total <= target:
                 return found, estimate
         try:
             poorer = self.solve(self.poorer_level(level, poorer_order(level.order)), target, found)
-            estimate = self.compared(found, poorer, parameters.POLLUTION)
+            estimate = self.compared(found, poorer, calibration.POLLUTION)
             if estimate.total - estimate.pollution < target < estimate.total:
                 # That is the poorer solution's pollution. The next order's costs less than a finer mesh.
                 poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
-                closer = min(self.compared(found, poorer, parameters.POLLUTION).pollution, estimate.pollution)
+                closer = min(
+                    self.compared(found, poorer, calibration.POLLUTION).pollution, estimate.pollution
+                )
                 estimate.totals, estimate.pollution = estimate.totals - estimate.pollution + closer, closer
         except ComputationError:
             return found, Estimate(np.array([np.inf]), 0 * self.oscillation(found), np.inf)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.adapt import parameters
-from nagpde.formulas.enclosure import HUGE, RULE, SMOOTH, Enclosure, TaylorModel
+from nagpde import calibration
+from nagpde.calibration import SMOOTH
+from nagpde.formulas.enclosure import HUGE, RULE, Enclosure, TaylorModel
 from nagpde.formulas.formula import Formula
 from nagpde.formulas.program import Program
-from nagpde.geometry.basis import gauss
+from nagpde.geometry.basis import gauss, last_terms
 from nagpde.weak_galerkin.quadrature import Quadrature
 
 CHUNK = 2000  # cells at a time
@@ -123,7 +124,7 @@ class ElementDatum:
         assert self.formula
         (points, arguments, sites), piece = self._points(cells, exactly, places), self.nodes.level.piece
         values = self.formula.at(piece.origin, points, arguments, sites)
-        steps = parameters.POINT_ROUNDING * piece.size * np.eye(self.n)
+        steps = calibration.POINT_ROUNDING * piece.size * np.eye(self.n)
         spread = np.ptp(
             [values, *(self.formula.at(piece.origin, points + step, arguments) for step in steps)], axis=0
         )
@@ -157,7 +158,7 @@ class ElementDatum:
         blame = np.stack([own.reshape(len(cells), -1).max(axis=1) for own in ends], axis=1)
         remainder, ranges = blame.max(axis=1), np.ptp(values.reshape(len(cells), -1), axis=1)
         rough = (remainder > SMOOTH**2 * ranges + SMOOTH**5 * model.size) | (
-            remainder > parameters.VISIBLE * model.tail + SMOOTH**5 * model.size
+            remainder > calibration.VISIBLE * model.tail + SMOOTH**5 * model.size
         )
         return TaylorModel(inner, remainder * rough), blame
 
@@ -165,7 +166,7 @@ class ElementDatum:
         cells, measures = Boxes.whole(np.arange(len(self.columns)), self.d), self.nodes.weights.sum(axis=1)
         if self.program:
             return cells
-        parts = np.ceil((parameters.PROBES * measures / measures.sum()) ** (1 / self.d) / len(_PROBED) - 0.3)
+        parts = np.ceil((calibration.PROBES * measures / measures.sum()) ** (1 / self.d) / len(_PROBED) - 0.3)
         return cells.divided(np.repeat(parts.clip(1).astype(int)[:, None], self.d, axis=1))
 
 
@@ -177,22 +178,22 @@ def _bisected(
     diameters = np.linalg.norm(np.ptp(datum.nodes.points, axis=1), axis=1) / level.piece.size
     polar = np.zeros(len(diameters), bool)
     while len(cells):
-        crowded, following = len(cells) > parameters.MOST_CELLS + 64 * len(diameters), []
-        noisy = polar & (np.bincount(cells.owners, minlength=len(polar)) > parameters.MOST_AT_POLE)
+        crowded, following = len(cells) > calibration.MOST_CELLS + 64 * len(diameters), []
+        noisy = polar & (np.bincount(cells.owners, minlength=len(polar)) > calibration.MOST_AT_POLE)
         for k in range(0, len(cells), CHUNK):
             model, blame = datum.enclosed(own := cells[k : k + CHUNK], until)
             seen = max(seen, np.nan_to_num(model.size, posinf=0).max())
-            rough = model.remainder > parameters.NEGLIGIBLE * seen
+            rough = model.remainder > calibration.NEGLIGIBLE * seen
             axes = blame >= COMPARABLE * blame.max(axis=1, keepdims=True)
             widths = (own.widths * axes).max(axis=1)
             hidden = (
                 rough
-                & ~(model.remainder <= parameters.VISIBLE * model.tail)
-                & (widths > parameters.FINEST_HIDDEN)
+                & ~(model.remainder <= calibration.VISIBLE * model.tail)
+                & (widths > calibration.FINEST_HIDDEN)
             )
-            hidden &= (model.remainder < HUGE**0.5) | (widths * diameters[own.owners] > parameters.NEAR_POLE)
+            hidden &= (model.remainder < HUGE**0.5) | (widths * diameters[own.owners] > calibration.NEAR_POLE)
             split = ~np.bool_(crowded) & (
-                hidden | rough & (own.widths.prod(axis=1) > parameters.FINEST_VISIBLE)
+                hidden | rough & (own.widths.prod(axis=1) > calibration.FINEST_VISIBLE)
             )
             polar[own.owners[unbounded := model.remainder > HUGE**0.5]] = True
             split &= unbounded | ~noisy[own.owners]
@@ -214,13 +215,6 @@ def roughest_times(nodes: Quadrature, formula: Formula, until: float) -> np.ndar
         scores[cells.owners[better]] = tails[better].max(axis=1)
         times[cells.owners[better]] = until * cells.grids()[better, -1, tails[better].argmax(axis=1)]
     return times[:, None]
-
-
-def last_terms(nodal: np.ndarray, order: int, dimension: int) -> np.ndarray:
-    """(C,): the size of the last Legendre coefficients of the polynomials through nodal values (C, N)."""
-    grid, last = nodal.reshape(len(nodal), *[order] * dimension), gauss(order).to_legendre[-2:]
-    parts = (np.abs(np.moveaxis(grid, 1 + k, -1) @ last.T) for k in range(dimension))
-    return np.sum([own.reshape(len(nodal), -1).max(axis=1) for own in parts], axis=0)
 
 
 @np.errstate(all="ignore")
@@ -268,8 +262,8 @@ def surveyed(datum: ElementDatum, nodal: np.ndarray) -> Deviation | None:
     largest += np.nan_to_num(unseen / nodes.weights.sum(axis=1))
     if not largest.any():
         return None
-    flagged |= largest > parameters.MISSED * last_terms(nodal, rule.p, datum.d)
-    flagged &= largest > parameters.NEGLIGIBLE * np.maximum(np.abs(low), np.abs(high)).max() * rule.p**2
+    flagged |= largest > calibration.MISSED * last_terms(nodal, rule.p, datum.d).sum(axis=1)
+    flagged &= largest > calibration.NEGLIGIBLE * np.maximum(np.abs(low), np.abs(high)).max() * rule.p**2
     if datum.formula and datum.program and len(rows := np.flatnonzero(flagged)):
         flagged[rows] = largest[rows] > datum.with_noise(Boxes.whole(rows, datum.d), False, rule.nodes)[1]
     parts = (own * flagged for own in (signed, absolute, doubt, largest))

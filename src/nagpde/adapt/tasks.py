@@ -44,6 +44,8 @@ class Task(ABC):
     relative: float = 0  # the aim is the tolerance, plus this times the size of the answer
     guess: Approximation | None = None  # for Newton's method, in place of the form's
     is_rough: bool = False  # the data's oscillation has mattered, so it is part of the indicator
+    is_futile: bool = False  # an estimate has shown that no mesh will meet the aim
+    boldest: float = 0.02  # tightening of the aim after one estimate
     parts: Sequence["Task"] = ()  # if the piece is a union, the task on each of its own
     _oscillation: tuple[Approximation, np.ndarray] | None = field(default=None, repr=False)
 

@@ -13,7 +13,6 @@ from nagpde.adapt.estimate import Estimate
 from nagpde.adapt.evolving import Evolving
 from nagpde.adapt.loop import adapt
 from nagpde.adapt.oscillation import is_smooth
-from nagpde.adapt.parameters import SOURCE_RADIUS
 from nagpde.adapt.resonance import resonance
 from nagpde.adapt.spectral import Spectral
 from nagpde.adapt.steady import Steady
@@ -24,6 +23,7 @@ from nagpde.api.methods import Scheme
 from nagpde.api.several import Evolution, Solutions
 from nagpde.api.shape import Decomposition
 from nagpde.api.spectrum import Spectrum, made_real
+from nagpde.calibration import SOURCE_RADIUS
 from nagpde.errors import ToleranceError, warn
 from nagpde.finite_differences import accuracy, hierarchies
 from nagpde.finite_differences.problem import Field, NegativeCoefficient, Problem
@@ -393,12 +393,14 @@ def evolving(
             relative * max(part.magnitude for part in parts),
             max(own.amplification for own in found),
         )
-        cause = f"the equation magnifies its earlier errors, by up to 1e{growth / np.log(10):.0f}" * (
-            bool(growth > MAGNIFIED)
-        )
+        worst, aim = np.max([part.errors() for part in parts], axis=0), request.tolerance or default
+        cause = ""
+        if growth > MAGNIFIED or any(task.is_futile for task in tasks):
+            good = int((worst <= aim).argmin())
+            cause = "the equation magnifies its earlier errors"
+            cause += f", and the frames are within the aim until {time} = {times[good]:.4g}" if good else ""
         conclude(result, request.tolerance, default, cause)
-        worst = np.max([part.errors() for part in parts], axis=0)
-        if worst.max() > FRAME_SLACK * max(request.tolerance or default, worst[-1]):
+        if worst.max() > FRAME_SLACK * max(aim, worst[-1]):
             warn(f"the frame at {time} = {times[1 + worst.argmax()]:.4g} is only good to {worst.max():.1e}")
     return result
 

@@ -15,12 +15,12 @@ import numpy as np
 import sympy
 from numpy.polynomial import chebyshev
 
+from nagpde.calibration import SMOOTH
 from nagpde.formulas.arithmetic import Plain
 from nagpde.formulas.elementary import FUNCTIONS
 from nagpde.geometry.basis import gauss
 
 RULE = gauss(7)  # the samples along each axis of a cell
-SMOOTH = 1e-2  # of a function's range: what a quartic may miss of it
 ROUNDING = 1e-14  # of an argument: a switch that is crossed by less is only touched
 HUGE = 1e100  # stands for a remainder without bound, and leaves room for products
 

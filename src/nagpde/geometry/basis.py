@@ -70,3 +70,10 @@ class Gauss:
 
 
 gauss = cache(Gauss)
+
+
+def last_terms(nodal: np.ndarray, order: int, dimension: int) -> np.ndarray:
+    """(C, d): along each axis, the last Legendre coefficients of the polynomials with nodal values (C, N)."""
+    grid, last = nodal.reshape(len(nodal), *[order] * dimension), gauss(order).to_legendre[-2:]
+    parts = (np.abs(np.moveaxis(grid, 1 + k, -1) @ last.T) for k in range(dimension))
+    return np.stack([own.max(axis=tuple(range(1, own.ndim))) for own in parts], axis=1)

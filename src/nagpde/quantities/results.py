@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from nagpde.adapt import parameters
+from nagpde import calibration
 from nagpde.adapt.estimate import Estimate
 from nagpde.decomposition.piece import share_sites
 from nagpde.forms import symbols
@@ -123,7 +123,7 @@ def resolution(level: Level, values: np.ndarray) -> float:
 def _truncated(level: Level, values: np.ndarray) -> np.ndarray:
     if not isinstance(level, ElementLevel):
         return values
-    rule, kept = gauss(level.order), max(level.order - parameters.ORDER_GAP, 1)
+    rule, kept = gauss(level.order), max(level.order - calibration.ORDER_GAP, 1)
     matrix = np.linalg.inv(rule.to_legendre)[:, :kept] @ rule.to_legendre[:kept]
     grid = matrix @ values.reshape(len(level.space.areas), level.order, -1)
     return (grid @ matrix.T if grid.shape[2] > 1 else grid).ravel()

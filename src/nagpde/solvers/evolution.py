@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from nagpde import calibration
 from nagpde.errors import ComputationError, InputError
 from nagpde.forms import symbols
 from nagpde.forms.calculus import compiled
@@ -22,12 +23,8 @@ FEW_STAGES = 1e-4  # relative accuracies down to this get 3 stages, and finer on
 MANY_FRAMES = 8  # for each digit: steps this short are accurate with 3 stages
 LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
 DATA_SHARE = 0.02  # of the accuracy, for the projection of the initial values
-HALVED_DATA = 8.0
-INSTANT, CONSISTENT, ITERATIONS = (
-    1e-12,
-    1e-9,
-    30,
-)  # a step that settles the algebraic unknowns, and its Newton
+INSTANT = 1e-12  # of the time: a step that settles the algebraic unknowns
+CONSISTENT, ITERATIONS = 1e-9, 30  # of its Newton's method
 
 
 @dataclass(eq=False, kw_only=True)
@@ -40,6 +37,7 @@ class Trajectory(Approximation):
     missed: float  # a bound on the effect of jumps and pulses inside the steps, which halving may not show
     defects: float  # the sum of what those of the steps do to u
     history: np.ndarray  # (E, S): the jumps on the way, averaged over time
+    lasting: np.ndarray  # what is left of that, where every error has decayed since
     amplification: float
     revives: bool  # u decays, and what is left of it may then grow again
 
@@ -62,9 +60,12 @@ def trajectory(
     if like and halved:
         (ticks, depths), stages = zip(*like.steps), like.stages
         plan = lambda tick: min(depths[bisect_right(ticks, tick) - 1] + 1, DEEPEST)  # noqa: E731
-    start, initial = _initial(discrete, DATA_SHARE * accuracy * (HALVED_DATA if halved else 1), until)
+    start, initial = _initial(
+        discrete, DATA_SHARE * accuracy * (calibration.HALVED_DATA if halved else 1), until
+    )
     check_parabolic(discrete, start, 0)
-    march = March(discrete, until, frames, stages, accuracy, relative)
+    share = calibration.HALVED_SHARE if halved else 1
+    march = March(discrete, until, frames, stages, share * accuracy, share * relative)
     march.amplifying = bool(like and like.revives)
     depth = like.steps[0][1] if like and like.stages == stages else 0
     states, multipliers = centred(discrete, kernel, np.array(march.run(start, plan, LEEWAY, depth)))
@@ -89,6 +90,7 @@ def trajectory(
         missed=like.missed if like and halved else march.missed,
         defects=march.defects,
         history=march.history,
+        lasting=march.lasting,
         amplification=march.amplification,
         revives=march.decay < PILOT and march.amplification > -np.log(PILOT),
     )

@@ -59,7 +59,7 @@ class March:
         self.stepper, self.stages = Stepper(discrete, stages), stages
         self.tolerance, self.relative, self.magnitude, self._scale = tolerance, relative, 0.0, 0.0
         self.steps: list[tuple[int, int]] = []  # the tick at which each starts, and its depth
-        self.history = np.zeros(discrete.level.mesh.position_errors.shape)
+        self.history, self.lasting = np.zeros((2, *discrete.level.mesh.position_errors.shape))
         self._marks: list[tuple[float, float, np.ndarray]] = []  # time, size and jumps, as u grows
         self.amplification = 0.0  # the logarithm of how much an earlier error may have grown by now
         self.decay = 1.0  # the least size of u, over the largest before it
@@ -155,6 +155,8 @@ class March:
         self.amplification = max(self.amplification + (self._growth or 0).real * step.length, 0)
         self.decay = min(self.decay, size / (self.magnitude or 1) or 1)
         self.history += jumps * step.length / self.until
+        self.lasting += jumps * step.length / self.until
+        self.lasting *= np.exp(min((self._growth or 0).real, 0) * step.length)
         if not self._marks or size > 1.5 * self._marks[-1][1]:
             self._marks.append((t, size, jumps))
         # Steps lengthen again after a jump in the data, and never before a blow-up.

@@ -22,7 +22,7 @@ ITERATIONS = 30
 SLOW = 0.45  # a rate of convergence at which new factors are worth their cost
 QUICK, FEW = 0.15, 4  # a mean rate, or a number of iterations, after which a step may grow
 STRETCH, STAY = 2.0, 3  # factors serve a step so much longer or shorter than their own, so many times
-PRICES = {1: 10, 2: 60}  # of exact factors in iterations, by dimension; real ones pay from half of that
+PRICES = {1: 40, 2: 60}  # of exact factors for one unknown, in iterations; real ones pay from half of that
 HUGE = 1e150  # a correction whose square would overflow
 AGEING = 0.8  # a rate that a step did not measure is taken to this power, as Hairer and Wanner do
 ROUNDING, STALLED = 1e-14, 1e-11  # of u: a correction this small is the last, or noise if it stops shrinking
@@ -67,6 +67,7 @@ class Stepper:
         self._resolvent: Resolvent | None = None
         self._exact: tuple[float, ExactResolvent] | None = None  # with its length of step
         self._length, self._rate, self._slow, self._stretched = 0.0, 1.0, False, 0
+        self._failures = 0
         self._last, self._spent = 0.0, 0  # the length of the last step, and the iterations since it changed
 
     def _factor(self, x: np.ndarray, t: float, length: float, loosely: bool = True) -> None:
@@ -100,14 +101,15 @@ class Stepper:
         price = PRICES[self.discrete.space.element.dimension]
         try:
             if fits and (self.is_fixed or not (self._slow or self._spent > price / 2)):
-                if self.is_fixed and self._spent > price and not self._is_exact(length):
+                if self.is_fixed and self._spent > price * len(x) ** 2 and not self._is_exact(length):
                     self._make_exact(length)
                 found = self._iterated(x, t, length, guess * (not self._is_exact(length)), accuracy)
                 if found or self._is_exact(length):
                     return found
             self._factor(x + guess[len(guess) // 2 - 1], t + length / 2, length)
             found = self._iterated(x, t, length, guess.copy(), accuracy)
-            if found or not self.is_fixed:
+            self._failures = 0 if found else self._failures + 1
+            if self._failures < 2 or not self.is_fixed:  # at first the step itself is likely too long
                 return found
             self._make_exact(length)
             return self._iterated(x, t, length, 0 * guess, accuracy)

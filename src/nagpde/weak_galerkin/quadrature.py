@@ -55,12 +55,11 @@ class Quadrature:
         axes, ends = np.divmod(self.sides[cells], 2)
         if not self.dimension:
             return self.level.mesh.located(self.elements[cells], 1.0 * ends[:, None, None])
-        m, first = places.shape[2], (axes == 0)[:, None, None]
-        fixed = np.broadcast_to(ends[:, None, None], places.shape)
-        grid = np.hstack([np.where(first, fixed, places), np.where(first, places, fixed)])
-        points, sites = self.level.mesh.located(self.elements[cells], grid)
-        diagonal = (np.arange(len(cells))[:, None] * m * m + np.arange(m) * (m + 1)).ravel()
-        return points[:, :: m + 1], sites[diagonal]
+        m, along = places.shape[2], places.ravel()
+        first, fixed = np.repeat(axes == 0, m), np.repeat(ends, m)
+        grid = np.stack([np.where(first, fixed, along), np.where(first, along, fixed)], axis=1)
+        points, sites = self.level.mesh.located(np.repeat(self.elements[cells], m), grid[:, :, None])
+        return points.reshape(len(cells), m, -1), sites
 
     def projected(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray | None:
         """Points (K, ..., n) of those cells' polynomials, moved onto a triangulated surface by Newton's
