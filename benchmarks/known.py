@@ -5,7 +5,7 @@ Each returns its name, a function that solves it, and one that measures the true
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import sympy
@@ -206,13 +206,49 @@ def evolving(rng: np.random.Generator, seed: int) -> Problem:
     )
 
 
+def unstable(rng: np.random.Generator, seed: int) -> Problem:
+    """A bistable reaction, which magnifies errors wherever u is small."""
+    name, own, mode, value = _harmonics(rng, seed, "tube")
+    rate, a, speed = _number(rng, 1, 4), rng.choice(["1/10", "1/100"]), _number(rng, 1, 3)
+    exact = f"(cos({speed}*t)*{mode})"
+    f = f"{rate}*(u - u^3 - {exact} + {exact}^3) - {speed}*sin({speed}*t)*{mode} + {a}*{value}*{exact}"
+    given = {"a": sympy.Rational(a) * own.scale**2, "initial": own.formula(mode), "tol": _tolerance(rng, 6)}
+    return Problem(
+        f"unstable, {name}",
+        lambda: nagpde.evolve(own.shape, own.formula(f, "u", "t"), 0, until=2, **given),
+        own.error(exact.replace("*t)", "*2)")),
+    )
+
+
+def written(rng: np.random.Generator, seed: int) -> Problem:
+    """Equations that the options cannot express, each with one mode for its solution."""
+    name, own, mode, value = _harmonics(rng, seed)
+    kind, until = rng.choice(["wave", "Schrodinger", "plate", "fourth order"]), float(rng.uniform(0.3, 2))
+    lap, start, tol = f"({own.scale**2})*lap", own.formula(mode), _tolerance(rng, 6)
+    equation, initial, factor = {
+        "wave": (f"dt(dt(u)) = {lap}(u)", [f"u = {start}", "dt(u) = 0"], np.cos(value**0.5 * until)),
+        "Schrodinger": (f"4*I*dt(u) = -{lap}(u)", start, np.exp(-0.25j * value * until)),
+        "fourth order": (f"100*dt(u) = -{lap}({lap}(u))", start, np.exp(-(value**2) * until / 100)),
+        "plate": (f"{lap}({lap}(u)) + u = {value**2 + 1}*({start})", None, 1),
+    }[kind]
+    run = nagpde.solve if initial is None else partial(nagpde.evolve, initial=initial, until=until)
+    exact = sympy.lambdify(sympy.symbols(own.names), parse_formula(mode, own.names))
+    return Problem(
+        f"written, {kind}, {name}",
+        lambda: run(own.shape, equation=equation, tol=tol),
+        own.error_from(lambda *x: factor * exact(*x)),
+    )
+
+
 def spectrum(rng: np.random.Generator, seed: int) -> Problem:
     name, k, tol = (
         rng.choice(["cusp", "sphere", "cap", "square", "corner"]),
         int(rng.integers(1, 13)),
         _tolerance(rng),
     )
-    own, n = placed(SHAPES.get(name, "x^2+y^2<=1; abs(x+y)-x+y>=0"), seed, name != "corner"), np.arange(1, 14)
+    k += 40 * (name != "corner" and rng.random() < 0.25)  # found in slices
+    own = placed(SHAPES.get(name, "x^2+y^2<=1; abs(x+y)-x+y>=0"), seed, name != "corner")
+    n = np.arange(1, k + 2)
     values = {
         "cusp": lambda: (np.pi * n / (2 * (13**1.5 - 8) / 27)) ** 2,
         "sphere": lambda: np.repeat(n * (n - 1), 2 * n - 1),
@@ -252,7 +288,11 @@ def rough(rng: np.random.Generator, seed: int) -> Problem:
     )
 
 
-KINDS = (linear,) * 9 + (singular,) * 3 + (nonlinear,) * 2 + (system, rough) + (evolving, spectrum) * 2
+KINDS = (
+    (linear,) * 6
+    + (singular, nonlinear, evolving, spectrum, written) * 2
+    + (singular, system, rough, unstable)
+)
 
 
 def problem(seed: int, number: int) -> Problem:

@@ -1,8 +1,8 @@
 """Eigenvalues of A x = lambda B x on one mesh, by the shift-and-invert transformation (Ericsson and Ruhe
 1980).
 
-Many eigenvalues of a symmetric problem are found in slices. For a few, Cholesky's factorization proves that the shift lies below every eigenvalue. So it may
-move up to a cluster, which it then spreads out.
+Many eigenvalues of a symmetric problem are found in slices. For a few, Cholesky's factorization proves that
+the shift lies below every eigenvalue. So it may move up to a cluster, which it then spreads out.
 """
 
 from dataclasses import dataclass

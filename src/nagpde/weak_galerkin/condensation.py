@@ -21,8 +21,8 @@ class Condensed:
     """Each unknown in `springs` is tied to zero at one place, which `grounds` gives, so stiffly at most.
     Both go by the unknown and the component of the space.
 
-    An element lists the nodes of one unknown after another, and then their sides. If `counted`, `negatives` is
-    the number of such eigenvalues.
+    An element lists the nodes of one unknown after another, and then their sides. If `counted`, `negatives`
+    is the number of such eigenvalues.
     """
 
     def __init__(self, operator: Operator, springs: Springs, counted: bool = False) -> None:
