@@ -132,8 +132,8 @@ class Evolving(Task):
         self.is_futile = self.boldest < 1 / SENSITIVE or not self.tolerance or needed * target < reach
         if not self.is_futile:
             warn(
-                f"the equation magnifies its errors, here to {change:.0e}, so the tolerance may be out of reach. "
-                "One far finer run follows, which a fixed number of points would spare"
+                f"the equation magnifies its errors, here to {change:.0e}, so the tolerance may be out of "
+                "reach; one far finer run follows, which a fixed number of points would spare"
             )
             self._tightening, self.boldest = self._tightening * needed, needed
         return True
