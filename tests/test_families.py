@@ -175,6 +175,14 @@ def test_refusals(words, cause, tmp_path, monkeypatch):
     assert done.exit_code == 2 and cause in done.stderr and not list(tmp_path.iterdir())
 
 
+def test_a_slip_of_the_pen_ends_the_run_and_leaves_the_store_free(tmp_path):
+    for f in "x +", "sin(q)", "integ(x) + q":
+        with pytest.raises(InputError, match="in f: (expected|unknown name)"):
+            nagpde.family("solve", CIRCLE, f, vary="R=1:2:1000", store=tmp_path)
+    found = nagpde.family("solve", CIRCLE, "x/(R - 1)", vary="R=1,2", store=tmp_path)
+    assert ["error" in row for row in found.rows] == [True, False]
+
+
 def second_eigenvalues(**where):
     found = nagpde.family("eigs", CIRCLE, 3, c="c", vary={"R": "1:2:4", "c": "0:1:3"}, tol=1e-8, **where)
     exact = [row["parameters"]["c"] + row["parameters"]["R"] ** -2 for row in found.rows]

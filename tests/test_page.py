@@ -178,3 +178,14 @@ def test_complex_values_read_as_modulus_and_phase(show):
     page = show(u.save, flat=True)
     found = numbers(reading(page, 0, -100))
     assert (found["modulus"], found["u"]) == pytest.approx((2 * found["y"], np.pi / 2), abs=0.02)
+
+
+def test_a_slider_goes_through_a_family(show):
+    found = nagpde.family("eigs", "x^2 + y^2 = R", 2, vary={"R": [-1, 1, 4]}, pictures=True)
+    page = show(found.save, title="</script>")
+    assert "no real points" in page.inner_text("#lines") and not page.is_visible("#picture")
+    start = page.locator("#mark").bounding_box()["x"]
+    page.keyboard.press("End")
+    assert page.inner_text("#heading") == "R = 4" and "lambda_1 = 0.25," in page.inner_text("#lines")
+    assert page.is_visible("#picture") and page.locator("#mark").bounding_box()["x"] > start + 100
+    assert page.title() == "</script>"

@@ -1,5 +1,6 @@
 """Where members run: in this process, in others beside it, on a Dask cluster, or in the user's executor."""
 
+import gc
 import logging
 import os
 import signal
@@ -78,6 +79,7 @@ def _prepare(parent: int, cores: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000)  # as in the command: SymPy's objects make collections slow
     threads.keep_to(cores)
     if os.getppid() == parent or os.name == "posix":  # on Windows a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()

@@ -22,6 +22,7 @@ from nagpde.text import parse_formula, split_list
 from nagpde.text.operators import constant
 from nagpde.text.parameters import parameter_texts, read_parameters
 from nagpde.text.reading import read_family
+from nagpde.text.source import Unreadable
 
 PICTURE_DPI = 100
 
@@ -35,6 +36,7 @@ class Outcome:
     picture: bytes = b""  # JPEG
     result: Any = None  # a shape or a solution that other members need
     lasting: bool = True  # whether another run would end the same way
+    unreadable: bool = False  # whether every member would
 
 
 def guarded(task: Callable[..., None], study: Study, *arguments: Any) -> Outcome:
@@ -54,7 +56,7 @@ def guarded(task: Callable[..., None], study: Study, *arguments: Any) -> Outcome
                 raise ComputationError(f"a worker has nagpde {nagpde.__version__}, and not {study.version}")
             task(outcome, study, *arguments)
         except NagpdeError as error:
-            outcome.row["error"] = str(error)
+            outcome.row["error"], outcome.unreadable = str(error), _is_unreadable(error)
         except MemoryError:
             outcome.row["error"], outcome.lasting = "out of memory", False
         except Exception as error:
@@ -65,6 +67,11 @@ def guarded(task: Callable[..., None], study: Study, *arguments: Any) -> Outcome
     if said := [*outcome.row.pop("warnings", ()), *(str(own.message) for own in caught)]:
         outcome.row["warnings"] = list(dict.fromkeys(said))
     return outcome
+
+
+def _is_unreadable(error: BaseException | None) -> bool:
+    """Callers raise it again with the name of the text."""
+    return error is not None and (isinstance(error, Unreadable) or _is_unreadable(error.__context__))
 
 
 def decompose(outcome: Outcome, study: Study, values: Mapping[str, str]) -> None:

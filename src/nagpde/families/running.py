@@ -11,7 +11,7 @@ from typing import Any
 
 from nagpde import progress, threads
 from nagpde.decomposition.shape import abridged
-from nagpde.errors import warn
+from nagpde.errors import InputError, warn
 from nagpde.families import executors, members
 from nagpde.families.executors import Workers
 from nagpde.families.grid import Grid
@@ -155,6 +155,10 @@ class _Run:
             self._start(member, neighbour)
 
     def _solved(self, member: int, neighbour: Any, outcome: Outcome) -> None:
+        if outcome.unreadable and len(self.rows) == self.failures:
+            if self.store:
+                self.store.abandon()
+            raise InputError(outcome.row["error"])
         if self.store and outcome.lasting:
             self.store.keep(self.grid.texts(member), outcome)
         self._record(member, outcome)

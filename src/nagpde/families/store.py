@@ -31,6 +31,9 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str], study: Study, grid: Grid) -> None:
         self.folder, self.study = Path(folder), study
+        self._written: list[Path] | None = (
+            None  # the header and the rows without results, if this run began the store
+        )
         problem = {
             "command": study.command,
             "shape": study.source,
@@ -55,6 +58,7 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         if all(path.name.startswith(SCRATCH) for path in self.folder.iterdir()):
             _write(self.folder / HEADER, {"format": FORMAT, "version": VERSION, "problem": self.problem})
+            self._written = [self.folder / HEADER]
         header = _read(self.folder / HEADER)
         if header.get("format") != FORMAT or not isinstance(kept := header.get("problem"), dict):
             raise InputError(f"{self.folder} holds other files, and is no store of a family")
@@ -111,6 +115,13 @@ class Store:
                 scratch.write_bytes(outcome.picture)
         check = _digest([self._digest, dict(key), outcome.row], True)
         _write(self._path(key, ".json"), {"parameters": dict(key), "row": outcome.row, "check": check})
+        if self._written is not None and outcome.row.keys() & {"error", "complete"}:
+            self._written.append(self._path(key, ".json"))
+
+    def abandon(self) -> None:
+        """Before any member is solved. A new store is emptied, so that the corrected problem can have it."""
+        for path in reversed(self._written or ()):
+            path.unlink(missing_ok=True)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from . import calls, conditions, doubts, values
 from .conditions import Term
 from .functions import EULER_NAMES, EULER_SIGN, PI_NAMES, callable_named, function_named
 from .names import GOLDEN_NAME, explain_unknown, spelling
-from .source import Source
+from .source import Source, Unreadable
 from .tokens import BRACKETS, FACTORS, RELATIONS, Token, outermost
 from .values import BoundedArithmetic, Refusal, Value
 
@@ -88,10 +88,13 @@ class Parser:
     def _expect(self, kind: str) -> None:
         token = self._take()
         if token.kind != kind:
-            raise self._error(token, f"expected '{kind}', but {_found(token)}")
+            raise self._unreadable(token, f"expected '{kind}', but {_found(token)}")
 
     def _error(self, token: Token, message: str) -> InputError:
         return self.source.error(token.start, message)
+
+    def _unreadable(self, token: Token, message: str) -> InputError:
+        return self.source.error(token.start, message, Unreadable)
 
     def _at(self, token: Token, operation: Callable[..., T], *arguments: Any) -> T:
         try:
@@ -109,10 +112,10 @@ class Parser:
     def _expect_end(self) -> None:
         token = self._next
         if token.kind in BRACKETS.values():
-            raise self._error(token, f"this '{token.text}' closes nothing")
+            raise self._unreadable(token, f"this '{token.text}' closes nothing")
         if token.kind != "end":
             hint = f": {_UNEXPECTED[token.kind]}" if token.kind in _UNEXPECTED else ""
-            raise self._error(token, f"unexpected '{token.text}'{hint}")
+            raise self._unreadable(token, f"unexpected '{token.text}'{hint}")
 
     def _descend(self, token: Token) -> None:
         self.nesting += 1
@@ -169,7 +172,9 @@ class Parser:
         while self._next.kind in kinds:
             sign = self._take()
             if links and (sign.kind[0] not in "<>" or sign.kind[0] != links[-1][0].kind[0]):
-                raise self._error(sign, f"unexpected '{sign.text}': part equations and inequalities with ';'")
+                raise self._unreadable(
+                    sign, f"unexpected '{sign.text}': part equations and inequalities with ';'"
+                )
             if links and (factor := doubts.spaced_factor(self.tokens[start : self.index])):
                 raise self._error(factor, "write ';' here if a new inequality begins, or * for a product")
             start = self.index
@@ -306,7 +311,7 @@ class Parser:
             return self._at(token, self.arithmetic.call, name, [self._operand(token)])
         if token.kind == "frac":
             return self._at(token, self.arithmetic.divide, self._operand(token), self._operand(token))
-        raise self._error(token, f"expected a number, a name or '(', but {_found(token)}")
+        raise self._unreadable(token, f"expected a number, a name or '(', but {_found(token)}")
 
     def _operand(self, token: Token) -> Value:
         if self._is_latex(token) and self._next.kind == "number" and len(self._next.text) > 1:
@@ -330,7 +335,9 @@ class Parser:
         if closing.kind == "end":
             raise self._error(opening, f"this '{opening.text}' is never closed")
         if closing.kind != BRACKETS[opening.kind]:
-            raise self._error(closing, f"expected '{BRACKETS[opening.kind]}', but found '{closing.text}'")
+            raise self._unreadable(
+                closing, f"expected '{BRACKETS[opening.kind]}', but found '{closing.text}'"
+            )
         self.in_bars = outer
         self.nesting -= 1
         return items
@@ -345,7 +352,9 @@ class Parser:
         if len(alike) == 1:
             return self.scope[alike[0]]
         called = self._next.kind in BRACKETS
-        raise self._error(token, explain_unknown(name, list(self.scope), self.arithmetic.algebraic, called))
+        raise self._unreadable(
+            token, explain_unknown(name, list(self.scope), self.arithmetic.algebraic, called)
+        )
 
     def _call(self, token: Token) -> Term:
         name, latex = callable_named(token.text), self._is_latex(token)

@@ -8,6 +8,10 @@ from ..limits import MAX_TEXT_BYTES
 _CONTEXT = 40  # characters shown on either side of a fault
 
 
+class Unreadable(InputError):
+    """Bad syntax or an unknown name: a fault that no value of a parameter mends."""
+
+
 class Source:
     def __init__(self, text: str, name: str = "") -> None:
         if len(text) > MAX_TEXT_BYTES:
@@ -16,8 +20,8 @@ class Source:
         self.text = re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text).lstrip("\ufeff").rstrip("\x1a")
         self.name = name
 
-    def error(self, position: int, message: str) -> InputError:
-        return InputError(self._located(position, message))
+    def error(self, position: int, message: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(self._located(position, message))
 
     def warn(self, position: int, message: str) -> None:
         warn(self._located(position, message))
