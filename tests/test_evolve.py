@@ -164,7 +164,7 @@ def cooling(name):
 def test_series_for_paraview(name, tmp_path):
     u = cooling(name)
     for suffix in ("pvd", "xdmf"):
-        u.save(tmp_path / f"u.{suffix}", mesh_size=0)
+        u.save(tmp_path / f"u.{suffix}")
     listed = ElementTree.parse(tmp_path / "u.pvd").findall(".//DataSet")
     with meshio.xdmf.TimeSeriesReader(tmp_path / "u.xdmf") as reader:
         assert np.array_equal(reader.read_points_cells()[1][0].data, u.cells)

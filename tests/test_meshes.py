@@ -86,8 +86,15 @@ def test_a_short_join_beside_a_sheared_tile_is_no_crease(tmp_path):
     ).all()
 
 
+@pytest.mark.filterwarnings("error::nagpde.NagpdeWarning")
+def test_a_coarse_size_leaves_no_sliver_in_a_thin_part(tmp_path):
+    points, triangles, _ = meshed(decomposed("0 <= x <= 1", "0 <= y <= 1/200"), 1 / 3, tmp_path)
+    assert np.degrees(least_angles(points[triangles]).min()) >= 20
+
+
 def test_each_sheet_has_a_vertex_at_a_tip(tmp_path):
-    points = meshed(decomposed(*SHARP["horn torus"]), 0.4, tmp_path)[0]
+    with pytest.warns(nagpde.NagpdeWarning, match="angle under 20°"):
+        points = meshed(decomposed(*SHARP["horn torus"]), 0.4, tmp_path)[0]
     assert (np.linalg.norm(points, axis=1) < 1e-5).sum() == 2
 
 
@@ -110,13 +117,17 @@ def test_a_solution_is_sampled_up_to_the_boundary(tmp_path):
         assert np.linalg.norm(normals(mesh.points, mesh.cells_dict["triangle"]), axis=1).sum() > 6.2
         if suffix != ".stl":
             assert mesh.point_data["u"] == pytest.approx(np.log(1 + mesh.points[:, 2]), abs=1e-6)
-    u.save(tmp_path / "u.vtu", mesh_size=0)
-    assert np.array_equal(meshio.read(tmp_path / "u.vtu").point_data["u"], u.values)
+    u.save(tmp_path / "u.vtu")
+    mesh = meshio.read(tmp_path / "u.vtu")
+    assert np.array_equal(mesh.points, u.points) and np.array_equal(mesh.point_data["u"], u.values)
+    assert np.array_equal(mesh.cells[0].data, u.cells)
 
 
 def test_the_default_size_follows_a_narrow_peak(tmp_path):
     peak = "exp(-((x - 0.3)^2 + (y - 0.6)^2)/0.03^2)"
-    nagpde.solve(["0 <= x <= 1", "0 <= y <= 1"], exact=peak, dirichlet=0, tol=1e-3).save(tmp_path / "u.vtu")
+    nagpde.solve(["0 <= x <= 1", "0 <= y <= 1"], exact=peak, dirichlet=0, tol=1e-3).save(
+        tmp_path / "u.vtu", mesh_size="auto"
+    )
     mesh = meshio.read(tmp_path / "u.vtu")
     triangles = mesh.cells_dict["triangle"]
     x, y, _ = mesh.points[triangles].mean(axis=1).T

@@ -12,7 +12,7 @@ from nagpde.api.checks import check_view, whole
 from nagpde.arrays import real_array
 from nagpde.errors import InputError
 from nagpde.io.export import shown_axes
-from nagpde.io.options import PARTS, OutputOptions
+from nagpde.io.options import AUTOMATIC, PARTS, OutputOptions
 
 MOST_CONTOURS, MOST_COLUMNS, MOST_PIXELS = 200, 20, 12_000
 USUAL_SIZE, USUAL_DPI = 10, 170  # inches along the longer side
@@ -27,7 +27,8 @@ def checked_options(
     given = {name: value for name, value in given.items() if value is not None}
     shown = shown_axes(variables, coordinates)
     for name in given.keys() & {"vmin", "vmax", "dpi", "mesh_size"}:
-        (given[name],) = _numbers(given[name], name, 1)
+        is_automatic = name == "mesh_size" and isinstance(given[name], str) and given[name] == "auto"
+        (given[name],) = (AUTOMATIC,) if is_automatic else _numbers(given[name], name, 1)
     for name in given.keys() & {"title", "label"}:
         given[name] = str(given[name])
     if not given.get("vmin", -math.inf) < given.get("vmax", math.inf):

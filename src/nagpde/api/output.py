@@ -13,7 +13,7 @@ from nagpde.api.checks import View
 from nagpde.api.options import checked_options
 from nagpde.errors import InputError
 from nagpde.io.export import MESHES, PICTURES, NodalData, check_output, export
-from nagpde.io.options import OutputOptions
+from nagpde.io.options import AUTOMATIC, OutputOptions
 from nagpde.io.series import SERIES, Series, export_series
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 WHOLE = (".csv", ".vtu", ".msh")  # formats that hold every unknown, at one time
+REMESHED = (".stl", ".msh")  # by default. Programs pair the others' vertices with `points`.
 MOVING = (".html", ".gif")
 MOST_PANELS = 100
 
@@ -86,10 +87,10 @@ class FunctionTable:
         if suffix in (*PICTURES, ".gif"):
             data = sampling.drawn(first.shape, first._levels, columns, options.mesh)
         else:
-            size = options.mesh_size or 0 if suffix == ".csv" else options.mesh_size
-            data = sampling.exported(
-                first.shape, first._levels, columns, size, first._scheme.name == "elements"
-            )
+            size = options.mesh_size
+            if size is None:
+                size = AUTOMATIC if suffix in REMESHED and first._scheme.name == "elements" else 0
+            data = sampling.exported(first.shape, first._levels, columns, size)
 
         def own(u: Any, k: int) -> NodalData:
             def kept(values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from nagpde.forms.method import Level
 from nagpde.geometry.tiling import Tiling
 from nagpde.geometry.triangulations import edges_of
 from nagpde.io.export import NodalData
+from nagpde.io.options import AUTOMATIC
 from nagpde.limits import MAX_MESH_VERTICES
 
 EXPORTED, FEWEST_STEPS, MOST_STEPS = 5000, 20, 80  # by default: vertices, and edges across a piece
@@ -73,18 +74,16 @@ def drawn(shape: Shape, levels: Sequence[Level], columns: Sequence[np.ndarray], 
     return replace(data, tips=tuple(tips), heading=",  ".join(shape.statements))
 
 
-def exported(
-    shape: Shape, levels: Sequence[Level], columns: Sequence[np.ndarray], size: float | None, elements: bool
-) -> NodalData:
-    """`values` has the columns. The nodes make a good mesh as they are, except those of `elements`."""
-    if size == 0 or (size is None and not elements):
+def exported(shape: Shape, levels: Sequence[Level], columns: Sequence[np.ndarray], size: float) -> NodalData:
+    """`values` has the columns. With size 0 the vertices are the nodes."""
+    if size == 0:
         meshes = list(map(_nodes, levels))
-    elif size is None and shape.dimension == 1:
+    elif size == AUTOMATIC and shape.dimension == 1:
         meshes = [meshing.curve_mesh(level.piece, level.sites) for level in levels]
     else:
         ranges = np.ptp(np.ascontiguousarray(np.concatenate(columns)).view(float), axis=0)
         meshes = [
-            _sized(shape, level.piece, size, None if size else _features(level, own, ranges))
+            _sized(shape, level.piece, size, _features(level, own, ranges) if size == AUTOMATIC else None)
             for level, own in zip(levels, columns)
         ]
     return _joined(shape, meshes, np.concatenate(list(map(_values, levels, columns, meshes))))
@@ -98,7 +97,7 @@ def bare(shape: Shape, size: float | None) -> NodalData:
 
 
 def _sized(shape: Shape, piece: Any, size: float | None, finer: Any) -> SimplexMesh:
-    total = sum(own.measure for own in shape.pieces)
+    total, size = sum(own.measure for own in shape.pieces), None if size == AUTOMATIC else size
     if size and total / MAX_MESH_VERTICES > size**shape.dimension:
         least = (total / MAX_MESH_VERTICES) ** (1 / shape.dimension)
         raise InputError(

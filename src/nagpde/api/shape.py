@@ -28,7 +28,7 @@ class Decomposition(Shape):
         path: str | os.PathLike[str],
         coordinates: Sequence[str] | None = None,
         *,
-        mesh_size: float | None = None,
+        mesh_size: float | str | None = None,
     ) -> None:
         """Write the one file that `nagpde.load` and `nagpde solve` read; or by its suffix, a mesh."""
         if Path(path).suffix.lower() not in MESHES:

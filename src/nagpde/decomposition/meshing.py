@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from nagpde.decomposition.piece import TILED, Sites
+from nagpde.errors import place, warn
 from nagpde.geometry.contacts import Contacts
 from nagpde.geometry.features import creases
 from nagpde.geometry.lattice import Lattice
 from nagpde.geometry.tiling import Tiling
+from nagpde.geometry.triangulations import corner_angles
 
 ORDER, RESOLUTION = 8, 1e-5  # of the tiles that stand in for the surface; the second relative to the piece
 DRAWN = 30_000  # vertices, at which a surface looks smooth
@@ -65,12 +67,22 @@ def round_mesh(
     piece: Any, size: float, tips: np.ndarray, finer: tuple[np.ndarray, np.ndarray] | None = None
 ) -> SimplexMesh:
     """On a surface, with edges of about that size. `finer` has points, and smaller sizes wanted there."""
-    from nagpde.geometry.remeshing import remeshed  # it loads Numba
+    from nagpde.geometry.remeshing import LEAST_ANGLE, remeshed  # it loads Numba
 
     tiling = _resolved(piece, None)
     found = remeshed(tiling, min(size, piece.size), tips, _interfaces(piece), finer)
     facets = np.column_stack([found.edges, found.boundaries])
-    return SimplexMesh(tiling.atlas.points(found.sites), found.triangles, found.sites, facets)
+    points = tiling.atlas.points(found.sites)
+    angles = corner_angles(points[found.triangles])
+    # A corner of the shape that one triangle fills has that angle in every mesh.
+    angles[np.bincount(found.triangles.ravel())[found.triangles] == 1] = np.inf
+    if count := int((angles.min(axis=1) < LEAST_ANGLE).sum()):
+        worst = place(piece.origin + points[found.triangles.flat[angles.argmin()]])
+        warn(
+            f"{count:,} of the mesh's {len(angles):,} triangles have an angle under "
+            f"{np.degrees(LEAST_ANGLE):.0f}°, down to {np.degrees(angles.min()):.2g}° near {worst}"
+        )
+    return SimplexMesh(points, found.triangles, found.sites, facets)
 
 
 def curve_mesh(piece: Any, positions: np.ndarray) -> SimplexMesh:

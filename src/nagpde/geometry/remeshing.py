@@ -9,10 +9,17 @@ from nagpde.geometry.atlas import PatchSites
 from nagpde.geometry.basis import gauss
 from nagpde.geometry.contacts import Contacts
 from nagpde.geometry.decimation import decimated
-from nagpde.geometry.features import FOLDED, FREE, chains_of, creases, unit
+from nagpde.geometry.features import CLOSE, FOLDED, FREE, chains_of, creases, unit
 from nagpde.geometry.lattice import Lattice
 from nagpde.geometry.tiling import Tiling
-from nagpde.geometry.triangulations import boundary_edges, edges_of, least_angles, oriented
+from nagpde.geometry.triangulations import (
+    boundary_edges,
+    components,
+    corner_angles,
+    edges_of,
+    least_angles,
+    oriented,
+)
 from nagpde.limits import MAX_MESH_VERTICES
 from nagpde.progress import stage
 
@@ -26,7 +33,9 @@ SURPLUS, FEW = 3, 3000  # bends may multiply the vertices by the first, or bring
 LATTICE_STEP = 0.33  # of the local size
 TILE = 10  # local sizes, at most: a tile's nodes then lie close enough to carry the size
 LEAST_ANGLE = np.radians(20)
-ATTEMPTS = 6
+POINTED = 4 * LEAST_ANGLE  # the angles at a vertex add up to less: an acute corner, a cusp or a horn
+RELIEF, RELIEFS = 3, 2  # for a thin part that ends in no such point, the least size falls so far, so often
+ATTEMPTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +90,7 @@ def remeshed(
     bends = _bends(tiling, size, turn)
     while smallest < size and (areas / np.maximum(bends, smallest) ** 2).sum() > allowed:
         smallest *= 1.2
-    sizes = _Sizes(size, smallest)
+    sizes, reliefs = _Sizes(size, smallest), RELIEFS
     if finer:
         sizes.add(*finer)
     for _ in range(ATTEMPTS):
@@ -100,7 +109,13 @@ def remeshed(
         # Narrow parts of a region show only now.
         corners = points[homes[triangles]]
         angles = np.where(_folded(corners, triangles, chains), 0, least_angles(corners))
-        angles[local[homes[triangles]].min(axis=1) < 2 * smallest] = np.inf
+        finest = local[homes[triangles]].min(axis=1) < 2 * smallest
+        angles[_beside_sharp_points(corners, triangles, finest, tips, CLOSE * extent)] = np.inf
+        if (angles[finest] < LEAST_ANGLE).any() and reliefs:
+            reliefs, allowed = reliefs - 1, min(RELIEF * allowed, 2 * MAX_MESH_VERTICES)
+            sizes.smallest = smallest = smallest / RELIEF
+        else:
+            angles[finest] = np.inf
         if angles.min() >= LEAST_ANGLE:
             break
         poor = angles < 1.4 * LEAST_ANGLE  # with those that might be next
@@ -113,6 +128,18 @@ def remeshed(
     triangles = oriented(points[homes[used]], triangles.reshape(-1, 3))
     edges = boundary_edges(triangles)
     return Remeshed(lattice.sites(homes[used]), triangles, edges, numbers[used[edges]].max(axis=1))
+
+
+def _beside_sharp_points(
+    corners: np.ndarray, triangles: np.ndarray, finest: np.ndarray, tips: np.ndarray, close: float
+) -> np.ndarray:
+    """Which of the `finest` triangles are joined by others to a tip, or to a vertex that is pointed."""
+    sharp = (np.bincount(triangles.ravel(), corner_angles(corners).ravel()) < POINTED)[triangles]
+    for tip in tips:
+        sharp |= np.linalg.norm(corners - tip, axis=2) < close
+    own = triangles[finest]
+    labels = components(own[:, :2].ravel(), own[:, 1:].ravel(), triangles.max() + 1)
+    return finest & np.isin(labels[triangles[:, 0]], labels[triangles[sharp]])
 
 
 def _folded(corners: np.ndarray, triangles: np.ndarray, chains: np.ndarray) -> np.ndarray:

@@ -27,6 +27,13 @@ def boundary_edges(triangles: np.ndarray) -> np.ndarray:
     return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2)[counts[sides] == 1]
 
 
+def corner_angles(corners: np.ndarray) -> np.ndarray:
+    """(T, 3), of triangles (T, 3, n)."""
+    a, b = (np.roll(corners, way, axis=1) - corners for way in (1, -1))
+    lengths = np.linalg.norm(a, axis=2) * np.linalg.norm(b, axis=2)
+    return np.arccos(np.clip(np.vecdot(a, b) / (lengths + np.finfo(float).tiny), -1, 1))
+
+
 def least_angles(corners: np.ndarray) -> np.ndarray:
     """Of triangles (T, 3, n)."""
     a, b, c = np.sort(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2), axis=1).T

@@ -1,10 +1,12 @@
 """What users may ask of a picture or a mesh file. docs/pictures.md describes each option."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 PARTS = ("real", "imag", "modulus", "phase")
+AUTOMATIC = math.inf  # the mesh size that the shape and the function choose
 
 
 @dataclass(frozen=True, eq=False)
