@@ -85,8 +85,11 @@ def warn(message: str) -> None:
     warnings.warn(_worded(message), NagpdeWarning, stacklevel=3)
 
 
-def place(point: Iterable[float]) -> str:
-    """A point as messages show it."""
-    values = [float(x) for x in point]
+def place(point: Iterable[Any]) -> str:
+    """A point as messages show it. A complex coordinate may be a list of its two parts."""
+    values = [
+        complex(*x) if isinstance(x, list) else x if isinstance(x, complex) else float(x) for x in point
+    ]
     rounding = 1e-14 * max(map(abs, values))
-    return "(" + ", ".join(f"{x if abs(x) > rounding else 0:.10g}" for x in values) + ")"
+    parts = [[part if abs(part) > rounding else 0 for part in (x.real, x.imag)] for x in values]
+    return "(" + ", ".join(f"{a:.10g}{b:+.10g}*I" if b else f"{a:.10g}" for a, b in parts) + ")"

@@ -20,6 +20,7 @@ from nagpde.forms.form import ZERO, Form
 ORDERS = {
     "surface": ((3e-3, 4), (3e-4, 5), (3e-5, 6), (3e-6, 7), (3e-7, 8), (3e-8, 9), (3e-10, 10), (0, 12)),
     "trimmed": ((3e-5, 6), (3e-8, 8), (0, 10)),
+    "projective": ((3e-4, 6), (1e-5, 8), (1e-8, 10), (0, 12)),
     "swept": ((3e-8, 8), (0, 10)),
 }
 OTHER_ORDERS = ((1e-6, 10), (0, 14))

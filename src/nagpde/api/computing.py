@@ -45,6 +45,7 @@ def compute(
     variables: Any = None,
     param: Any = None,
     seed: int | None = None,
+    projective: str | None = None,
 ) -> Any:
     """Integrals and extremes over a shape, or of a result, each to the absolute error `tol`.
 
@@ -58,7 +59,7 @@ def compute(
     if isinstance(source, str | os.PathLike) and os.fsdecode(source).lower().endswith(".npz"):
         source = load(source)
     members = members_of(source)
-    shape = as_shape(members[0].shape if members else source, variables, param, seed)
+    shape = as_shape(members[0].shape if members else source, variables, param, seed, projective)
     unknowns = [free_name(shape, u.name) for u in members]
     time = members[0]._clock[0] if members else ""
     names = Names(shape, unknowns, time, let, tol)
@@ -76,7 +77,11 @@ def members_of(source: Any) -> list[Any]:
 
 
 def free_name(shape: Decomposition, name: str) -> str:
-    return free_name(shape, name + "_") if name in (*shape.variables, *shape.parameters) else name
+    return (
+        free_name(shape, name + "_")
+        if name in (*shape.variables, *shape.coordinates, *shape.parameters)
+        else name
+    )
 
 
 def _read(names: Names, expressions: Sequence[Any]) -> list[tuple[str, Tree]]:
@@ -129,7 +134,8 @@ def _quantities(
             continue
         if not tol and own.error > SLACK * (DEFAULT_ACCURACY * own.magnitude + floor + own.inherited):
             warn(f"{text} is only good to {own.error:.1e}")
-        found.append(Quantity(text, own.value, own.error + own.inherited, own.point))
+        point = None if own.point is None else survey.shape.lifted(own.point)
+        found.append(Quantity(text, own.value, own.error + own.inherited, point))
     return found
 
 

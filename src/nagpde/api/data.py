@@ -12,6 +12,7 @@ from nagpde.api import written
 from nagpde.api.boundaries import conditions_on
 from nagpde.api.function import Function
 from nagpde.api.names import Let, Names
+from nagpde.api.projective import on_image
 from nagpde.api.shape import Decomposition
 from nagpde.errors import InputError
 from nagpde.forms import symbols
@@ -53,7 +54,7 @@ class Scope:
         tol: float | None = None,
     ) -> "Scope":
         """u and t by default, unless the shape has them."""
-        taken = dict.fromkeys(shape.variables, "a coordinate") | dict.fromkeys(
+        taken = dict.fromkeys((*shape.variables, *shape.coordinates), "a coordinate") | dict.fromkeys(
             shape.parameters, "a parameter"
         )
         listed = split_list(unknowns) if isinstance(unknowns, str) else unknowns
@@ -86,7 +87,8 @@ class Scope:
         extras |= {self.time: symbols.TIME} if self.time else {}
         if callable(data) and not isinstance(data, sympy.Basic):
             allowed = [own for own in extras if reacts or own == self.time]
-            used = arguments_among(data, shape.variables, allowed, name, shape.parameters, self.declared)
+            used = arguments_among(data, shape.coordinates, allowed, name, shape.parameters, self.declared)
+            data = on_image(shape, data, used, name)
         else:
             data = Formula(data, [*shape.variables, *extras], name, shape.parameters).expression
             used = [own for own in extras if own in map(str, symbols_of(data))]
@@ -245,6 +247,8 @@ def _own_data(unknown: str, unknowns: Sequence[str], given: Any) -> Any:
 
 def _components(scope: Scope, b: Any) -> list[Any]:
     shape, parts = scope.shape, split_list(b) if isinstance(b, str) else list(b) if np.iterable(b) else [b]
+    if shape.embedding:
+        raise InputError('on a projective shape, write b with -e, as in "dot([-y, x, 0], grad(u))"')
     if len(parts) == 1 and isinstance(b, str) and scope.names.is_needed(b):
         return scope.names.reader.components(b, "b")
     if len(parts) != len(shape.variables):

@@ -11,9 +11,10 @@ from nagpde.api.checks import whole
 from nagpde.api.shape import Decomposition
 from nagpde.decomposition.build import build
 from nagpde.decomposition.choosing import Choice, nearest_to, same_as
-from nagpde.decomposition.locate import points_in
+from nagpde.decomposition.locate import images, points_in
 from nagpde.engines.bertini2 import Bertini2
 from nagpde.errors import ComputationError, InputError
+from nagpde.geometry.veronese import FIELDS, Veronese
 from nagpde.limits import MAX_POINTS
 from nagpde.text import read_equations
 from nagpde.threads import serial_blas
@@ -28,6 +29,7 @@ def decompose(
     *,
     param: Mapping[Any, Any] | None = None,
     piece: ArrayLike | None = None,
+    projective: str | None = None,
     engine: str = "bertini2",
     seed: int = 1,
     bertini: PathLike | None = None,
@@ -42,8 +44,9 @@ def decompose(
 
     `equations` is text, SymPy, a list of either, a file, or the folder of a finished Bertini_real
     run. `param` gives exact values to names in them, and in later formulas. `piece` is a point, or several:
-    only the piece nearest to each is kept. The same `seed` gives the same result. The arguments after it are
-    for the engine "bertini_real".
+    only the piece nearest to each is kept. With `projective`, "real" or "complex", the equations are
+    homogeneous. The same `seed` gives the same result. The arguments after it are for the
+    engine "bertini_real".
     """
     if engine not in ("bertini2", "bertini_real"):
         raise InputError(f"the engine must be 'bertini2' or 'bertini_real', not {engine!r}")
@@ -55,11 +58,19 @@ def decompose(
     imported = isinstance(first, str | os.PathLike) and os.path.isdir(first)
     if options and (imported or engine != "bertini_real"):
         raise InputError(f"{next(iter(options))} applies only when the engine bertini_real runs")
+    if projective is not None and projective not in FIELDS:
+        raise InputError(f"a projective shape is 'real' or 'complex', not {projective!r}")
+    if projective and (imported or engine != "bertini2"):
+        raise InputError("Bertini_real decomposes no projective shapes: use the default engine")
     if imported and param:
         raise InputError("a finished Bertini_real run has no parameters left to set")
     if imported:
         return _imported(first, cuts, variables, seed, piece)
     system = read_equations(equations, variables, param)
+    if projective:
+        embedding = Veronese(projective, system.variables)
+        choice = None if piece is None else nearest_to(images(embedding, piece))
+        return Decomposition.of(build(system, engine, Bertini2(), seed, choice=choice, embedding=embedding))
     choice = _choice(piece, system.variables)
     if engine == "bertini2":
         return Decomposition.of(build(system, engine, Bertini2(), seed, choice=choice))

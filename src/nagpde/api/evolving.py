@@ -46,6 +46,7 @@ def evolve(
     variables: Any = None,
     param: Any = None,
     seed: int | None = None,
+    projective: str | None = None,
 ) -> Any:
     """Solve du/dt - div(a grad u) + b . grad u + c u = f, from `initial` at t = 0 to t = `until`.
 
@@ -58,7 +59,10 @@ def evolve(
     frames, until = whole(frames, "the number of frames", 1, MAX_FRAMES), float(until)
     if method == "differences":
         raise InputError("the method of differences does not evolve in time; elements do")
-    request, shape = request_of(tol, n, order, spacing, method, pins), as_shape(shape, variables, param, seed)
+    request, shape = (
+        request_of(tol, n, order, spacing, method, pins),
+        as_shape(shape, variables, param, seed, projective),
+    )
     scope = Scope.of(shape, unknowns, time, True, let, tol)
     given = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": initial}
     forms = problem_forms(

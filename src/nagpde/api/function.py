@@ -16,7 +16,7 @@ from nagpde.api.output import FunctionTable, Samples
 from nagpde.api.quantity import Quantity, finite_or_none, json_number, shown
 from nagpde.api.shape import Decomposition
 from nagpde.decomposition.locate import Located, as_points, locate
-from nagpde.decomposition.shape import abridged
+from nagpde.decomposition.shape import abridged, listed
 from nagpde.errors import InputError, place
 from nagpde.forms.method import Level
 from nagpde.io.export import check_output
@@ -143,7 +143,7 @@ class Function(Nodes, Composable):
         if (found.counts > 1).any():
             k = found.counts.argmax()
             raise InputError(
-                f"u has {found.counts[k]} values at the singular point {place(array[k])}; "
+                f"u has {found.counts[k]} values at the singular point {place(self.shape.lifted(array[k]))}; "
                 "values_at(point) lists them"
             )
         for rows, own in self._evaluate(found):
@@ -165,9 +165,8 @@ class Function(Nodes, Composable):
         array = as_points(self.shape, points)
         found, result = locate(self.shape, array), np.zeros(array.shape, self.values.dtype)
         if (singular := (found.singular >= 0) | (found.counts > 1)).any():
-            raise InputError(
-                f"u has no single gradient at the singular point {place(array[singular.argmax()])}"
-            )
+            where = place(self.shape.lifted(array[singular.argmax()]))
+            raise InputError(f"u has no single gradient at the singular point {where}")
         parts = self._parts()
         for k, rows, sites in found.parts:
             result[rows] = parts[k][0].gradient(parts[k][1], sites)
@@ -175,7 +174,10 @@ class Function(Nodes, Composable):
 
     def _singular_values(self) -> list[dict[str, Any]]:
         return [
-            {"point": s.point.tolist(), "values": list(map(json_number, self._at_singular(j)))}
+            {
+                "point": listed(self.shape.lifted(s.point)),
+                "values": list(map(json_number, self._at_singular(j))),
+            }
             for j, s in enumerate(self.shape.singular_points)
         ]
 
@@ -284,7 +286,7 @@ class Solution(Function):
             **({} if self.max_error is None else {"max_error": self.max_error}),
             **self._radius(),
             "at": [
-                {"point": np.asarray(p, float).tolist(), "values": list(map(json_number, self.values_at(p)))}
+                {"point": listed(np.asarray(p) * 1.0), "values": list(map(json_number, self.values_at(p)))}
                 for p in at
             ],
             "singular_points": self._singular_values(),

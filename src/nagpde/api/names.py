@@ -12,6 +12,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from nagpde.api.function import Function
+from nagpde.api.projective import on_image
 from nagpde.api.shape import Decomposition
 from nagpde.errors import InputError
 from nagpde.forms import symbols
@@ -45,7 +46,7 @@ class Names:
         tol: float | None = None,
     ) -> None:
         self.shape, self.unknowns, self.time = shape, unknowns, time
-        self.reader = Reader(shape.variables, shape.parameters, unknowns, time)
+        self.reader = Reader(shape.coordinates, shape.parameters, unknowns, time)
         self.data: dict[str, Sequence[Datum]] = {}
         self.levels: list[Sequence[Level]] = []  # of the earlier results
         self.survey = Survey(shape, self.levels, float(np.clip(DATA_SHARE * (tol or 0), *DATA_ACCURACY)))
@@ -68,7 +69,7 @@ class Names:
         if callable(given):
             return self._named(self._called(given, name))
         if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
-            if len(given) != len(self.shape.variables):
+            if len(given) != len(self.shape.coordinates):
                 raise InputError(f"{name} is an array, and a vector has an entry for each coordinate")
             return f"[{', '.join(self.text(own, name) for own in given)}]"
         number = given.item() if isinstance(given, np.ndarray | np.generic) else given
@@ -91,6 +92,8 @@ class Names:
 
     def is_needed(self, given: object) -> bool:
         """Whether it is more than a plain formula."""
+        if self.shape.embedding and isinstance(given, str | sympy.Expr):
+            return True
         if isinstance(given, sympy.Expr):
             words = [*map(str, symbols_of(given)), *(type(own).__name__ for own in given.atoms(AppliedUndef))]
             return self.reader.is_needed(" ".join(words))
@@ -120,7 +123,8 @@ class Names:
     def _called(self, function: Callable[..., Any], name: str) -> list[Datum]:
         """A Python function of the coordinates and the time. It is complex if it is so at any sample."""
         shape, extras = self.shape, [self.time] * bool(self.time)
-        timed = arguments_among(function, shape.variables, extras, name, shape.parameters, True)
+        timed = arguments_among(function, shape.coordinates, extras, name, shape.parameters, True)
+        function = on_image(shape, function, timed, name)
 
         def part(take: Callable[[Any], Any]) -> Formula:
             own = wraps(function)(lambda *given, **named: take(function(*given, **named)))

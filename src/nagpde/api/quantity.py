@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from nagpde.decomposition.shape import listed
+
 MOST_DIGITS = 12
 
 
@@ -52,7 +54,7 @@ class Quantity:
             "value": value,
             "error_estimate": finite_or_none(self.error_estimate),
         }
-        return found | ({} if self.point is None else {"point": self.point.tolist()})
+        return found | ({} if self.point is None else {"point": listed(self.point)})
 
     def __repr__(self) -> str:
         text = f"{self.expression} = {shown(self.value, self.error_estimate, 15)}"

@@ -84,6 +84,7 @@ def solve(
     variables: Any = None,
     param: Any = None,
     seed: int | None = None,
+    projective: str | None = None,
 ) -> Any:
     """Solve -div(a grad u) + b . grad u + c u = f, to the largest absolute error `tol` or on `n` points.
 
@@ -98,7 +99,10 @@ def solve(
     each unknown, and `boundary` has its conditions. `let` names formulas and earlier results. `compute`
     lists quantities, which `tol` covers too, for the result's `computed`.
     """
-    request, shape = request_of(tol, n, order, spacing, method, pins), as_shape(shape, variables, param, seed)
+    request, shape = (
+        request_of(tol, n, order, spacing, method, pins),
+        as_shape(shape, variables, param, seed, projective),
+    )
     scope = Scope.of(shape, unknowns, let=let, tol=tol)
     given = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": guess}
     forms = problem_forms(
@@ -128,6 +132,7 @@ def eigs(
     variables: Any = None,
     param: Any = None,
     seed: int | None = None,
+    projective: str | None = None,
 ) -> Spectrum:
     """The k lowest eigenvalues of -div(a grad) + c, to the absolute error `tol` or on `n` points.
 
@@ -140,7 +145,10 @@ def eigs(
         raise InputError(f"near must be a finite number, not {near!r}")
     near = None if near is None else complex(near)
     k = whole(k, "the number of eigenvalues", 1, MAX_EIGENVALUES)
-    request, shape = request_of(tol, n, order, method=method), as_shape(shape, variables, param, seed)
+    request, shape = (
+        request_of(tol, n, order, method=method),
+        as_shape(shape, variables, param, seed, projective),
+    )
     scope = Scope.of(shape, unknowns, let=let, tol=tol)
     if equation is None and len(scope.unknowns) > 1:
         raise InputError("the eigenvalues of a system need its equations: give them with -e")
@@ -180,9 +188,10 @@ def converge(
     variables: Any = None,
     param: Any = None,
     seed: int | None = None,
+    projective: str | None = None,
 ) -> Convergence:
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
-    shape = as_shape(shape, variables, param, seed)
+    shape = as_shape(shape, variables, param, seed, projective)
     data = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": guess}
     scope = Scope.of(shape, None, let=let)
     given = problem_forms(

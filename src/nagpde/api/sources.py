@@ -13,9 +13,15 @@ SAVED = (".nag", ".npz")
 _NAME = re.compile(r"[\w\-./\\:~]*")  # no closed shape has an equation in these characters alone
 
 
-def as_shape(source: Any, variables: Any = None, param: Any = None, seed: int | None = None) -> Decomposition:
+def as_shape(
+    source: Any,
+    variables: Any = None,
+    param: Any = None,
+    seed: int | None = None,
+    projective: str | None = None,
+) -> Decomposition:
     """The other arguments are those of `decompose`."""
-    options = {"variables": variables, "param": param or None, "seed": seed}
+    options = {"variables": variables, "param": param or None, "seed": seed, "projective": projective}
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(source, Decomposition) or is_saved(source):
         if options:

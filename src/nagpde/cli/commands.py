@@ -8,7 +8,7 @@ import click
 
 import nagpde
 from nagpde.cli import options
-from nagpde.cli.terminal import Command, emit, numbers, pairs
+from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of
 from nagpde.errors import ComputationError, InputError, ToleranceError, warn
 
 EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
@@ -38,11 +38,12 @@ def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Any:
     from nagpde.api.sources import as_shape
     from nagpde.io.atomic import check_writable
 
-    source, variables, param, seed = map(given.pop, ("source", "variables", "param", "seed"))
+    source, variables, param = map(given.pop, ("source", "variables", "param"))
+    later = given.pop("seed"), given.pop("projective")
     for path in outputs:
         check_writable(path)
         _spare(source[0], path)
-    return as_shape(source[0] if len(source) == 1 else list(source), variables, _parameters(param), seed)
+    return as_shape(source[0] if len(source) == 1 else list(source), variables, _parameters(param), *later)
 
 
 def _keywords(given: dict[str, Any]) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def _run(
     if history is not None:
         check_history(history, bool(given["compute"]))
     shape = _shape(given, outputs)
-    points = [numbers(text, "--at", shape.parameters) for text in at]
+    points = [point_of(text, "--at", shape.parameters) for text in at]
     _check_outputs(outputs, shape, look, "until" in given)
     for point in points:
         locate(shape, as_points(shape, point))
@@ -237,7 +238,7 @@ def decompose(
         check_writable(output)
         _spare(equations[0], output)
     given |= {"param": _parameters(given["param"]), "seed": 1 if given["seed"] is None else given["seed"]}
-    given["piece"] = [numbers(text, "--piece", given["param"]) for text in given["piece"]] or None
+    given["piece"] = [point_of(text, "--piece", given["param"]) for text in given["piece"]] or None
     settings = dict(pairs(setting, "--setting", "KEY=VALUE"))
     shape = nagpde.decompose(
         equations[0] if len(equations) == 1 else list(equations), settings=settings, **given

@@ -143,6 +143,9 @@ EQUATIONS = _options(
     click.option("--vars", "variables", metavar="X,Y,...", help="The coordinates, in order."),
     click.option("--param", multiple=True, metavar="NAME=VALUE", help="An exact constant. Repeatable."),
     click.option("--seed", type=int, metavar="N", help="Of the decomposition.  [default: 1]"),
+    click.option(
+        "--projective", type=click.Choice(["real", "complex"]), help="The equations are homogeneous."
+    ),
 )
 SHAPE = _options(click.argument("source", nargs=-1, required=True, metavar="SHAPE"), EQUATIONS)
 UNKNOWNS = click.option(

@@ -23,9 +23,10 @@ from nagpde.decomposition.critical.points import RealCurve
 from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.findings import Findings
 from nagpde.decomposition.parts import parts_of
-from nagpde.decomposition.routes import level_set, without_sweep
+from nagpde.decomposition.routes import level_set, not_empty, without_sweep
 from nagpde.decomposition.shape import Shape, abridged
 from nagpde.errors import ComputationError, InputError, TooLarge, TooThin, Unresolved, place, warn
+from nagpde.geometry.veronese import Veronese
 from nagpde.progress import stage
 from nagpde.text import Equations
 
@@ -44,13 +45,17 @@ def build(
     cells: Cells | CellFinder | None = None,
     triangles: int = 0,
     choice: Choice | None = None,
+    embedding: Veronese | None = None,
 ) -> Shape:
     """`cells` are another program's, or the means to get them; by default they are cut from the pieces.
 
-    With `triangles`, a surface is triangulated with at most about so many vertices, or not at all.
+    With `triangles`, a surface is triangulated with at most about so many vertices, or not at all. With an
+    `embedding`, the shape is projective.
     """
     engine, found = Engine(tracker, np.random.default_rng(seed)), None
-    if equations.is_algebraic:
+    if embedding:
+        dimension, assembly = _projective(equations, embedding, engine)
+    elif equations.is_algebraic:
         dimension, assembly, found = _algebraic(equations, engine, cells, triangles)
     else:
         dimension, assembly = level_set(equations, engine.rng)
@@ -58,7 +63,7 @@ def build(
     assembly = chosen(assembly, choice) if choice else assembly
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
     shape = Shape(
-        equations.variables,
+        embedding.variables if embedding else equations.variables,
         equations.texts,
         dimension,
         name,
@@ -71,6 +76,7 @@ def build(
         tuple(assembly.singular_curves),
         assembly.thin,
         equations.text_of(equations.logic) if equations.logic else "",
+        embedding,
     )
     return shape if len(shape.pieces) == count else without_lost_points(shape)
 
@@ -90,6 +96,20 @@ def _algebraic(
         assembly = _surface(equations, parts, region, engine, seeds)
     _report_omissions(assembly, parts, region, lower, equations, engine.rng)
     return dimension, assembly, found
+
+
+def _projective(equations: Equations, embedding: Veronese, engine: Engine) -> tuple[int, Assembly]:
+    from nagpde.decomposition.projective import antipodal, reading, riemann
+
+    if embedding.field == "complex":
+        return 2, riemann.riemann_surface(embedding, *reading.plane_curve(equations), engine.rng)
+    spherical = reading.on_sphere(equations)
+    dimension = parts_of(spherical, *region_of(spherical)[1:], engine.rng)[0]
+    if dimension == 1:
+        return 1, antipodal.curve(embedding, _algebraic(spherical, engine, None, 0)[1])
+    if len(spherical.expressions) != len(spherical.variables) - 2:
+        raise InputError("a real projective surface needs as many equations as its codimension")
+    return 2, not_empty(antipodal.surface(embedding, spherical, engine.rng), 2)
 
 
 def _traced(

@@ -164,12 +164,14 @@ def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
             return swept(parts, region, rng)
         if shape.singular_points or shape.singular_curves or len(system.expressions) != region.ring.n - 2:
             raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
-    return subdivided(system, rng, read)
+    return subdivided(system, rng, read, quiet=True)
 
 
 def _setting(
     shape: Shape, switches: Mapping[str, bool]
 ) -> tuple[Equations, dict[sympy.Expr, bool], np.random.Generator]:
+    if shape.embedding:
+        raise TooLarge("the patches of a projective shape follow no jumps or kinks of the data")
     system, rng = read_equations(shape.statements, shape.variables), np.random.default_rng(shape.seed)
     read = {text: read_equations(f"{text} >= 0", shape.variables).inequalities[0] for text in switches}
     inner = {read[text] for text in switches if switches[text]}

@@ -10,6 +10,7 @@ from nagpde.arrays import real_array
 from nagpde.decomposition.piece import Sites
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError, place, warn
+from nagpde.geometry.veronese import Veronese
 
 # Distances, relative to the size of a piece.
 ON_SHAPE = 1e-9  # closer than this is rounding
@@ -27,7 +28,24 @@ class Located:
 
 
 def as_points(shape: Shape, points: ArrayLike) -> np.ndarray:
-    return points_in(shape.variables, points)
+    return images(shape.embedding, points) if shape.embedding else points_in(shape.variables, points)
+
+
+def images(embedding: Veronese, points: ArrayLike) -> np.ndarray:
+    """Of points in homogeneous coordinates. Points of the image itself, such as nodes, pass as they are."""
+    try:
+        given = np.atleast_2d(np.asarray(points))
+    except ValueError:
+        given = np.zeros((0, 0))
+    if given.shape[1] == len(embedding.entries):
+        return points_in(embedding.variables, points)
+    if embedding.field == "complex" and np.iscomplexobj(given):
+        vectors = points_in(embedding.names, given.real) + 1j * points_in(embedding.names, given.imag)
+    else:
+        vectors = points_in(embedding.names, points)
+    if not vectors.any(axis=1).all():
+        raise InputError("the homogeneous coordinates of a point cannot all be zero")
+    return embedding(vectors / np.abs(vectors).max(axis=1, keepdims=True))
 
 
 def points_in(variables: Sequence[str], points: ArrayLike) -> np.ndarray:
@@ -59,10 +77,13 @@ def locate(shape: Shape, points: np.ndarray) -> Located:
     if len(points):
         k = int(((gap - rounding) / sizes).argmax())
         if not gap[k] <= NEAR_SHAPE * sizes[k] + rounding[k]:
-            raise InputError(f"the point {place(points[k])} is not on a closed piece of the shape")
+            raise InputError(
+                f"the point {place(shape.lifted(points[k]))} is not on a closed piece of the shape"
+            )
         if gap[k] > ON_SHAPE * sizes[k] + rounding[k]:
             warn(
-                f"the point {place(points[k])} is {gap[k]:.1e} off the shape; the closest point on it is used"
+                f"the point {place(shape.lifted(points[k]))} is {gap[k]:.1e} off the shape; "
+                "the closest point on it is used"
             )
     kept = crossing & (gaps <= reach[rows])
     kept[closest[~np.isin(rows[closest], rows[kept])]] = True

@@ -9,7 +9,7 @@ import numpy as np
 # Places on one piece, in a form of its own choice. They have a length, and take an array of indices.
 Sites = Any
 
-TILED = ("swept", "trimmed")  # the kinds of piece that come with an atlas and its tiles
+TILED = ("swept", "trimmed", "projective")  # the kinds of piece that come with an atlas and its tiles
 
 
 @dataclass(frozen=True, eq=False)

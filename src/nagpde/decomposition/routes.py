@@ -18,7 +18,10 @@ SUGGESTED_RADIUS = 4
 
 
 def subdivided(
-    system: Equations, rng: np.random.Generator, switches: Mapping[sympy.Expr, bool] | None = None
+    system: Equations,
+    rng: np.random.Generator,
+    switches: Mapping[sympy.Expr, bool] | None = None,
+    quiet: bool = False,
 ) -> Assembly:
     """The pieces of a smooth shape that its equations and inequalities bound. There may be none."""
     from nagpde.decomposition.implicit.assembly import assembled
@@ -27,7 +30,7 @@ def subdivided(
     from nagpde.decomposition.implicit.walls import Walls
 
     try:
-        return assembled(Strata.of(system, Walls.of(system, switches), rng), rng, quiet=bool(switches))
+        return assembled(Strata.of(system, Walls.of(system, switches), rng), rng, quiet)
     except Empty:
         return Assembly()
     except NoBound as error:
@@ -58,7 +61,7 @@ def level_set(system: Equations, rng: np.random.Generator) -> tuple[int, Assembl
     if len(variables) == 1:
         other = "y" if variables[0] != "y" else "x"
         raise InputError(f"an interval needs a curve to lie on: add an equation such as {other} = 0")
-    return dimension, _not_empty(subdivided(system, rng), dimension)
+    return dimension, not_empty(subdivided(system, rng), dimension)
 
 
 def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> float:
@@ -91,10 +94,10 @@ def without_sweep(
         if outline < HOPELESS_OUTLINE:
             return None
         raise type(error)(f"{error}. Its outline, of degree {outline:g}, is beyond exact algebra") from None
-    return _not_empty(found, 2)
+    return not_empty(found, 2)
 
 
-def _not_empty(assembly: Assembly, dimension: int) -> Assembly:
+def not_empty(assembly: Assembly, dimension: int) -> Assembly:
     if not assembly.pieces:
         kind, measure = ("curve", "length") if dimension == 1 else ("surface", "area")
         raise InputError(f"the region is empty: no real part of the {kind} with any {measure} lies in it")

@@ -9,6 +9,7 @@ import numpy as np
 from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.piece import Piece
 from nagpde.errors import place
+from nagpde.geometry.veronese import Veronese
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,18 @@ class Shape:
     singular_curves: tuple[SingularCurve, ...] = ()
     thin: bool = False  # triangles were given up early, and with patience may yet serve
     region: str = ""  # the equations and inequalities as one text, if `or` or `not` joins any
+    embedding: Veronese | None = None  # of a projective shape, whose `variables` are those of its image
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The names that formulas use: `variables`, or on a projective shape the homogeneous coordinates."""
+        return self.embedding.names if self.embedding else self.variables
+
+    def lifted(self, points: np.ndarray) -> np.ndarray:
+        """One point or several, in `coordinates`."""
+        if not self.embedding:
+            return points
+        return self.embedding.lifted(np.atleast_2d(points)).reshape(*points.shape[:-1], -1)
 
     @property
     def statements(self) -> list[str]:
@@ -52,7 +65,8 @@ class Shape:
     def report(self) -> dict[str, Any]:
         """What `nagpde decompose --json` prints."""
         return {
-            "variables": list(self.variables),
+            "variables": list(self.coordinates),
+            **({"projective": self.embedding.field} if self.embedding else {}),
             "equations": list(self.equations),
             "inequalities": list(self.inequalities),
             "region": self.region,
@@ -65,7 +79,11 @@ class Shape:
                 {"measure": p.measure, "euler_characteristic": p.euler_characteristic} for p in self.pieces
             ],
             "singular_points": [
-                {"point": s.point.tolist(), "local_degrees": list(s.local_degrees), "sheets": s.sheets}
+                {
+                    "point": listed(self.lifted(s.point)),
+                    "local_degrees": list(s.local_degrees),
+                    "sheets": s.sheets,
+                }
                 for s in self.singular_points
             ],
             "singular_curves": [
@@ -80,7 +98,9 @@ class Shape:
         cells = ", ".join(f"{count} {name}" for name, count in self.cells.counts.items() if count)
         # The default engine goes unnamed: many shapes need no path from it.
         engine = "" if self.engine == "bertini2" else f"engine {self.engine}, "
-        lines = [f"{kind} in ({', '.join(self.variables)}): {cells} ({engine}seed {self.seed})"]
+        space = f"({(' : ' if self.embedding else ', ').join(self.coordinates)})"
+        space = f"{self.embedding.field} {space}" if self.embedding else space
+        lines = [f"{kind} in {space}: {cells} ({engine}seed {self.seed})"]
         if self.parameters:
             lines.append(
                 "  with " + ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
@@ -94,7 +114,7 @@ class Shape:
         )
         lines += abridged(
             [
-                f"  singular point {place(s.point)}: "
+                f"  singular point {place(self.lifted(s.point))}: "
                 + f"local degrees {list(s.local_degrees)}, " * bool(s.local_degrees)
                 + f"real {part}: {s.sheets}"
                 for s in self.singular_points
@@ -107,6 +127,11 @@ class Shape:
             ]
         )
         return "\n".join(lines)
+
+
+def listed(point: np.ndarray) -> list[Any]:
+    """For JSON, in which a complex number is a list of its two parts."""
+    return (np.stack([point.real, point.imag], axis=-1) if np.iscomplexobj(point) else point).tolist()
 
 
 def abridged(lines: list[str], most: int = 8) -> list[str]:

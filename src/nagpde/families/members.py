@@ -122,7 +122,7 @@ def find_singular_values(
 
     fixed = {other: text for other, text in values.items() if other != name}
     system = read_family(study.source, study.shape_options.get("variables"), fixed | dict(study.param), name)
-    if system is not None:
+    if system is not None and not study.shape_options.get("projective"):
         rng = np.random.default_rng(study.shape_options.get("seed", 1))
         outcome.row = vars(singular_values(system, ends[0], ends[1], Engine(Bertini2(), rng)))
 

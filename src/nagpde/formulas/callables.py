@@ -1,7 +1,8 @@
 """Users' Python functions of the coordinates, whether written for arrays or for one point."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -55,8 +56,8 @@ class PointFunction:
         keywords = [a.name for a in plain if a.name in named and a.name not in leading]
         return positional + rest * (starred and not keywords), keywords
 
-    def _call(self, columns: np.ndarray) -> np.ndarray:
-        known = {**self.parameters, **dict(zip(self.variables, columns.copy()))}  # it may write into them
+    def call(self, columns: Iterable[np.ndarray]) -> np.ndarray:
+        known = {**self.parameters, **dict(zip(self.variables, map(copy, columns)))}  # it may write into them
         result = self.function(*(known[a] for a in self.positional), **{a: known[a] for a in self.keywords})
         if np.ma.is_masked(result):
             raise InputError(f"{self.name} gives masked values; it needs a real number at each point")
@@ -82,14 +83,14 @@ class PointFunction:
 
     def _one_by_one(self, points: np.ndarray) -> np.ndarray:
         try:
-            return np.array([self._call(point).item() for point in points])
+            return np.array([self.call(point).item() for point in points])
         except (TypeError, AttributeError, IndexError):  # it needs arrays, so they get one entry
-            return np.array([self._call(point[:, None]).item() for point in points])
+            return np.array([self.call(point[:, None]).item() for point in points])
 
     def _together(self, points: np.ndarray) -> np.ndarray | None:
         """None if the function was written for one point: it fails on arrays, or reduces over them."""
         try:
-            values = self._call(points.T)
+            values = self.call(points.T)
         except InputError:
             raise
         except (TypeError, ValueError):
@@ -100,7 +101,7 @@ class PointFunction:
         spread = np.random.default_rng(0).integers(len(points), size=0 if self._agreed else CHECKED)
         rows = np.unique([*spread, *points.argmin(axis=0), *points.argmax(axis=0), values.real.argmax()])
         try:
-            alone = np.array([self._call(points[k, :, None]).item() for k in rows])
+            alone = np.array([self.call(points[k, :, None]).item() for k in rows])
         except (TypeError, ValueError, IndexError):  # it has no meaning for one point
             return values
         share = min(AGREEMENT * float(np.finfo(values.dtype).eps), SINGLE_AGREEMENT)
@@ -114,14 +115,14 @@ class PointFunction:
 
     def _check_local(self, points: np.ndarray, values: np.ndarray) -> None:
         """Calling for each point alone is right for np.max([x, y]), and wrong for np.mean(u)."""
-        if not np.array_equal(self._call(points.T), values, equal_nan=True):
+        if not np.array_equal(self.call(points.T), values, equal_nan=True):
             raise InputError(
                 f"{self.name} gives other values each time that it is called, so it is no function of the "
                 "place; use random(seed), or nodal values with discretize(...).function"
             )
         others = points.copy()
         others[1:, self.stateful] += 1 + np.abs(points[:, self.stateful]).max(initial=0)
-        if not np.array_equal(self._call(others.T).flat[0], values.flat[0], equal_nan=True):
+        if not np.array_equal(self.call(others.T).flat[0], values.flat[0], equal_nan=True):
             raise InputError(
                 f"the value of {self.name} at a point depends on the unknown at other points, as np.mean(u) "
                 "does; write the equation as text, with mean(u) or integ(u), or use np.maximum for np.max"

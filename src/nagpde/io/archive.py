@@ -10,9 +10,11 @@ from nagpde.decomposition.cells import Cells
 from nagpde.decomposition.piece import Piece
 from nagpde.decomposition.shape import Shape, SingularCurve, SingularPoint
 from nagpde.errors import InputError
+from nagpde.geometry.veronese import FIELDS, Veronese
 from nagpde.io.atomic import replacing
 from nagpde.io.npz import blaming, check_layout, checked_header, encoded, nested, read_arrays, require, under
 from nagpde.io.pieces import KINDS
+from nagpde.limits import MAX_VARIABLES
 
 FORMAT, VERSION = "nagpde decomposition", 3
 WHAT = "a nagpde decomposition (`nagpde decompose` writes one)"
@@ -26,6 +28,8 @@ def save_shape(shape: Shape, path: str | os.PathLike[str]) -> None:
 def shape_arrays(shape: Shape) -> dict[str, Any]:
     arrays = {f"cells/{f.name}": getattr(shape.cells, f.name) for f in fields(Cells)}
     header = {"format": FORMAT, "version": VERSION, **shape.report(), "thin": shape.thin}
+    for singular, entry in zip(shape.singular_points, header["singular_points"]):
+        entry["point"] = singular.point.tolist()  # in the image, if the shape is projective
     for k, (piece, entry) in enumerate(zip(shape.pieces, header["pieces"])):
         entry["kind"] = piece.kind
         arrays |= nested(f"piece{k}", {"origin": piece.origin, **KINDS[piece.kind][0](piece, entry)})
@@ -48,6 +52,12 @@ def shape_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> S
 
 def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
     variables, dimension = tuple(map(str, header["variables"])), header["dimension"]
+    embedding = Veronese(header["projective"], variables) if "projective" in header else None
+    require(
+        not embedding or (embedding.field in FIELDS and len(variables) <= MAX_VARIABLES),
+        "the space is unknown",
+    )
+    variables = embedding.variables if embedding else variables
     require(dimension in (1, 2) and header["pieces"], "no pieces")
     singular = tuple(
         SingularPoint(
@@ -75,5 +85,15 @@ def _shape(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Shape:
     later = parameters, tuple(map(str, header.get("inequalities", ()))), curves, bool(header.get("thin"))
     region = str(header.get("region", ""))
     return Shape(
-        variables, equations, dimension, engine, seed, cells, tuple(pieces), singular, *later, region
+        variables,
+        equations,
+        dimension,
+        engine,
+        seed,
+        cells,
+        tuple(pieces),
+        singular,
+        *later,
+        region,
+        embedding,
     )

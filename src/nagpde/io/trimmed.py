@@ -22,11 +22,26 @@ _ARRAYS = "vertices", "triangles", "segments", "numbers", "bows"
 
 
 def trimmed_arrays(piece: TrimmedPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
-    mesh = piece.mesh
-    entry |= {"variables": list(mesh.variety.variables), "switches": dict(piece.switches)}
-    entry["equations"] = list(map(to_text, mesh.variety.expressions))
-    arrays = {name: getattr(mesh, name) for name in _ARRAYS} | nested("tiles", piece.tiles.stored())
-    return arrays | {"scale": np.array(mesh.variety.scale), "noise": np.array(mesh.variety.noise)}
+    entry["switches"] = dict(piece.switches)
+    return mesh_arrays(piece.mesh, entry) | nested("tiles", piece.tiles.stored())
+
+
+def trimmed_piece(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> TrimmedPiece:
+    mesh = mesh_from(own, entry)
+    require(mesh.euler_characteristic == entry["euler_characteristic"], "the faces do not close up")
+    require(float(entry["measure"]) > 0, "a piece has no size")
+    tiles = Tiles.checked(under("tiles", own), mesh.atlas)
+    switches = {str(text): bool(inner) for text, inner in dict(entry["switches"]).items()}
+    return TrimmedPiece.of(mesh, tiles, float(entry["measure"]), switches)
+
+
+def mesh_arrays(mesh: TrimmedMesh, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+    surface = mesh.variety
+    entry |= {"variables": list(surface.variables), "equations": list(map(to_text, surface.expressions))}
+    arrays = {name: getattr(mesh, name) for name in _ARRAYS}
+    return arrays | {"scale": np.array(surface.scale), "noise": np.array(surface.noise)}
 
 
 def _surface(own: dict[str, np.ndarray], entry: dict[str, Any]) -> LevelSet:
@@ -40,9 +55,7 @@ def _surface(own: dict[str, np.ndarray], entry: dict[str, Any]) -> LevelSet:
     return LevelSet(expressions, variables, own["origin"], float(own["scale"]), float(own["noise"]))
 
 
-def trimmed_piece(
-    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
-) -> TrimmedPiece:
+def mesh_from(own: dict[str, np.ndarray], entry: dict[str, Any]) -> TrimmedMesh:
     surface = _surface(own, entry)
     vertices, triangles, segments, numbers, bows = (own[name] for name in _ARRAYS)
     require(np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices")
@@ -55,14 +68,8 @@ def trimmed_piece(
     )
     edges, _, counts = edges_of(triangles)
     closed = np.array_equal(counts, 2 - among(edges, segments[numbers > NO_BOUNDARY]))
-    marks = np.zeros((0, 2), int)
-    mesh = TrimmedMesh(own["origin"], surface, vertices, triangles, (), (), marks, segments, numbers, bows)
-    require(
-        closed and mesh.euler_characteristic == entry["euler_characteristic"], "the faces do not close up"
-    )
+    require(closed, "the faces do not close up")
     gap = np.abs(surface.project(vertices)[0] - vertices).max()
     require(gap < MAX_GAP * surface.scale, "vertices are off the surface")
-    require(float(entry["measure"]) > 0, "a piece has no size")
-    tiles = Tiles.checked(under("tiles", own), mesh.atlas)
-    switches = {str(text): bool(inner) for text, inner in dict(entry["switches"]).items()}
-    return TrimmedPiece.of(mesh, tiles, float(entry["measure"]), switches)
+    marks = np.zeros((0, 2), int)
+    return TrimmedMesh(own["origin"], surface, vertices, triangles, (), (), marks, segments, numbers, bows)

@@ -19,6 +19,7 @@ from nagpde.reduction.data import Datum, Functional, Points
 from nagpde.reduction.elimination import coefficients, solved
 from nagpde.reduction.evaluation import Evaluation
 from nagpde.reduction.graph import Graph, NotSmooth, kind, own_symbol
+from nagpde.reduction.projective import ProjectiveCurvature
 from nagpde.reduction.unknowns import Unknowns
 from nagpde.reduction.vectors import Vector, dot
 from nagpde.text.tree import Place
@@ -44,7 +45,7 @@ def outward(unknown: int) -> sympy.Symbol:
 class Calculus:
     def __init__(self, shape: Shape, unknowns: Unknowns) -> None:
         self.shape, self.unknowns, self.graph = shape, unknowns, Graph()
-        self.curvature = Curvature(shape, self.graph)
+        self.curvature = (ProjectiveCurvature if shape.embedding else Curvature)(shape, self.graph)
         self.axes = range(len(shape.variables))
         self.data: dict[sympy.Symbol, Datum] = {}
         self.functionals: dict[sympy.Symbol, tuple[Functional, Place]] = {}

@@ -40,9 +40,7 @@ class Curvature:
                 return size * sympy.sign(parts[0], evaluate=False) ** (own.exp.p % 2)
             return self.graph.shared(rebuilt(own, parts))
 
-        return [
-            real(_square_free(parse_formula(text, self.shape.variables))) for text in self.shape.equations
-        ]
+        return [real(square_free(parse_formula(text, self.shape.variables))) for text in self.shape.equations]
 
     def _gradient(self, expression: sympy.Expr) -> list[sympy.Expr]:
         return [self.graph.derivative(expression, axis, piecewise=True) for axis in self.axes]
@@ -141,7 +139,7 @@ class Curvature:
         return self.graph.shared(sympy.Add(*terms))
 
 
-def _square_free(equation: sympy.Expr) -> sympy.Expr:
+def square_free(equation: sympy.Expr) -> sympy.Expr:
     """A repeated factor has no gradient on the shape. Without one, the equation stays as it was written."""
     if not equation.is_polynomial():
         return equation

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from nagpde.decomposition.locate import locate
+from nagpde.decomposition.locate import as_points, locate
 from nagpde.errors import InputError, NagpdeError
 from nagpde.forms import symbols
 from nagpde.reduction import special
@@ -15,6 +15,7 @@ from nagpde.reduction.calculus import Calculus
 from nagpde.reduction.complexes import IMAGINARY, Complex, NotReal, applied, argument, total
 from nagpde.reduction.data import Datum, Functional, Surroundings
 from nagpde.reduction.graph import ONE, own_symbol, rebuilt
+from nagpde.reduction.projective import Ambiguous, Homogeneous, Section
 from nagpde.reduction.vectors import Matrix, Vector, cross, dot, product
 from nagpde.text.tree import Node, Place, Tree, nodes_in
 
@@ -40,6 +41,10 @@ class Interpreter:
         self._known: dict[sympy.Basic, Any] = {
             sympy.Symbol(name): Complex(own) for name, own in variables.items()
         }
+        self.homogeneous: Homogeneous | None = getattr(calculus.curvature, "homogeneous", None)
+        if self.homogeneous:
+            self._known = {sympy.Symbol(time): Complex(symbols.TIME)}
+            self._known |= dict(zip(map(sympy.Symbol, self.shape.coordinates), self.homogeneous.coordinates))
         self._numbers: dict[Functional, sympy.Expr] = {}
 
     def __call__(self, tree: Tree) -> Complex:
@@ -51,7 +56,14 @@ class Interpreter:
                 stack += missing[::-1]
             else:
                 self._known[stack[-1]] = self._node(stack[-1])
-        return self._arithmetic(tree.expression, tree.place)
+        found = self._arithmetic(tree.expression, tree.place)
+        if isinstance(found, Section):
+            raise self._ambiguous(tree.place)
+        return found
+
+    def _ambiguous(self, place: Place) -> InputError:
+        assert self.homogeneous
+        return place.error(self.homogeneous.ambiguity)
 
     def _arithmetic(self, expression: sympy.Basic, place: Place) -> Any:
         if expression in self._known:
@@ -59,6 +71,12 @@ class Interpreter:
         if not expression.args:
             return Complex(expression)
         parts = [self._arithmetic(part, place) for part in expression.args]
+        if self.homogeneous and any(isinstance(own, Section) for own in parts):
+            try:
+                self._known[expression] = self.homogeneous.applied(expression, parts)
+            except Ambiguous:
+                raise self._ambiguous(place) from None
+            return self._known[expression]
         if expression.is_Piecewise:
             sides = [[own.parts[k] for own in parts] for k in (0, 1)]
             found = Complex(*(rebuilt(expression, side) for side in sides))
@@ -81,6 +99,8 @@ class Interpreter:
         calculus, place = self.calculus, node.place
         given = [self._arithmetic(own, place) for own in node.operands]
         first: Any = given[0] if given else None
+        if self.homogeneous and (found := self._projective(self.homogeneous, node, given)) is not None:
+            return found
         match node.operator:
             case "name":
                 return first
@@ -114,6 +134,24 @@ class Interpreter:
                 return self._geometry(node)
         return _each(_algebra(node, given), lambda z: z.map(self.graph.shared))
 
+    def _projective(self, homogeneous: Homogeneous, node: Node, given: list[Any]) -> Any:
+        """The value of a node that means something else on a projective shape, or None."""
+        if node.operator == "list" and node.rank == 1 and homogeneous.is_real:
+            try:
+                return Vector(tuple(homogeneous.vector(given)))
+            except Ambiguous:
+                raise node.place.error(
+                    "a vector must change its sign with the coordinates, as [-y, x, 0] does"
+                ) from None
+        if node.operator in ("list", "component", "cross", "normal", "sphharm"):
+            what = "a list" if node.operator == "list" else node.operator
+            raise node.place.error(f"{what} has no meaning on this projective shape")
+        if node.operator == "name" or not any(isinstance(own, Section) for own in given):
+            return None
+        if node.operator == "conj":
+            return homogeneous.conjugate(given[0])
+        raise self._ambiguous(node.place)
+
     def _geometry(self, node: Node) -> Complex | Vector:
         curvature = self.calculus.curvature
         if node.operator == "conormal":
@@ -139,8 +177,8 @@ class Interpreter:
         return special.spherical_harmonic(self.graph, axes, int(first), int(rest[0]))
 
     def _delta(self, node: Node) -> Complex:
-        point = tuple(map(float, node.operands))
         try:
+            point = tuple(as_points(self.shape, list(map(float, node.operands)))[0].tolist())
             found = locate(self.shape, np.array([point]))
         except InputError as error:
             raise node.place.error(f"the point source is off the shape: {error}") from None

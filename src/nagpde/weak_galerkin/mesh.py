@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from nagpde.decomposition.piece import Piece, Sites
+from nagpde.decomposition.piece import TILED, Piece, Sites
 from nagpde.weak_galerkin.space import Space
 
 # By kind of piece, a module with three functions. They are imported on use.
 #   handles(piece) -> bool
 #   first_mesh(piece, order, pins, coarsest=False) -> Mesh, which follows the shape roughly unless `coarsest`
 #   restored_mesh(piece, arrays) -> Mesh
-MODULES = dict.fromkeys(("surface", "swept", "trimmed"), "surfaces") | dict.fromkeys(
+MODULES = dict.fromkeys(("surface", *TILED), "surfaces") | dict.fromkeys(
     ("curve", "cornered", "arc"), "intervals"
 )
 

@@ -40,6 +40,7 @@ class TiledMesh:
     def space(self) -> Space:
         geometry = self.tiling.atlas.geometry
         outer = len(geometry.corners) if isinstance(geometry, ProjectedGeometry) else 0
+        outer = self.tiling.atlas.count if self.piece.kind == "projective" else outer
         return space_of(self.tiling, self.contacts, outer)
 
     @property

@@ -1,0 +1,1 @@
+"""Shapes in real projective space, and the Riemann surfaces of plane curves."""

@@ -1,0 +1,57 @@
+"""Projective space inside a Euclidean one: a unit vector z becomes the matrix z z* / sqrt(2).
+
+That gives real projective space the metric of the unit sphere, and a complex line the area pi.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+FIELDS = "real", "complex"
+
+
+@dataclass(frozen=True)
+class Veronese:
+    field: str
+    names: tuple[str, ...]  # of the homogeneous coordinates
+
+    @cached_property
+    def entries(self) -> list[tuple[int, int, bool]]:
+        """For each coordinate: its row and column, and whether it is the imaginary part.
+
+        Pictures show the first three. On the real plane those make the Roman surface.
+        """
+        count = len(self.names)
+        pairs = sorted(itertools.combinations(range(count), 2), key=lambda pair: pair[1] - pair[0])
+        imaginary = [(i, j, True) for i, j in pairs if self.field == "complex"]
+        real = [(i, j, False) for i, j in [*pairs, *zip(range(count), range(count))]]
+        return [*real[:1], *imaginary[:1], real[-1], *imaginary[1:], *real[1:-1]] if imaginary else real
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(f"{'im_' * part}{self.names[i]}_{self.names[j]}" for i, j, part in self.entries)
+
+    def product(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The symmetric bilinear map whose value on z and z is the image of z."""
+        rows, columns, imaginary = map(np.array, zip(*self.entries))
+        both = a[..., rows] * b[..., columns].conj() + b[..., rows] * a[..., columns].conj()
+        return np.where(imaginary, both.imag, both.real) / np.where(rows == columns, np.sqrt(8), 2)
+
+    def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        """Their lengths do not matter."""
+        return self.product(vectors, vectors) / (np.abs(vectors) ** 2).sum(axis=-1, keepdims=True)
+
+    def lifted(self, points: np.ndarray) -> np.ndarray:
+        """Unit vectors with those images (P, N), each with its largest coordinate real and positive."""
+        count = len(self.names)
+        matrices = np.zeros((len(points), count, count), complex if self.field == "complex" else float)
+        for (i, j, imaginary), column in zip(self.entries, points.T):
+            entry = column * (1j if imaginary else np.sqrt(0.5) if i == j else 1)
+            matrices[:, i, j] += entry
+            matrices[:, j, i] += entry.conj()
+        vectors = matrices[
+            np.arange(len(points)), :, np.einsum("pii->pi", matrices).real.round(9).argmax(axis=1)
+        ]
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -1,0 +1,316 @@
+"""Formulas in homogeneous coordinates, as formulas in those of the Veronese image; and its curvature.
+
+The image of a unit vector z gives the matrix Q = z z*, whose column k is z conj(z_k). An expression of degree
+p in z and q in conj(z) is held as its values on those columns. Where p = q, their sum is its own value times
+the sum of Q_kk^p, which is never small. So no choice of a sign or phase enters, and all stays smooth.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import sympy
+
+from nagpde.decomposition.shape import Shape
+from nagpde.errors import InputError
+from nagpde.reduction.complexes import UNIT, Complex, applied, total
+from nagpde.reduction.curvature import Curvature, Rows, square_free
+from nagpde.reduction.graph import ONE, ZERO, Graph
+from nagpde.text import parse_formula
+
+_EVEN = sympy.cos, sympy.cosh, sympy.sec
+_ODD = (
+    sympy.sin,
+    sympy.tan,
+    sympy.sinh,
+    sympy.tanh,
+    sympy.asin,
+    sympy.atan,
+    sympy.asinh,
+    sympy.atanh,
+    sympy.erf,
+)
+
+Table = Sequence[Sequence[Complex]]
+
+
+class Ambiguous(Exception):
+    """The value depends on the sign or the phase of the coordinates."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """An expression with such a dependence: a section of a line bundle. With real coordinates, q is 0."""
+
+    columns: tuple[Complex, ...]
+    p: int
+    q: int = 0
+
+
+class Homogeneous:
+    """The arithmetic of sections and of plain values."""
+
+    def __init__(self, shape: Shape, axes: Sequence[sympy.Expr], graph: Graph) -> None:
+        assert shape.embedding
+        self.embedding, self.graph, self.is_real = shape.embedding, graph, shape.embedding.field == "real"
+        self.count = len(self.embedding.names)
+        self.matrix = self.hermitian(axes)
+        self.coordinates = [Section(tuple(row), 1) for row in self.matrix]
+
+    @property
+    def ambiguity(self) -> str:
+        what, example = ("sign", "x*y") if self.is_real else ("phase", "abs(x) or re(x*conj(y))")
+        return f"this depends on the {what} of the homogeneous coordinates: use terms such as {example}"
+
+    def hermitian(self, vector: Sequence[sympy.Expr]) -> Table:
+        """The matrix with those coordinates."""
+        table = [[Complex()] * self.count for _ in range(self.count)]
+        for (i, j, imaginary), own in zip(self.embedding.entries, vector):
+            table[i][j] += (
+                Complex(ZERO, own) if imaginary else Complex(own * (sympy.sqrt(2) if i == j else 1))
+            )
+            table[j][i] = table[i][j].conjugate()
+        return table
+
+    def flattened(self, entry: Callable[[int, int], Complex]) -> list[sympy.Expr]:
+        return [
+            self.graph.shared(entry(i, j).parts[imaginary] / (sympy.sqrt(2) if i == j else 1))
+            for i, j, imaginary in self.embedding.entries
+        ]
+
+    def _shared(self, z: Complex) -> Complex:
+        return z.map(self.graph.shared)
+
+    def conjugate(self, z: Section) -> Section:
+        return Section(
+            tuple(own.conjugate() for own in z.columns), *((z.p, 0) if self.is_real else (z.q, z.p))
+        )
+
+    def times(self, a: Section | Complex, b: Section | Complex) -> Section | Complex:
+        if isinstance(a, Complex) and isinstance(b, Complex):
+            return self._shared(a * b)
+        a, b = (Section((own,) * self.count, 0) if isinstance(own, Complex) else own for own in (a, b))
+        columns, p, q = [self._shared(x * y) for x, y in zip(a.columns, b.columns)], a.p + b.p, a.q + b.q
+        if p % 2 if self.is_real else p != q:
+            return Section(tuple(columns), p, q)
+        power = p // 2 if self.is_real else p
+        weight = sum(self.matrix[k][k].real ** power for k in range(self.count)) if power > 1 else ONE
+        return self._shared(total(columns) * Complex(1 / weight))
+
+    def _sum(self, terms: Sequence[Section | Complex]) -> Section:
+        sections = [own for own in terms if isinstance(own, Section)]
+        if any(own for own in terms if isinstance(own, Complex)):
+            raise Ambiguous
+        if not self.is_real and len({own.p - own.q for own in sections}) > 1:
+            raise Ambiguous
+        top = max(sections, key=lambda own: own.p)
+        columns = (
+            total(
+                own.columns[k] * Complex(self.matrix[k][k].real ** ((top.p - own.p) // (1 + self.is_real)))
+                for own in sections
+            )
+            for k in range(self.count)
+        )
+        return Section(tuple(map(self._shared, columns)), top.p, top.q)
+
+    def _square(self, z: Section) -> sympy.Expr:
+        square = self.times(z, self.conjugate(z))
+        assert isinstance(square, Complex)
+        return square.real
+
+    def applied(self, operation: sympy.Basic, arguments: Sequence[Section | Complex]) -> Section | Complex:
+        """As `complexes.applied`, where some argument is a section. Raises Ambiguous."""
+        if operation.is_Add:
+            return self._sum(arguments)
+        if operation.is_Mul:
+            return reduce(self.times, arguments)
+        z = arguments[0]
+        if not isinstance(z, Section):
+            raise Ambiguous
+        if operation.is_Pow and operation.exp.is_Integer:
+            base = z if operation.exp > 0 else self.times(self.conjugate(z), Complex(1 / self._square(z)))
+            return self._power(base, abs(int(operation.exp)))
+        size = sympy.sqrt(self._square(z))
+        if isinstance(operation, sympy.Abs):
+            return Complex(size)
+        if isinstance(operation, sympy.sign):
+            return self.times(z, Complex(1 / size))
+        if self.is_real and all(own.is_real for own in z.columns) and isinstance(operation, _EVEN + _ODD):
+            value = applied(self.graph, operation, [Complex(size)])
+            return value if isinstance(operation, _EVEN) else self.times(z, value * Complex(1 / size))
+        raise Ambiguous
+
+    def _power(self, base: Section | Complex, exponent: int) -> Section | Complex:
+        if exponent < 2:
+            return base
+        square = self._power(self.times(base, base), exponent // 2)
+        return self.times(square, base) if exponent % 2 else square
+
+    def vector(self, entries: Sequence[Section | Complex]) -> list[Complex]:
+        """The image of a real vector field, which changes its sign with the coordinates."""
+        products = [
+            [self.times(own, x) for x in self.coordinates] if own else [Complex()] * self.count
+            for own in entries
+        ]
+        table = [[own for own in row if isinstance(own, Complex)] for row in products]
+        if not self.is_real or any(len(row) < self.count for row in table):
+            raise Ambiguous
+        return [
+            (table[i][j] + table[j][i]) * Complex(1 / sympy.sqrt(2) if i == j else ONE)
+            for i, j, _ in self.embedding.entries
+        ]
+
+
+class ProjectiveCurvature(Curvature):
+    """With J the Jacobian matrix of the equations, the normal space has the projector J* (J J*)^-1 J."""
+
+    def __init__(self, shape: Shape, graph: Graph) -> None:
+        super().__init__(shape, graph)
+        self.homogeneous = Homogeneous(shape, self.axes, graph)
+
+    def _matrix_product(self, left: Table, right: Table) -> Table:
+        return [[self._sum(a * b for a, b in zip(row, column)) for column in zip(*right)] for row in left]
+
+    def _sum(self, terms: Iterable[Complex]) -> Complex:
+        return total(terms).map(self.graph.shared)
+
+    @cached_property
+    def _columns(self) -> list[tuple[Table, Sequence[Table], Table, Complex]]:
+        """On each column of Q: J, the Hessians, and the adjugate and determinant of J J*."""
+        own, shape = self.homogeneous, self.shape
+        if len(shape.equations) != own.count - 1 - shape.dimension // (2 - own.is_real):
+            raise InputError("curvatures of a projective shape need as many equations as its codimension")
+        names = list(map(sympy.Symbol, own.embedding.names))
+        polys = [
+            sympy.expand(square_free(parse_formula(text, own.embedding.names))) for text in shape.equations
+        ]
+        found: list[tuple[Table, Sequence[Table], Table, Complex]] = []
+        for k in range(own.count):
+            known: dict[sympy.Basic, Complex] = {x: row[k] for x, row in zip(names, own.matrix)}
+
+            def value(node: sympy.Expr, known: dict[sympy.Basic, Complex] = known) -> Complex:
+                if node not in known:
+                    parts = [value(part) for part in node.args]
+                    known[node] = (applied(self.graph, node, parts) if parts else Complex(node)).map(
+                        self.graph.shared
+                    )
+                return known[node]
+
+            jacobian = [[value(poly.diff(x)) for x in names] for poly in polys]
+            hessians = [[[value(poly.diff(x, y)) for y in names] for x in names] for poly in polys]
+            gram = self._matrix_product(jacobian, _adjoint(jacobian))
+            indices = range(len(gram))
+            adjugate = [
+                [self._minor(gram, b, a) * Complex(ONE * (-1) ** (a + b)) for b in indices] for a in indices
+            ]
+            found.append((jacobian, hessians, adjugate, Complex(self._determinant(gram).real)))
+        return found
+
+    def _minor(self, matrix: Table, i: int, j: int) -> Complex:
+        return self._determinant([[*row[:j], *row[j + 1 :]] for row in [*matrix[:i], *matrix[i + 1 :]]])
+
+    def _determinant(self, matrix: Table) -> Complex:
+        if not matrix:
+            return UNIT
+        return self._sum(
+            own * self._minor(matrix, 0, j) * Complex(ONE * (-1) ** j) for j, own in enumerate(matrix[0])
+        )
+
+    def _mean(self, terms: Sequence[Complex]) -> Complex:
+        """Of values on the columns that have the degree of the determinant."""
+        return self._sum([total(terms) * self._sum(own[3] for own in self._columns).inverse()])
+
+    @cached_property
+    def _tangent(self) -> Table:
+        """The projector onto the tangent space, among vectors like z."""
+        own, indices = self.homogeneous, range(self.homogeneous.count)
+        normals = [
+            self._matrix_product(_adjoint(jacobian), self._matrix_product(adjugate, jacobian))
+            for jacobian, _, adjugate, _ in self._columns
+            if jacobian
+        ]
+        return [
+            [
+                self._sum(
+                    [Complex(ONE * (i == j)), -own.matrix[i][j], -self._mean([n[i][j] for n in normals])]
+                )
+                for j in indices
+            ]
+            for i in indices
+        ]
+
+    @cached_property
+    def projector(self) -> Rows:
+        """A matrix A goes to T A Q + Q A T."""
+        own, rows = self.homogeneous, []
+        for unit in sympy.eye(len(self.axes)).tolist():
+            half = self._matrix_product(self._matrix_product(self._tangent, own.hermitian(unit)), own.matrix)
+            rows.append(own.flattened(lambda i, j, half=half: half[i][j] + half[j][i].conjugate()))  # type: ignore[misc]
+        return rows
+
+    @property
+    def has_normal(self) -> bool:
+        return False
+
+    def occurs_in(self, expression: sympy.Expr) -> bool:
+        return "_curvatures" in vars(self) and self.graph.uses(expression, self._curvatures)
+
+    @cached_property
+    def _bent(self) -> list[list[Table]]:
+        """On each column, each equation's Hessian times the projector."""
+        return [[self._matrix_product(own, self._tangent) for own in column[1]] for column in self._columns]
+
+    @cached_property
+    def _vector(self) -> Table:
+        """H z*, with H the mean curvature vector in the sphere. A complex curve has none."""
+        own, parts = self.homogeneous, []
+        for k, (jacobian, _, adjugate, _) in enumerate(
+            self._columns if own.is_real and self.shape.equations else ()
+        ):
+            traces = [[-self._sum(row[i] for i, row in enumerate(bent))] for bent in self._bent[k]]
+            vector = self._matrix_product(_adjoint(jacobian), self._matrix_product(adjugate, traces))
+            parts.append(self._matrix_product(vector, [[row[k] for row in own.matrix]]))
+        return [
+            [self._mean([p[i][j] for p in parts]) if parts else Complex() for j in range(own.count)]
+            for i in range(own.count)
+        ]
+
+    @cached_property
+    def laplacian_of_coordinates(self) -> list[sympy.Expr]:
+        own, tangent = self.homogeneous, self._tangent
+        a, b = (Complex(ONE * k) for k in ((2, 2 * self.shape.dimension) if own.is_real else (4, 4)))
+        return own.flattened(
+            lambda i, j: a * tangent[i][j] - b * own.matrix[i][j] + self._vector[i][j] + self._vector[j][i]
+        )
+
+    @cached_property
+    def mean(self) -> sympy.Expr:
+        """The length of the vector, in projective space."""
+        return sympy.sqrt(sum(z.real**2 for row in self._vector for z in row)) / self.shape.dimension
+
+    @cached_property
+    def _curvatures(self) -> list[sympy.Expr]:
+        """What the second fundamental form adds to the curvature of projective space, by Gauss's equation."""
+        own, terms = self.homogeneous, []
+        for k, (_, _, adjugate, _) in enumerate(self._columns):
+            for a, first in enumerate(self._bent[k]):
+                for b, second in enumerate(self._bent[k]):
+                    traces = [total(row[i] for i, row in enumerate(bent)) for bent in (first, second)]
+                    both = total(
+                        x * y.conjugate()
+                        for row, column in zip(first, zip(*second))
+                        for x, y in zip(row, column)
+                    )
+                    term = (
+                        (traces[0] * traces[1] - both) * Complex(ONE / 2) if own.is_real else -(both + both)
+                    )
+                    terms.append(self._sum([term]) * adjugate[b][a] * own.matrix[k][k])
+        return [self.graph.named(self._mean(terms).real)]
+
+    @cached_property
+    def gauss(self) -> sympy.Expr:
+        return self._curvatures[0] + (1 if self.homogeneous.is_real else 4)
+
+
+def _adjoint(matrix: Table) -> Table:
+    return [[z.conjugate() for z in column] for column in zip(*matrix)]
