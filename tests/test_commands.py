@@ -88,3 +88,23 @@ def test_orders_and_engines(run):
     found = run("converge", "x^2 + 4y^2 = 1", "--exact", "x", "-n", "80,160", "-o", "orders.svg", "--json")
     assert found["rows"][-1]["observed_order"] == pytest.approx(2, abs=0.3)
     assert run("doctor", "--json")["engines"]["bertini2"]["usable"]
+
+
+def test_keep_writes_the_files_of_a_missed_tolerance(tmp_path):
+    path = tmp_path / "u.csv"
+    words = [
+        "evolve",
+        "x^2 + y^2 = 1",
+        "--initial",
+        "x",
+        "--until",
+        "0.01",
+        "--tol",
+        "1e-18",
+        "-o",
+        str(path),
+    ]
+    done = CliRunner().invoke(main, words)
+    assert done.exit_code == 1 and "--keep writes" in done.stderr and not path.exists()
+    done = CliRunner().invoke(main, [*words, "--keep"])
+    assert done.exit_code == 1 and "was not met" in done.stderr and path.exists()

@@ -75,6 +75,7 @@ def _run(
     outputs: tuple[str, ...],
     look: dict[str, Any],
     as_json: bool,
+    keep: bool,
     history: str | None = None,
     **given: Any,
 ) -> None:
@@ -104,16 +105,23 @@ def _run(
             lines += [line for line in own if line not in quantities]
         emit(as_json, found.report(points) if as_json else {}, "\n".join(lines + quantities))
 
+    def save(found: Any) -> None:
+        _ = found.error_estimate  # it may still fail, and then no file must have been touched
+        for path in outputs:
+            found.save(path, **look)
+        if history is not None and found.computed:
+            found.history(history)
+
     try:
         found = function(shape, pins=_pins(pin, shape), **_keywords(given))
     except ToleranceError as error:
+        if keep:
+            save(error.result)
         show(error.result)
+        if "until" in given and outputs and not keep:
+            raise ToleranceError(f"{error}; --keep writes the files all the same") from None
         raise
-    _ = found.error_estimate  # it may still fail, and then no file must have been touched
-    for path in outputs:
-        found.save(path, **look)
-    if history is not None:
-        found.history(history)
+    save(found)
     show(found)
 
 
@@ -131,8 +139,8 @@ def _vary(
 
     if "vary" not in family:
         raise InputError(f"--{next(iter(family))} goes with --vary")
-    for name, flag in (("history", "--history"), ("whole", "--spectrum")):
-        if given.pop(name, None) is not None:
+    for name, flag in (("history", "--history"), ("whole", "--spectrum"), ("keep", "--keep")):
+        if given.pop(name, None):
             raise InputError(f"{flag} is for a single problem, and does not go with --vary")
     source, expressions = given.pop("source"), given.pop("expressions", ())
     texts = [source] if isinstance(source, str) else list(source)
@@ -328,6 +336,7 @@ def evolve(frames: int | None, family: dict[str, Any], **given: Any) -> None:
     help="Save the eigenfunctions: u.vtu gives u-0.vtu, ...",
 )
 @click.option("--spectrum", "whole", metavar="PATH", help="Save them all, with the eigenvalues, as one .npz.")
+@options.KEEP
 @options.PICTURE
 @options.JSON
 @options.FAMILY
@@ -336,6 +345,7 @@ def eigs(
     outputs: tuple[str, ...],
     look: dict[str, Any],
     whole: str | None,
+    keep: bool,
     as_json: bool,
     **given: Any,
 ) -> None:
@@ -344,7 +354,7 @@ def eigs(
     from nagpde.text.operators import constant
 
     if family:
-        return _vary(nagpde.eigs, family, outputs, look, as_json, whole=whole, **given)
+        return _vary(nagpde.eigs, family, outputs, look, as_json, whole=whole, keep=keep, **given)
     if whole is not None:
         checked_suffix(whole, (".npz",))
         _spare(given["source"][0], whole)
@@ -352,15 +362,21 @@ def eigs(
     _check_outputs(outputs, shape, look)
     if given["near"] is not None:
         given["near"] = constant(given["near"], "--near", shape.parameters)
+
+    def save(spectrum: Any) -> None:
+        for path in outputs:
+            _save_modes(spectrum, path, look)
+        if whole is not None:
+            spectrum.save(whole)
+
     try:
         spectrum = nagpde.eigs(shape, **_keywords(given))
     except ToleranceError as error:
+        if keep:
+            save(error.result)
         emit(as_json, error.result.report(), error.result)
         raise
-    for path in outputs:
-        _save_modes(spectrum, path, look)
-    if whole is not None:
-        spectrum.save(whole)
+    save(spectrum)
     emit(as_json, spectrum.report(), spectrum)
 
 

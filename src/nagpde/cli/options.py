@@ -27,7 +27,7 @@ def _collect(context: click.Context, option: click.Parameter, value: Any) -> Non
         if name in ("view", "size", "contours"):
             look[name] = numbers(value.rstrip(","), option.opts[0])
             look[name] = look[name][0] if name == "contours" and "," not in value else look[name]
-        elif name in ("vmin", "vmax", "mesh_size"):
+        elif name in ("vmin", "vmax") or (name == "mesh_size" and value != "auto"):
             look[name] = numbers(value, option.opts[0])
         else:
             look[name] = value
@@ -60,7 +60,7 @@ JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON obje
 ORDER = click.option("--order", type=int, metavar="P", help="2, 4, 6, 8 or 10.")
 MESH_FILE = _options(
     _look("--coordinates", "X,Y[,Z]", "Those to show in pictures and mesh files."),
-    _look("--mesh-size", "H", "The length of the edges in mesh files."),
+    _look("--mesh-size", "H|auto", "Remesh for mesh files, with edges of that length."),
 )
 PICTURE = _options(
     MESH_FILE,
@@ -133,9 +133,11 @@ BINARIES = _options(
     click.option("--launcher", metavar="CMD", help="The MPI launcher."),
     click.option("--ranks", type=int, metavar="N", help="Run the binaries under MPI."),
 )
+KEEP = click.option("--keep", is_flag=True, help="Write the files even if --tol is missed.")
 RESULT = _options(
     click.option("--at", multiple=True, metavar="X,Y,...", help="Print the value there. Repeatable."),
     OUTPUTS,
+    KEEP,
     PICTURE,
     JSON,
 )
