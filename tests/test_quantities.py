@@ -179,6 +179,25 @@ def test_commands(tmp_path):
     assert np.loadtxt(tmp_path / "h.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(norms)
     done = run("compute", tmp_path / "u.npz", "max(u*exp(t))", "--json")
     assert json.loads(done.stdout)["computed"][0]["value"] == pytest.approx(1, abs=1e-6)
-    assert "not known" in run("compute", tmp_path / "u.npz", "max(dt(u))").stderr
+    done = run("compute", tmp_path / "u.npz", "max(dt(u))", "--json")
+    assert json.loads(done.stdout)["computed"][0]["value"] == pytest.approx(np.exp(-1), abs=1e-7)
     done = run("compute", tmp_path / "u.npz", "1e9*integ(u^2)", "--tol", "1e-9")
     assert done.exit_code == 1 and "was not met" in done.stderr and "integ(u^2) =" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("problem", "quantities"),
+    [
+        ({"f": 1, "c": 0, "dirichlet": 0, "tol": 1e-4}, ["integ(dn(u), 1)", "integ(u)", "max(u)"]),
+        ({"f": "x", "a": "2 + x", "dirichlet": 0, "n": 900}, ["integ(x*dn(u), 1)"]),
+        ({"equation": "I*dt(u) = lap(u)", "initial": "1 + z", "until": 0.01, "n": 900}, ["integ(z*dt(u))"]),
+        ({"f": [1, "u"], "unknowns": "u,v", "dirichlet": 0, "tol": 1e-3}, ["integ(dn(v), 1)"]),
+    ],
+)
+def test_a_saved_result_keeps_its_fluxes_rates_and_estimates(problem, quantities, tmp_path):
+    u = (nagpde.evolve if "until" in problem else nagpde.solve)(["x^2 + y^2 + z^2 = 1", "z >= 0"], **problem)
+    u.save(tmp_path / "u.npz")
+    nagpde.load(tmp_path / "u.npz").save(tmp_path / "again.npz")
+    for live, kept in zip(u.compute(quantities), nagpde.compute(tmp_path / "again.npz", quantities)):
+        assert kept.value == pytest.approx(live.value, abs=1e-12)
+        assert kept.error_estimate == pytest.approx(live.error_estimate, rel=0.5)

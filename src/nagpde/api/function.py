@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from nagpde.api import notebook
 from nagpde.api.checks import View
 from nagpde.api.composable import Composable
+from nagpde.api.keeping import Restored, solver_arrays
 from nagpde.api.methods import Scheme
 from nagpde.api.output import FunctionTable, Samples
 from nagpde.api.quantity import Quantity, finite_or_none, json_number, shown
@@ -20,6 +21,7 @@ from nagpde.decomposition.shape import abridged, listed
 from nagpde.errors import InputError, place
 from nagpde.forms.method import Level
 from nagpde.io.export import check_output
+from nagpde.io.npz import nested
 from nagpde.io.results import Stored, save_result
 from nagpde.quantities.results import Approximate, Errors, resolution
 from nagpde.reduction.data import Datum, Nodal
@@ -187,6 +189,11 @@ class Function(Nodes, Composable):
     def _facts(self) -> dict[str, Any]:
         return {"kind": "function"}
 
+    def _solver_arrays(self, number: int) -> dict[str, np.ndarray]:
+        """For the unknown of that number in its file."""
+        data = self._solved(lambda: self._error) if self._solved else ()
+        return nested(f"solver{number}", solver_arrays(data))
+
     def save(
         self,
         path: str | os.PathLike[str],
@@ -196,10 +203,12 @@ class Function(Nodes, Composable):
     ) -> None:
         """The suffix picks the format; `nagpde.load` reopens .npz. `options` are those of `plot`.
 
-        `mesh_size` is the length of the edges in a mesh file.
+        `mesh_size`, a length of edges or "auto", puts it on a mesh that reaches the boundary.
         """
         if check_output(path, self.shape.dimension) == ".npz":
-            self._store(path, self._facts() | {"name": self.name}, self._samples().arrays())
+            self._store(
+                path, self._facts() | {"name": self.name}, self._samples().arrays() | self._solver_arrays(0)
+            )
         else:
             self._output().save(path, coordinates, view, options)
 
@@ -267,7 +276,8 @@ class Solution(Function):
 
     def __getstate__(self) -> dict[str, Any]:
         """With the estimate itself: computing it later would need f, which may not pickle."""
-        return vars(self) | {"_estimate": self.error_estimate, "_solved": None}
+        solved = self._solved if isinstance(self._solved, Restored) else None
+        return vars(self) | {"_estimate": self.error_estimate, "_solved": solved}
 
     def _facts(self) -> dict[str, Any]:
         estimate = finite_or_none(self.error_estimate)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nagpde.api.function import Function, Solution
+from nagpde.api.keeping import Restored
 from nagpde.api.methods import Scheme, request_of
 from nagpde.api.output import Samples
 from nagpde.api.several import Evolution, Solutions
@@ -15,7 +16,7 @@ from nagpde.api.spectrum import Spectrum
 from nagpde.forms.method import Modes
 from nagpde.io.archive import shape_from
 from nagpde.io.export import nodal_data_from
-from nagpde.io.npz import blaming, read_arrays, require
+from nagpde.io.npz import blaming, read_arrays, require, under
 from nagpde.io.results import Stored, result_from
 from nagpde.threads import serial_blas
 
@@ -36,6 +37,11 @@ def load(path: str | os.PathLike[str]) -> Any:
             for u in found if isinstance(found, Solutions) else [found]:
                 for own in (u, *getattr(u, "frames", ())):
                     own.source_radius = float(stored.facts["source_radius"])
+        for k, u in enumerate(found if isinstance(found, Solutions) else [found]):
+            if kept := under(f"solver{k}", arrays):
+                u._solved = getattr(u, "frames", [u])[-1]._solved = Restored(
+                    u._parts(), u.name, kept, str(path)
+                )
         return found
 
 

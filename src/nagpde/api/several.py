@@ -165,6 +165,8 @@ def _save(
         "max_errors": [[u.max_error for u in row] for row in rows],
     } | ({"steps": first.steps, "time": first._time} if evolves else {})
     arrays = {"frames": np.array([[u.values for u in row] for row in rows])}
+    for k, u in enumerate(members):
+        arrays |= u._solver_arrays(k)
     first._store(
         path,
         facts | first._radius(),

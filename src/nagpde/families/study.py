@@ -141,7 +141,7 @@ def _loaded(given: Any) -> Any:
 
 def _check_free(grid: Grid, shape: Decomposition) -> None:
     for name in grid.names:
-        if name in shape.variables:
+        if name in (*shape.variables, *shape.coordinates):
             raise InputError(f"{name} is a coordinate of the shape, and cannot be varied")
         if name in shape.parameters:
             raise InputError(

@@ -27,7 +27,8 @@ def save_result(result: Stored, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = result.arrays | nested("shape", shape_arrays(result.shape))
     for k, level in enumerate(result.levels):
         arrays |= nested(f"level{k}", level)
-    version = VERSION if result.facts.get("coupled") else 1  # earlier releases can read the rest
+    is_new = result.facts.get("coupled") or any(name.startswith("solver") for name in arrays)
+    version = VERSION if is_new else 1  # earlier releases can read the rest
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, result=encoded({"format": FORMAT, "version": version, **result.facts}), **arrays)
 

@@ -1,5 +1,6 @@
 """Results as data that knows its errors."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -129,8 +130,39 @@ def _truncated(level: Level, values: np.ndarray) -> np.ndarray:
     return (grid @ matrix.T if grid.shape[2] > 1 else grid).ravel()
 
 
-class Solved(Approximate):
-    """A real unknown at a frame, as the solver left it: with its rate, and with the method's own fluxes."""
+class Balanced(Approximate, ABC):
+    """A real unknown at a frame, with its rate and with the method's own fluxes."""
+
+    rates: Sequence[np.ndarray] | None  # on each piece
+    time: float
+
+    @property
+    @abstractmethod
+    def outward(self) -> Sequence[OnBoundary]: ...
+
+    @cached_property
+    def rate(self) -> Datum | None:
+        if self.rates is None:
+            return None
+        parts = [(level, own) for (level, _), own in zip(self.parts, self.rates)]
+        sizes = [max(np.abs(values).max() for _, values in own) for own in (parts, self.parts)]
+        scale = max(sizes[0] / (sizes[1] or np.inf), 1 / self.time)
+        return self._derived(
+            parts, f"dt({self.name})", lambda own: own.rate or Nodal(parts, self.name), scale
+        )
+
+    @cached_property
+    def inner_gradient(self) -> Sequence[Datum]:
+        """That of the polynomials."""
+        return self._gradient()
+
+    @cached_property
+    def gradient(self) -> Sequence[Datum]:
+        return [_Slope(self, own, axis) for axis, own in enumerate(self.inner_gradient)]
+
+
+class Solved(Balanced):
+    """As the solver left it."""
 
     def __init__(
         self,
@@ -156,26 +188,8 @@ class Solved(Approximate):
         super().__init__(
             [(own.level, own.states[frame, unknown, : own.discrete.inner]) for own in found], name, errors
         )
-
-    @cached_property
-    def rate(self) -> Datum | None:
-        if self.found[0].rates is None:
-            return None
-        parts = [(own.level, own.rates[self.frame, self.unknown, : own.discrete.inner]) for own in self.found]  # type: ignore[index]
-        sizes = [max(np.abs(values).max() for _, values in own) for own in (parts, self.parts)]
-        scale = max(sizes[0] / (sizes[1] or np.inf), 1 / self.found[0].times[self.frame])
-        return self._derived(
-            parts, f"dt({self.name})", lambda own: own.rate or Nodal(parts, self.name), scale
-        )
-
-    @cached_property
-    def inner_gradient(self) -> Sequence[Datum]:
-        """That of the polynomials."""
-        return self._gradient()
-
-    @cached_property
-    def gradient(self) -> Sequence[Datum]:
-        return [_Slope(self, own, axis) for axis, own in enumerate(self.inner_gradient)]
+        rates = [own.rates[frame, unknown, : own.discrete.inner] for own in found if own.rates is not None]
+        self.rates, self.time = rates or None, float(found[0].times[frame])
 
     @cached_property
     def outward(self) -> Sequence[OnBoundary]:
@@ -205,7 +219,7 @@ class Initial(Approximate):
 class _Slope(Datum):
     """A component of a gradient, whose part along the conormal of a boundary is the method's own."""
 
-    def __init__(self, whole: Solved, inner: Datum, axis: int) -> None:
+    def __init__(self, whole: Balanced, inner: Datum, axis: int) -> None:
         super().__init__(inner.formulas)
         self.whole, self.inner, self.axis, self.is_steady = whole, inner, axis, whole.is_steady
 
