@@ -58,7 +58,7 @@ def build(
     elif equations.is_algebraic:
         dimension, assembly, found = _algebraic(equations, engine, cells, triangles)
     else:
-        dimension, assembly = level_set(equations, engine.rng)
+        dimension, assembly = level_set(equations, engine)
     count = len(assembly.pieces)
     assembly = chosen(assembly, choice) if choice else assembly
     found = own_cells(assembly) if found is None else _adopt(found, assembly, dimension)
@@ -144,7 +144,7 @@ def _surface(
             raise
         except (RealCurve, ComputationError) as error:
             thin = not isinstance(error, RealCurve)
-    elif assembly := without_sweep(equations, parts, region, engine.rng):
+    elif assembly := without_sweep(equations, parts, region, engine):
         return assembly
     from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
 

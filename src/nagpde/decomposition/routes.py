@@ -9,11 +9,14 @@ from nagpde.algebra.region import Region
 from nagpde.decomposition.advice import ball_inequality, powers_meant
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.errors import ComputationError, InputError, TooLarge
+from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
 
 # Degrees of the plane curves of a sweep: up to which it takes seconds, and from which it exhausts its time.
 QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 60
+FEW_BOXES = 600_000  # a surface that needs more is thin, which a sweep does not mind
 SUGGESTED_RADIUS = 4
 
 
@@ -22,15 +25,20 @@ def subdivided(
     rng: np.random.Generator,
     switches: Mapping[sympy.Expr, bool] | None = None,
     quiet: bool = False,
+    engine: Engine | None = None,
+    most: int = MAX_BOXES,
 ) -> Assembly:
-    """The pieces of a smooth shape that its equations and inequalities bound. There may be none."""
+    """The pieces of a shape that its equations and inequalities bound. There may be none.
+
+    It must be smooth, but with an engine an algebraic surface may have singular points.
+    """
     from nagpde.decomposition.implicit.assembly import assembled
     from nagpde.decomposition.implicit.bounds import Empty
     from nagpde.decomposition.implicit.strata import NoBound, Strata
     from nagpde.decomposition.implicit.walls import Walls
 
     try:
-        return assembled(Strata.of(system, Walls.of(system, switches), rng), rng, quiet)
+        return assembled(Strata.of(system, Walls.of(system, switches), rng, engine, most), rng, quiet)
     except Empty:
         return Assembly()
     except NoBound as error:
@@ -46,7 +54,7 @@ def subdivided(
         ) from None
 
 
-def level_set(system: Equations, rng: np.random.Generator) -> tuple[int, Assembly]:
+def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
     """With its dimension, for formulas that are not algebraic."""
     from nagpde.decomposition.implicit.walls import Walls
 
@@ -61,7 +69,7 @@ def level_set(system: Equations, rng: np.random.Generator) -> tuple[int, Assembl
     if len(variables) == 1:
         other = "y" if variables[0] != "y" else "x"
         raise InputError(f"an interval needs a curve to lie on: add an equation such as {other} = 0")
-    return dimension, not_empty(subdivided(system, rng), dimension)
+    return dimension, not_empty(subdivided(system, engine.rng, engine=engine), dimension)
 
 
 def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> float:
@@ -81,15 +89,16 @@ def without_sweep(
     system: Equations,
     parts: Sequence[Component],
     region: Region,
-    rng: np.random.Generator,
+    engine: Engine,
 ) -> Assembly | None:
-    """An algebraic surface whose sweep would be slow, if it is smooth. None leaves it to the sweep."""
+    """An algebraic surface whose sweep would be slow. None leaves it to the sweep."""
     if region.selects or len(system.expressions) != len(system.variables) - 2:
         return None
-    if (outline := outline_forecast(parts, region, rng)) <= QUICK_OUTLINE:
+    if (outline := outline_forecast(parts, region, engine.rng)) <= QUICK_OUTLINE:
         return None
     try:
-        found = subdivided(system, rng)
+        most = MAX_BOXES if outline >= HOPELESS_OUTLINE else FEW_BOXES
+        found = subdivided(system, engine.rng, engine=engine, most=most)
     except (ComputationError, InputError) as error:
         if outline < HOPELESS_OUTLINE:
             return None

@@ -1,5 +1,6 @@
 """Interval arithmetic on arrays (Moore 1966). Each result is widened by its rounding."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -133,6 +134,14 @@ def _wave(function: Callable[[Any], Any], a: Interval, crest: float) -> Interval
     top, bottom = (np.floor(turns.high - shift) >= turns.low - shift for shift in (0, 0.5))
     ends = Interval.rounded(np.minimum(first, last), np.maximum(first, last))
     return Interval(np.where(bottom, -1.0, ends.low), np.where(top, 1.0, ends.high))
+
+
+def hyp0f1(z: Interval, b: float) -> Interval:
+    """For z <= 0 and b >= 1/2, where it is a power times a Bessel function, which is at most 1."""
+    z, root = z.within(-LARGEST, 0), np.sqrt(z.mignitude)
+    size, slope = (np.minimum(1, math.gamma(own) * root ** (1 - own) if own > 1 else 1) for own in (b, b + 1))
+    spread = slope / b * z.width / 2 + 4 * ROUNDING * size * (1 + np.sqrt(z.magnitude))
+    return Interval(-size, size) & (Interval(-spread, spread) + FUNCTIONS["Hyp0F1"][0](z.middle, b))
 
 
 def angle(y: Interval, x: Interval) -> Interval:

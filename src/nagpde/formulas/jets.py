@@ -88,12 +88,19 @@ class Jets:
         a, b = arguments[0], arguments[-1]
         if name == "Pow":
             return self._power(a, float(Interval.of(b.value).middle))
+        if name == "Hyp0F1":
+            c, at = round(2 * float(Interval.of(b.value).middle)) / 2, self._hyp0f1
+            slope = at(a.value, c + 1) * (1 / c)
+            return self._chained(name, a, at(a.value, c), slope, lambda: at(a.value, c + 2) / (c * c + c))
         if name in ("atan2", "Angle"):
             return self._angle(name, a, b)
         return self._unary(name, a, self._call(name, a.value))
 
     def _call(self, name: str, value: Any) -> Any:
         return FUNCTIONS[name][0](value)
+
+    def _hyp0f1(self, z: Any, b: float) -> Any:
+        return FUNCTIONS["Hyp0F1"][0](z, b)
 
     def _outer(self, a: Jet, b: Jet) -> Any:
         return None if a.gradient is None or b.gradient is None else a.gradient[:, None] * b.gradient
@@ -141,6 +148,9 @@ class IntervalJets(Jets):
     def _call(self, name: str, value: Any) -> Any:
         return intervals.enclosed(name, value)
 
+    def _hyp0f1(self, z: Any, b: float) -> Any:
+        return intervals.hyp0f1(z, b)
+
     def _unary(self, name: str, a: Jet, value: Any) -> Jet:
         if name in ("Abs", "sign", "invert"):
             self.rough |= a.value.sign == 0
@@ -164,6 +174,7 @@ class IntervalJets(Jets):
         x = a.value
         scale = x.mignitude / 2 if name in _SCALED else 1
         scale = np.maximum(x.mignitude / 2, 1) if name in ("atan", "asinh", "acosh") else scale
+        scale = np.sqrt(np.maximum(x.mignitude, 1)) if name == "Hyp0F1" else scale
         shown = (x.width <= WIDEST * scale) | (name in ("Abs", "sign"))
         hidden = np.where(shown, _scaled(a.hidden, slope), value.width)
         return Jet(value, _times(a.gradient, slope), None, hidden)

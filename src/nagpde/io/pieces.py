@@ -38,7 +38,15 @@ def _arc_arrays(piece: ArcPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]
 def _surface_arrays(piece: SurfacePiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
     arrays = {"vertices": piece.vertices, "triangles": piece.triangles, "marks": piece.marks}
     arrays |= _variety_arrays(piece.variety, "")
-    entry["sheets"] = [{"singular_point": sheet.singular, "smooth": sheet.smooth} for sheet in piece.sheets]
+    return arrays | sheet_arrays(piece, entry, [sheet.singular for sheet in piece.sheets])
+
+
+def sheet_arrays(piece: SurfacePiece, entry: dict[str, Any], numbers: list[int]) -> dict[str, np.ndarray]:
+    """`numbers` are those of the sheets' singular points."""
+    arrays: dict[str, np.ndarray] = {}
+    entry["sheets"] = [
+        {"singular_point": j, "smooth": sheet.smooth} for j, sheet in zip(numbers, piece.sheets)
+    ]
     for k, (sheet, rim) in enumerate(zip(piece.sheets, piece.rims)):
         arrays |= {f"sheet{k}/{name}": getattr(sheet, name) for name in ("tip", "radii", "guides", "phase")}
         arrays |= {f"sheet{k}/rim": rim, **_variety_arrays(sheet.variety, f"sheet{k}/")}
@@ -81,9 +89,11 @@ def _variety(own: dict[str, np.ndarray], prefix: str) -> Variety:
     return Variety(polys, float(own[prefix + "scale"]), 2, local=bool(prefix))
 
 
-def _surface(
+def sheets_from(
     own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
-) -> SurfacePiece:
+) -> tuple[tuple[Sheet, ...], tuple[np.ndarray, ...]]:
+    """With their rims."""
+    vertices = own["vertices"]
     sheets, rims = [], []
     for k, record in enumerate(entry["sheets"]):
         j, (tip, *chart) = (
@@ -103,11 +113,22 @@ def _surface(
             )
         )
         rims.append(own[f"sheet{k}/rim"])
+    for sheet, rim in zip(sheets, rims):
+        stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
+        found = np.append(
+            np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1)
+        )
+        require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
+    return tuple(sheets), tuple(rims)
+
+
+def _surface(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> SurfacePiece:
+    sheets, rims = sheets_from(own, entry, singular)
     require(own["marks"].shape[1] == 2, "marks are missing")
     variety, vertices, triangles = _variety(own, ""), own["vertices"], own["triangles"]
-    piece = SurfacePiece(
-        own["origin"], variety, vertices, triangles, tuple(sheets), tuple(rims), own["marks"]
-    )
+    piece = SurfacePiece(own["origin"], variety, vertices, triangles, sheets, rims, own["marks"])
     require(np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices")
     closed = (edges_of(triangles)[2] != 2).sum() == sum(map(len, rims))
     require(
@@ -117,12 +138,6 @@ def _surface(
         np.abs(variety.project(vertices)[0] - vertices).max() < MAX_GAP * variety.scale,
         "vertices are off the surface",
     )
-    for sheet, rim in zip(sheets, rims):
-        stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))
-        found = np.append(
-            np.linalg.norm(sheet.guides, axis=2), np.linalg.norm(vertices[rim] - sheet.tip, axis=1)
-        )
-        require(np.abs(found / stated - 1).max() < MAX_RING_GAP, "a sheet's rings are off their spheres")
     piece.__dict__["measure"] = float(entry["measure"])  # spares the quadrature
     return piece
 

@@ -33,7 +33,7 @@ def projective_arrays(piece: ProjectivePiece, entry: dict[str, Any]) -> dict[str
         return arrays | {"axes": _real(geometry.axes), "series": _real(geometry.series)}
     entry["meshes"] = [{} for _ in geometry.meshes]
     for k, (mesh, own) in enumerate(zip(geometry.meshes, entry["meshes"])):
-        arrays |= nested(f"mesh{k}", {"origin": mesh.origin, **mesh_arrays(mesh, own)})
+        arrays |= nested(f"mesh{k}", {"origin": mesh.origin, **mesh_arrays(mesh, own, [])})
     return arrays
 
 
@@ -48,7 +48,7 @@ def _geometry(
     embedding = Veronese(entry["field"], tuple(map(str, entry["variables"])))
     require(embedding.field in FIELDS and len(embedding.entries) == len(own["origin"]), "the axes do not fit")
     if embedding.field == "real":
-        meshes = [mesh_from(under(f"mesh{k}", own), part) for k, part in enumerate(entry["meshes"])]
+        meshes = [mesh_from(under(f"mesh{k}", own), part, ()) for k, part in enumerate(entry["meshes"])]
         return HemisphereGeometry(embedding, meshes), sum(mesh.atlas.count for mesh in meshes)
     orders, axes, series = own["orders"], own["axes"] @ [1, 1j], own["series"] @ [1, 1j]
     count, shapes = len(orders), (own["corners"].shape, axes.shape, own["radii"].shape, series.shape[:-1])

@@ -13,6 +13,7 @@ from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.geometry.tiles import Tiles
 from nagpde.geometry.triangulations import among, edges_of
 from nagpde.io.npz import nested, require, under
+from nagpde.io.pieces import sheet_arrays, sheets_from
 from nagpde.text import read_equations
 from nagpde.text.printing import to_text
 
@@ -23,13 +24,13 @@ _ARRAYS = "vertices", "triangles", "segments", "numbers", "bows"
 
 def trimmed_arrays(piece: TrimmedPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
     entry["switches"] = dict(piece.switches)
-    return mesh_arrays(piece.mesh, entry) | nested("tiles", piece.tiles.stored())
+    return mesh_arrays(piece.mesh, entry, piece.marks[:, 0].tolist()) | nested("tiles", piece.tiles.stored())
 
 
 def trimmed_piece(
     own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
 ) -> TrimmedPiece:
-    mesh = mesh_from(own, entry)
+    mesh = mesh_from(own, entry, singular)
     require(mesh.euler_characteristic == entry["euler_characteristic"], "the faces do not close up")
     require(float(entry["measure"]) > 0, "a piece has no size")
     tiles = Tiles.checked(under("tiles", own), mesh.atlas)
@@ -37,10 +38,10 @@ def trimmed_piece(
     return TrimmedPiece.of(mesh, tiles, float(entry["measure"]), switches)
 
 
-def mesh_arrays(mesh: TrimmedMesh, entry: dict[str, Any]) -> dict[str, np.ndarray]:
+def mesh_arrays(mesh: TrimmedMesh, entry: dict[str, Any], singular: list[int]) -> dict[str, np.ndarray]:
     surface = mesh.variety
     entry |= {"variables": list(surface.variables), "equations": list(map(to_text, surface.expressions))}
-    arrays = {name: getattr(mesh, name) for name in _ARRAYS}
+    arrays = {name: getattr(mesh, name) for name in _ARRAYS} | sheet_arrays(mesh, entry, singular)
     return arrays | {"scale": np.array(surface.scale), "noise": np.array(surface.noise)}
 
 
@@ -55,7 +56,9 @@ def _surface(own: dict[str, np.ndarray], entry: dict[str, Any]) -> LevelSet:
     return LevelSet(expressions, variables, own["origin"], float(own["scale"]), float(own["noise"]))
 
 
-def mesh_from(own: dict[str, np.ndarray], entry: dict[str, Any]) -> TrimmedMesh:
+def mesh_from(
+    own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
+) -> TrimmedMesh:
     surface = _surface(own, entry)
     vertices, triangles, segments, numbers, bows = (own[name] for name in _ARRAYS)
     require(np.array_equal(np.unique(triangles), np.arange(len(vertices))), "triangles name missing vertices")
@@ -67,9 +70,13 @@ def mesh_from(own: dict[str, np.ndarray], entry: dict[str, Any]) -> TrimmedMesh:
         "the boundary has the wrong shape",
     )
     edges, _, counts = edges_of(triangles)
-    closed = np.array_equal(counts, 2 - among(edges, segments[numbers > NO_BOUNDARY]))
+    sheets, rims = sheets_from(own, entry, singular)
+    border = [segments[numbers > NO_BOUNDARY], *(np.stack([rim, np.roll(rim, 1)], axis=1) for rim in rims)]
+    closed = np.array_equal(counts, 2 - among(edges, np.concatenate(border)))
     require(closed, "the faces do not close up")
     gap = np.abs(surface.project(vertices)[0] - vertices).max()
     require(gap < MAX_GAP * surface.scale, "vertices are off the surface")
     marks = np.zeros((0, 2), int)
-    return TrimmedMesh(own["origin"], surface, vertices, triangles, (), (), marks, segments, numbers, bows)
+    return TrimmedMesh(
+        own["origin"], surface, vertices, triangles, sheets, rims, marks, segments, numbers, bows
+    )

@@ -33,7 +33,7 @@ MOST_CUTS = 30  # tiles for each patch
 def assembled(strata: Strata, rng: np.random.Generator, quiet: bool = False) -> Assembly:
     stage("following edges")
     vertices = vertices_of(strata)
-    edges, result = traced_edges(strata, vertices), Assembly()
+    edges, result = traced_edges(strata, vertices), Assembly(singular_points=strata.tips.points)
     if strata.surface.dimension == 1:
         for edge in edges:
             _add_curve(strata, edge, result)
@@ -55,6 +55,8 @@ def crossings(
 
 def _report_contacts(strata: Strata, vertices: Sequence[Vertex]) -> None:
     """What rounding cannot tell from a point."""
+    if isolated := [place(own.point) for own in strata.tips.points if not own.sheets]:
+        warn(f"left out the isolated real points {', '.join(text.strip() for text in abridged(isolated))}")
     lone = [vertex for vertex in vertices if not vertex.ports]
     for some, message in (
         (
@@ -117,7 +119,8 @@ def _faults(mesh: TrimmedMesh, tiling: Tiling | None) -> np.ndarray:
     """Points round which the triangles are too large."""
     if not tiling:
         return mesh.vertices
-    samples = tiling.samples[folded(tiling.samples)]
+    samples = tiling.samples[: len(tiling) - sum(map(len, mesh.rims))]
+    samples = samples[folded(samples)]
     return (samples.bases[:, None, None] + samples.corners).reshape(-1, len(mesh.origin))
 
 

@@ -1,5 +1,6 @@
 """Patches on a triangulation whose sides follow the edges of the surface, by transfinite interpolation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from nagpde.algebra.frame import power_of_two
 from nagpde.decomposition.implicit.levelset import LevelSet
+from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.decomposition.surfaces.atlas import SIDES, ProjectedGeometry, open_atlas
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas
@@ -32,8 +34,9 @@ class TrimmedMesh(SurfacePiece):
         segments: np.ndarray,
         numbers: np.ndarray,
         bows: np.ndarray,
+        charts: Sequence[tuple[Sheet, np.ndarray]],
     ) -> "TrimmedMesh":
-        """In a frame of its own, which keeps the digits of a small piece."""
+        """In a frame of its own, which keeps the digits of a small piece. `charts` come with their rims."""
         scale = power_of_two(np.ptp(vertices, axis=0).max() / 2)
         origin = (
             surface.origin + np.round(8 * (vertices.min(axis=0) + vertices.max(axis=0)) / scale) * scale / 16
@@ -44,7 +47,11 @@ class TrimmedMesh(SurfacePiece):
         opposite = among(np.stack([np.roll(triangles, shift, axis=1) for shift in (1, -1)], axis=2), segments)
         first = (opposite ^ (opposite.sum(axis=1, keepdims=True) == 2)).argmax(axis=1)
         triangles = np.take_along_axis(triangles, (first[:, None] + np.arange(3)) % 3, axis=1)
-        return cls(origin, own, vertices, triangles, (), (), np.zeros((0, 2), int), segments, numbers, bows)
+        sheets = tuple(replace(sheet, tip=sheet.tip - (origin - surface.origin)) for sheet, _ in charts)
+        rims = tuple(rim for _, rim in charts)
+        return cls(
+            origin, own, vertices, triangles, sheets, rims, np.zeros((0, 2), int), segments, numbers, bows
+        )
 
     @cached_property
     def atlas(self) -> Atlas:

@@ -15,7 +15,7 @@ import scipy  # loads its subpackages on first use
 import sympy
 
 from nagpde.algebra.terms import Terms
-from nagpde.decomposition.implicit.functions import elementary, is_monomial, terms_of
+from nagpde.decomposition.implicit.functions import Hyp0F1, elementary, is_monomial, radial, terms_of
 from nagpde.decomposition.implicit.polynomials import least_on_cube
 from nagpde.formulas.intervals import DOMAINS, EVERYTHING, Interval, enclosed
 from nagpde.text import Equations
@@ -204,6 +204,8 @@ class _Propagation:
                 squares = [(self._of_form(f, known) - m).mignitude ** 2 / w for f, m, w in quadric.slabs]
                 found &= Interval(quadric.least + reduce(np.maximum, squares), np.inf) * quadric.sign
             return found
+        if isinstance(node, Hyp0F1):
+            return Interval(-1.0, 1.0)
         if node.is_Pow:
             return parts[0] ** float(node.exp)
         if isinstance(node, sympy.Max | sympy.Min):
@@ -217,6 +219,8 @@ class _Propagation:
         if is_odd_root and isinstance(node.base, sympy.Abs):
             return node
         is_ratio = isinstance(node, sympy.tan | sympy.cot | sympy.sec | sympy.csc)
+        if (smooth := radial(node)) is not None:
+            return smooth
         return (
             elementary(node) if is_ratio or is_odd_root or (node.is_Pow and not node.exp.is_number) else node
         )
@@ -232,7 +236,8 @@ class _Propagation:
         node, possible = self._plain(node), self._forward(node, known, seen)
         if (target & possible).width < 0:
             raise Empty
-        if node.is_number or (target.low <= possible.low and target.high >= possible.high):
+        is_slack = target.low <= possible.low and target.high >= possible.high
+        if node.is_number or (is_slack and node.is_polynomial()):  # others may have a domain
             return
         if linear := self.linear(node):
             return self._narrow(linear[0], (target - linear[2]) * (1 / linear[1]), known)

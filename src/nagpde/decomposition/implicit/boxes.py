@@ -16,7 +16,6 @@ from nagpde.decomposition.implicit.functions import Enclosed, Function
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.walls import Walls
 from nagpde.errors import TooLarge, place
-from nagpde.limits import MAX_BOXES
 from nagpde.progress import detail
 
 BATCH = 4096  # boxes at a time, the smallest first: a singular point then shows before its surroundings cost
@@ -84,6 +83,7 @@ class Cover:
     points: np.ndarray  # (W, n) witnesses: of the level set, in or beside most of the regular boxes
     features: np.ndarray  # of their boxes
     noise: np.ndarray  # how far rounding may have moved each
+    highest: np.ndarray  # those that stand for boxes which may hold the highest point of a component
 
 
 class Singular(Exception):
@@ -167,7 +167,9 @@ class Subdivision:
         functions: Sequence[Function],
         direction: np.ndarray,
         tight: tuple[int, ...] = (),
+        balls: Sequence[tuple[np.ndarray, float]] = (),
     ) -> None:
+        self.balls = balls  # centres and radii: these are left out
         self.part = surface.cut(*(functions[k] for k in tight))
         self.walls, self.functions, self.direction, self.tight = walls, functions, direction, tight
 
@@ -175,9 +177,16 @@ class Subdivision:
         """Without those that plainly miss the part."""
         found: list[Enclosed] = []
         kept: np.ndarray = np.ones(len(boxes), bool)
+        for centre, radius in self.balls:
+            kept &= ((np.abs(boxes.centres - centre[:, None]) + boxes.radii) ** 2).sum(axis=0) > radius**2
         for function in self.part.functions:
             found.append(function.over(boxes.centres, boxes.radii))
             kept &= (found[-1].value.sign == 0) & ~found[-1].undefined
+            poles = kept & np.isinf(found[-1].value.width) & (len(found) <= self.part.m - len(self.tight))
+            if function.has_poles and poles.any():  # a wall's sign may change there, but an equation fails
+                kept[poles] = (
+                    function.numerator.over(boxes.centres[:, poles], boxes.radii[:, poles]).value.sign == 0
+                )
         rows, signs = np.flatnonzero(kept), np.zeros((len(self.walls), kept.sum()), int)
         boxes = boxes[rows]
         for k, function in enumerate(self.functions):
@@ -203,11 +212,13 @@ class Subdivision:
                 boxes = self._pruned(boxes.halved())[0]
         return boxes
 
-    def cover(self, boxes: Boxes, most_stuck: int = 0) -> Cover:
+    def cover(self, boxes: Boxes, most: int, most_stuck: int) -> Cover:
         """Raises Singular."""
         nothing = boxes[:0]
         pending, regular, stuck, work = [boxes], [nothing], [nothing], 0
-        witnesses = [(np.zeros((0, self.part.n)), np.zeros(0), np.zeros(0))]
+        witnesses: list[tuple[np.ndarray, ...]] = [
+            (np.zeros((0, self.part.n)), np.zeros(0), np.zeros(0), np.zeros(0, bool))
+        ]
         while pending:
             batch = [pending.pop()]
             while pending and sum(map(len, batch)) < BATCH:
@@ -216,9 +227,9 @@ class Subdivision:
             pending += [boxes[:-BATCH]] * (len(boxes) > BATCH)
             boxes, work = boxes[-BATCH:], work + min(len(boxes), BATCH)
             detail(f"{work:,} boxes")
-            if work > MAX_BOXES:
+            if work > most:
                 raise TooLarge(
-                    f"the shape has too much detail for the limit of {MAX_BOXES:,} boxes, as near "
+                    f"the shape has too much detail for the limit of {most:,} boxes, as near "
                     f"{place(self.part.origin + boxes.centres[:, -1])}"
                 )
             with np.errstate(all="ignore"):
@@ -231,9 +242,7 @@ class Subdivision:
             pending += [left] * bool(len(left))
         return Cover(Boxes.joined(regular), Boxes.joined(stuck), *map(np.concatenate, zip(*witnesses)))
 
-    def _examined(
-        self, boxes: Boxes
-    ) -> tuple[Boxes, Boxes, Boxes, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _examined(self, boxes: Boxes) -> tuple[Boxes, Boxes, Boxes, tuple[np.ndarray, ...]]:
         """The regular ones, the stuck ones, the halves of the rest, and the witnesses of the first."""
         boxes, found = self._pruned(boxes)
         graph, scale, radii = _Graph(found, boxes), self.part.scale, boxes.radii.T
@@ -261,7 +270,12 @@ class Subdivision:
         points, good = self._witnesses(after[regular], graph.free[regular], graph.noise[regular])
         # Those that must have a witness, and found none, are halved again.
         lost = np.flatnonzero(regular)[~good & highest[regular]]
-        witnesses = points[good], features[regular][good], lengths(graph.noise[regular][good])
+        witnesses = (
+            points[good],
+            features[regular][good],
+            lengths(graph.noise[regular][good]),
+            highest[regular][good],
+        )
         regular[lost], stuck[lost] = False, boxes.sides[lost] < SMALLEST * scale
         left = np.flatnonzero(possible & ~regular & ~stuck)
         left = left[np.argsort(np.nan_to_num(graph.doubts[left].sum(axis=(1, 2)), nan=np.inf))]

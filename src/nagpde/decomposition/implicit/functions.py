@@ -35,6 +35,10 @@ class Angle(sympy.Function):
     """atan2 where whole turns do not matter, so that it has no jump."""
 
 
+class Hyp0F1(sympy.Function):
+    """Of z and b. It gives cos(r) and sin(r) / r as smooth functions of z = -r^2 / 4."""
+
+
 class Enclosed(NamedTuple):
     """A function over P boxes."""
 
@@ -82,6 +86,8 @@ def elementary(node: sympy.Expr) -> sympy.Expr:
     """In the functions that `jets` knows. Odd roots are the real ones."""
     if node.is_number or is_monomial(node):
         return node
+    if (smooth := radial(node)) is not None:
+        return smooth
     parts = [elementary(part) for part in node.args]
     if node.is_Pow and not node.exp.is_number:
         return sympy.exp(parts[1] * sympy.log(parts[0]), evaluate=False)
@@ -95,6 +101,25 @@ def elementary(node: sympy.Expr) -> sympy.Expr:
         argument = _unwrapped(parts[0], 1 if isinstance(node, sympy.tan | sympy.cot) else 2)
         return _RATIOS[type(node)](argument) if type(node) in _RATIOS else _rebuilt(node, [argument])
     return _rebuilt(node, parts)
+
+
+def is_nonnegative(node: sympy.Expr) -> bool:
+    return bool(node.xreplace({own: sympy.Dummy(real=True) for own in node.free_symbols}).is_nonnegative)
+
+
+def radial(node: sympy.Expr) -> sympy.Expr | None:
+    """cos(r) for a root r, or a multiple of sin(r) / r: smooth at r = 0, although their parts are not."""
+    if isinstance(node, sympy.cos):
+        root = node.args[0].as_independent(*node.free_symbols, as_Add=False)[1]
+        if root.is_Pow and root.exp == sympy.S.Half and is_nonnegative(root.base):
+            return Hyp0F1(elementary(-(node.args[0] ** 2) / 4), sympy.S.Half)
+    for factor in node.args if node.is_Mul else ():
+        if isinstance(factor, sympy.sin):
+            constant, r = factor.args[0].as_independent(*node.free_symbols, as_Add=False)
+            if set(sympy.Mul.make_args(1 / r)) <= set(node.args) and is_nonnegative(r**2):
+                sinc = Hyp0F1(elementary(-((constant * r) ** 2) / 4), sympy.Rational(3, 2))
+                return elementary(node / factor * constant * r) * sinc
+    return None
 
 
 def _rebuilt(node: sympy.Expr, parts: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -147,6 +172,7 @@ class Function:
         self, expression: sympy.Expr, variables: Sequence[str], origin: np.ndarray, scale: float
     ) -> None:
         self.expression, self.scale, self.n = expression, scale, len(variables)
+        self._frame = variables, origin, scale
         self.program, polys = _compiled(expression, tuple(variables))
         context = flint.fmpq_mpoly_ctx.get(("y", self.n))
         moved = [rational(float(o)) + rational(scale) * y for o, y in zip(origin, context.gens())]
@@ -187,6 +213,15 @@ class Function:
                 np.broadcast_to(0.0 if part is None else part / self.scale**k, shape).T
                 for k, (part, shape) in enumerate(zip(jet, shapes))
             ]
+
+    @cached_property
+    def numerator(self) -> "Function":
+        """It has the same zeros, and no poles."""
+        return Function(sympy.numer(sympy.together(elementary(self.expression))), *self._frame)
+
+    @cached_property
+    def has_poles(self) -> bool:
+        return any(operation == "invert" for operation, _, _ in self.program.steps)
 
     @cached_property
     def _forms(self) -> list[TaylorForm]:

@@ -11,6 +11,7 @@ from nagpde.decomposition.implicit.rim import Rim
 from nagpde.decomposition.implicit.sizing import SizeField
 from nagpde.decomposition.implicit.strata import Strata
 from nagpde.decomposition.implicit.tracing import Edge
+from nagpde.decomposition.singularities.sheet import in_charts
 from nagpde.decomposition.surfaces.delaunay import defects_of, even_out, fans_of, restricted_delaunay
 from nagpde.decomposition.surfaces.sampling import Cloud, Spacing, SurfaceSampler
 from nagpde.errors import ComputationError
@@ -32,7 +33,10 @@ class Witnesses:
 
     def __init__(self, strata: Strata) -> None:
         cover, surface = strata.covers[()], strata.surface
-        self.points = cover.points[strata.holds(cover.points)]
+        kept, near = strata.holds(cover.points), strata.tips.are_near(cover.points)
+        kept[near] &= cover.highest[near]
+        kept[near & kept] = ~in_charts(strata.tips.sheets, cover.points[near & kept])
+        self.points = cover.points[kept]
         self.field = SizeField(LARGEST * surface.scale)
         for points in np.array_split(self.points, len(self.points) // CHUNK + 1):
             self.field.add(points, SLACK * Cloud.at(surface, points, Spacing(FACTOR)).sizes)
@@ -41,7 +45,7 @@ class Witnesses:
 
 
 class Mesher(SurfaceSampler):
-    """Its cloud starts with the points of the rim."""
+    """Its cloud starts with the points of the rim, and then those round each chart."""
 
     def __init__(
         self, strata: Strata, edges: Sequence[Edge], witnesses: Witnesses, rng: np.random.Generator
@@ -49,7 +53,8 @@ class Mesher(SurfaceSampler):
         self.strata, self.field = strata, witnesses.field.copy()
         self.rim = Rim(strata, edges, self.field, rng)
         spacing = Spacing(FACTOR, limits=lambda x: (self.field(x), BASIN * strata.features(x)))
-        super().__init__(strata.surface, strata.surface.origin, (), spacing, rng)
+        super().__init__(strata.surface, strata.surface.origin, strata.tips.sheets, spacing, rng)
+        self.reached = set(range(len(self.sheets)))
         self._take_rim()
         self.fill(np.arange(len(self.cloud)))
         missed = witnesses.points
@@ -65,10 +70,10 @@ class Mesher(SurfaceSampler):
         self._balls = scipy.spatial.KDTree(rim.middles)
         self.field.add(rim.middles, SLACK * rim.lengths)
         own = Cloud.at(self.variety, rim.points, self.spacing)
-        own.rims, own.sizes = np.arange(len(own)), np.zeros(len(own))
+        own.rims, own.sizes = len(self.sheets) + np.arange(len(own)), np.zeros(len(own))
         np.maximum.at(own.sizes, rim.segments, rim.lengths[:, None])
         self._sides = own.sides[rim.segments[:, 0]]
-        self.cloud = own + inner[~self.is_barred(inner)]
+        self.cloud = sum(self.rims, own) + inner[~self.is_barred(inner)]
 
     def excludes(self, points: np.ndarray) -> np.ndarray:
         return ~self.strata.holds(points)
@@ -128,7 +133,8 @@ class Mesher(SurfaceSampler):
     def _defects(self, triangles: np.ndarray) -> np.ndarray:
         segments, points = self.rim.segments, self.cloud.points
         outer = np.array([edge.start.side != 0 for edge in self.rim.edges], bool)[self.rim.owners]
-        found = defects_of(self.cloud, triangles, segments[outer])
+        rings = (np.stack([own, np.roll(own, 1)], axis=1) for own in self._rings())
+        found = defects_of(self.cloud, triangles, np.concatenate([segments[outer], *rings]))
         if not len(triangles):
             return found
         lost = segments[~among(segments, edges_of(triangles)[0])]
@@ -139,6 +145,9 @@ class Mesher(SurfaceSampler):
         a, b = (points[own[ears]] - points[triangles[ears]] for own in (after, before))
         flat = triangles[ears][np.vecdot(a, b) < FLATTEST * lengths(a) * lengths(b)]
         return np.union1d(found, np.append(lost, flat))
+
+    def _rings(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.cloud.rims == k) for k in range(len(self.sheets))]
 
     def _pieces(self, triangles: np.ndarray) -> list[TrimmedMesh]:
         """Parts that only touch are pulled apart."""
@@ -155,6 +164,12 @@ class Mesher(SurfaceSampler):
             backward = [tuple(pair) not in index for pair in sources[edges].tolist()]
             edges[backward] = edges[backward, ::-1]
             rows = np.array([index[tuple(pair)] for pair in sources[edges].tolist()], int)
+            order = np.argsort(sources)
+            charts = [
+                (sheet, order[np.searchsorted(sources, ring, sorter=order)])
+                for sheet, ring in zip(self.sheets, self._rings())
+                if ring[0] in sources
+            ]
             found.append(
                 TrimmedMesh.of(
                     self.strata.surface,
@@ -163,6 +178,7 @@ class Mesher(SurfaceSampler):
                     edges,
                     numbers[rows],
                     rim.bows[rows],
+                    charts,
                 )
             )
         return found

@@ -25,7 +25,9 @@ class TrimmedPiece(SweptPiece):
         atlas = mesh.atlas
         segments = cast(TrimmedGeometry, atlas.geometry).segments.ravel()
         interfaces = np.flatnonzero((segments >= 0) & (atlas.boundaries[: len(segments)] == NO_BOUNDARY))
-        crossings, marks = np.full(4 * atlas.count, -1), np.zeros((0, 2), int)
+        collars = len(segments) + 4 * np.cumsum([0, *map(len, mesh.rims)])  # their first corners
+        marks = np.array([(sheet.singular, k) for sheet, k in zip(mesh.sheets, collars)], int).reshape(-1, 2)
+        crossings = np.full(4 * atlas.count, -1)
         return cls(
             mesh.origin, atlas, tiles, crossings, marks, measure, mesh.size, interfaces, switches or {}
         )

@@ -3,19 +3,22 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nagpde.algebra.frame import power_of_two
+from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.implicit.bounds import Empty, bounding_box
 from nagpde.decomposition.implicit.boxes import Boxes, Cover, Singular, Subdivision
 from nagpde.decomposition.implicit.functions import Function
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.sizing import SizeField
+from nagpde.decomposition.implicit.tips import Tips
 from nagpde.decomposition.implicit.walls import Walls
 from nagpde.errors import NagpdeError, Unresolved, place
+from nagpde.limits import MAX_BOXES
 from nagpde.progress import stage
 from nagpde.text import Equations
 
@@ -39,33 +42,52 @@ class Strata:
     walls: Walls
     functions: list[Function]  # of the walls
     covers: dict[tuple[int, ...], Cover]  # by the walls on which each lies
+    tips: Tips  # with the tips of their sheets in the frame of `surface`
 
     @classmethod
-    def of(cls, system: Equations, walls: Walls, rng: np.random.Generator) -> "Strata":
-        """Raises NoBound, Empty, or Unresolved at a singular point."""
+    def of(
+        cls,
+        system: Equations,
+        walls: Walls,
+        rng: np.random.Generator,
+        engine: Engine | None = None,
+        most: int = MAX_BOXES,
+    ) -> "Strata":
+        """Raises NoBound, Empty, or Unresolved at a singular point.
+
+        With an engine, those of an algebraic surface get charts. `most` boxes are spent on each stratum.
+        """
         stage("bounding the shape")
         direction = rng.normal(size=len(system.variables))
         surface, functions, boxes = _framed(system, walls, direction, rng)
-        strata = cls(surface, walls, functions, {})
+        strata = cls(surface, walls, functions, {}, Tips())
         stage("finding the components")
-        for count in range(surface.dimension + 1):
+        try:
+            strata._cover((), boxes, direction, most)
+        except Unresolved as error:
+            if not (engine and surface.dimension == 2 and all(e.is_polynomial() for e in system.expressions)):
+                raise
+            try:
+                strata = replace(strata, tips=Tips.of(system, walls, surface.origin, surface.scale, engine))
+            except Unresolved as cause:
+                raise Unresolved(f"{error}. No chart can be made there: {cause}") from None
+            strata._cover((), boxes, direction, most)
+        for count in range(1, surface.dimension + 1):
             for tight in itertools.combinations(range(len(walls)), count):
-                if tight and tight[:-1] not in strata.covers:
-                    continue
-                if tight:
-                    wider = strata.covers[tight[:-1]]
-                    boxes = Boxes.joined([wider.regular, wider.stuck])
-                    boxes = boxes[boxes.walls[tight[-1]]]
-                if len(boxes):
-                    strata._cover(Subdivision(surface, walls, functions, direction, tight), boxes)
-        surface.noise = float(strata.covers[()].noise.max(initial=0))
+                if wider := strata.covers.get(tight[:-1]):
+                    near = Boxes.joined([own[own.walls[tight[-1]]] for own in (wider.regular, wider.stuck)])
+                    if len(near):
+                        strata._cover(tight, near, direction, most)
+        whole = strata.covers[()]
+        surface.noise = float(whole.noise[~strata.tips.are_near(whole.points)].max(initial=0))
         return strata
 
-    def _cover(self, subdivision: Subdivision, boxes: Boxes) -> None:
+    def _cover(self, tight: tuple[int, ...], boxes: Boxes, direction: np.ndarray, most: int) -> None:
+        subdivision = Subdivision(self.surface, self.walls, self.functions, direction, tight, self.tips.balls)
         try:
-            self.covers[subdivision.tight] = subdivision.cover(boxes, MOST_STUCK * bool(subdivision.tight))
+            self.covers[tight] = subdivision.cover(boxes, most, MOST_STUCK * bool(tight))
         except Singular as error:
-            raise self.singular(error.point, subdivision.tight) from None
+            raise self.singular(error.point, tight) from None
 
     def where(self, point: np.ndarray) -> str:
         digits = SHOWN_DIGITS - math.floor(math.log10(self.surface.scale))

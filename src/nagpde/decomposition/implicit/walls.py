@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import sympy
 
+from nagpde.decomposition.implicit.functions import is_nonnegative
 from nagpde.errors import InputError
 from nagpde.formulas.intervals import DOMAINS
 from nagpde.text import Equations
@@ -110,6 +111,8 @@ class Walls:
         if expression.is_Pow and expression.exp.is_Rational:
             is_odd = expression.exp.p % 2 and expression.exp.q % 2
             return self._positive(expression.base, owner) if is_odd else Condition("and")
+        if (squared := self._without_root(expression, owner)) is not None:
+            return squared
         wall = expression.as_content_primitive()[1] if expression.is_polynomial() else expression
         sign = -1 if wall.could_extract_minus_sign() else 1
         if sign * wall not in self.expressions:
@@ -118,6 +121,20 @@ class Walls:
             if len(self) > MOST_WALLS:
                 raise InputError(f"the inequalities have more than the limit of {MOST_WALLS} smooth parts")
         return Condition("times", (self.expressions.index(sign * wall),), sign)
+
+    def _without_root(self, expression: sympy.Expr, owner: int) -> Condition | None:
+        """For a + b sqrt(s), which is not smooth where s changes sign."""
+        for root in sympy.ordered(expression.atoms(sympy.Pow)):
+            if root.exp == sympy.S.Half and not is_nonnegative(root.base):
+                linear = _replaced(expression, root, stand_in := sympy.Dummy())
+                if not (b := linear.diff(stand_in)).has(stand_in):
+                    a = _replaced(linear, stand_in, sympy.S.Zero)
+                    first, second, leads = (
+                        self._positive(own, owner) for own in (a, b, a**2 - b**2 * root.base)
+                    )
+                    cases = (first, second), (first, leads), (second, -leads)
+                    return Condition("or", tuple(Condition("and", own) for own in cases))
+        return None
 
     def _branched(self, expression: sympy.Expr, kink: sympy.Expr, owner: int) -> Condition:
         """By the two branches of an abs, max or min."""
@@ -159,5 +176,4 @@ def _limits(expression: sympy.Expr) -> list[sympy.Expr]:
         else:
             low, high = DOMAINS.get(type(node).__name__, (-np.inf, np.inf))
         found += [way * (node.args[0] - int(end)) for end, way in ((low, 1), (high, -1)) if np.isfinite(end)]
-    real = {symbol: sympy.Dummy(real=True) for symbol in expression.free_symbols}
-    return [own for own in found if not own.is_number and not own.xreplace(real).is_nonnegative]
+    return [own for own in found if not own.is_number and not is_nonnegative(own)]

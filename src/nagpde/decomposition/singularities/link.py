@@ -95,6 +95,10 @@ def link(
     return found
 
 
+def is_morse(variety: Variety) -> bool:
+    return _morse_circles(variety, 1) is not None
+
+
 def _morse_circles(variety: Variety, radius: float) -> list[Circle] | None:
     """Where a hypersurface's Hessian is regular, the Morse lemma makes it its tangent cone in disguise."""
     if variety.m > 1:

@@ -1,0 +1,93 @@
+"""Real projective shapes, and the Riemann surfaces of plane curves."""
+
+import numpy as np
+import pytest
+
+import nagpde
+from nagpde.errors import InputError
+
+
+def reloaded(tmp_path_factory, *arguments, **options):
+    path = tmp_path_factory.mktemp("projective") / "shape.nag"
+    nagpde.decompose(*arguments, **options).save(path)
+    return nagpde.load(path)
+
+
+@pytest.fixture(scope="module")
+def plane(tmp_path_factory):
+    return reloaded(tmp_path_factory, "x^2 + y^2 + z^2 >= 0", projective="real")
+
+
+@pytest.fixture(scope="module")
+def conic(tmp_path_factory):
+    return reloaded(tmp_path_factory, "x^2 + y^2 + z^2", projective="complex")
+
+
+def test_the_real_plane_has_the_even_harmonics(plane):
+    assert plane.pieces[0].euler_characteristic == 1 and plane.report()["variables"] == ["x", "y", "z"]
+    assert nagpde.eigs(plane, k=7, tol=1e-6).eigenvalues == pytest.approx([0, *[6] * 5, 20], abs=1e-6)
+
+
+@pytest.mark.parametrize("f", ["7*x*y", lambda x, y, z: 7 * x * y])
+def test_formulas_and_points_are_homogeneous(plane, f):
+    assert nagpde.solve(plane, f=f, tol=1e-6)([[3, 3, 0], [-1, 1, 0]]) == pytest.approx([0.5, -0.5], abs=1e-6)
+
+
+def test_what_depends_on_the_sign_or_phase_is_refused(plane, conic):
+    for shape, f in ((plane, "x"), (plane, "exp(x)"), (plane, lambda x, y, z: x), (conic, "re(x*y)")):
+        with pytest.raises(InputError, match="depends on the (sign|phase)"):
+            nagpde.solve(shape, f=f)
+    with pytest.raises(InputError, match="homogeneous"):
+        nagpde.decompose("x^2 + y^2 - z", projective="real")
+    with pytest.raises(InputError, match="odd degree"):
+        nagpde.decompose(["x^2 + y^2 - z^2", "x >= 0"], projective="real")
+
+
+def test_the_conic_is_a_round_sphere(conic):
+    found = conic.compute("integ(1)", "mean(gauss_curvature)", "mean(abs(x)^2)")
+    assert list(map(float, found)) == pytest.approx([2 * np.pi, 2, 1 / 3])
+    u = nagpde.solve(conic, equation="u - lap(u) = abs(x)^2 - lap(abs(x)^2)", tol=1e-5)
+    assert u([1, 1j, 0]) == pytest.approx(0.5, abs=1e-5)
+
+
+def test_a_real_curve_closes_up_and_keeps_its_node():
+    line = nagpde.decompose("x + 2y + 3z", projective="real")
+    assert [piece.measure for piece in line.pieces] == pytest.approx([np.pi])
+    lines = nagpde.decompose("x*y", "x,y,z", projective="real")
+    assert [own["point"] for own in lines.report()["singular_points"]] == [pytest.approx([0, 0, 1])]
+    u = nagpde.solve(lines, f="5*x*z + 5*y^2", tol=1e-9)
+    assert u.values_at([0, 0, -1]) == pytest.approx([0, 2], abs=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "genera", "branches"),
+    [
+        ("x^3 + y^3 + z^3", [1], []),
+        ("y^2*z = x^3 + x^2*z", [0], [(1, 1)]),
+        ("y^2*z^3 = x^5", [0], [(2,), (3,)]),
+        ("x*(x^2 + y^2 - z^2)", [0, 0], [(1, 1)] * 2),
+        ("(x^2 + y^2)^2 = sqrt(2)*z^2*(x^2 - y^2)", [0], [(1, 1)] * 3),
+        ("y^2*z^3 = x^5 - x*z^4", [2], [(3,)]),
+    ],
+)
+def test_the_genus_and_singular_points_of_complex_curves(text, genera, branches):
+    shape = nagpde.decompose(text, projective="complex", seed=3)
+    assert [1 - piece.euler_characteristic // 2 for piece in shape.pieces] == genera
+    assert sorted(own.local_degrees for own in shape.singular_points) == branches
+
+
+@pytest.mark.slow
+def test_the_ruled_quadric_is_a_flat_torus_and_a_cubic_obeys_gauss_bonnet():
+    quadric = nagpde.decompose("x^2 + y^2 - z^2 - w^2", projective="real")
+    assert nagpde.eigs(quadric, k=9, tol=1e-6).eigenvalues == pytest.approx([0, *[4] * 4, *[8] * 4], abs=1e-6)
+    cubic = nagpde.decompose("x^3 + y^3 + z^3 + w^3", projective="real")
+    found = cubic.compute("integ(gauss_curvature)", "integ(x*y*lap(z*w) + dot(grad(x*y), grad(z*w)))")
+    assert list(map(float, found)) == pytest.approx([2 * np.pi, 0], abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_rotation_carries_a_harmonic_round(plane):
+    equation = "dt(u) + dot([-y, x, 0], grad(u)) = lap(u)"
+    u = nagpde.evolve(plane, equation=equation, initial="x*z", until=0.5, tol=1e-6)
+    assert u([0, 1, 1]) == pytest.approx(np.exp(-3) * np.sin(0.5) / 2, abs=1e-6)
