@@ -23,7 +23,7 @@ from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.discriminant import singular_values
 from nagpde.engines.bertini2 import Bertini2
 from nagpde.errors import InputError, NagpdeWarning
-from nagpde.families import members
+from nagpde.families import executors, members
 from nagpde.text.reading import read_family
 
 CIRCLE, OVALS = "x^2 + y^2 = R^2", "(x^2 + y^2)^2 - 2(x^2 - y^2) = R"
@@ -209,7 +209,10 @@ def check_one_death(**where):
 
 
 @pytest.mark.slow
-def test_a_death_costs_one_member():
+def test_a_death_costs_one_member(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(executors, "LIFETIME", 4)
+        check_one_death(jobs=1)
     check_one_death(jobs=2)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool, pytest.warns(NagpdeWarning, match="breaks it"):
         check_one_death(executor=pool)
@@ -232,6 +235,7 @@ def test_rows_agree_on_one_process_on_two_and_on_a_cluster_that_loses_a_worker()
         threading.Thread(target=kill_a_busy_worker, daemon=True).start()
         runs.append(second_eigenvalues(scheduler=cluster.scheduler_address))
         assert killed
+        check_one_death(scheduler=cluster.scheduler_address)
     values = [[row["eigenvalues"] for row in run.rows] for run in runs]
     assert np.ptp(values, axis=0).max() < 1e-8
 

@@ -19,6 +19,7 @@ from nagpde.limits import MAX_JOBS
 
 AHEAD = 2  # tasks submitted for each worker of an executor that has a queue
 UNKNOWN_WORKERS = 128  # assumed of an executor that does not say
+LIFETIME = 120  # seconds after which a worker is replaced, before its heap grows. A start takes about two.
 CONNECTION_SECONDS, POLL_SECONDS = 10, 1
 
 
@@ -43,24 +44,30 @@ class Processes(Executor):
 
     def __init__(self, count: int) -> None:
         self._pools: list[Any] = [None] * count
+        self._births = [0.0] * count
         self._tasks: list[Future | None] = [None] * count
 
-    def _started(self) -> Executor:
+    def _renew(self, k: int) -> None:
         from loky import ProcessPoolExecutor
 
+        if self._pools[k]:
+            self._pools[k].shutdown()
         share = max(1, threads.cores() // len(self._pools))
         environment = {"OPENBLAS_NUM_THREADS": "1"}
-        return ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(), share), env=environment)
+        self._pools[k] = ProcessPoolExecutor(
+            1, initializer=_prepare, initargs=(os.getpid(), share), env=environment
+        )
+        self._births[k] = time.monotonic()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
         k = next(k for k, task in enumerate(self._tasks) if task is None or task.done())
-        self._pools[k] = self._pools[k] or self._started()
+        if not self._pools[k] or time.monotonic() > self._births[k] + LIFETIME:
+            self._renew(k)
         try:
-            future = self._pools[k].submit(fn, *args, **kwargs)
+            future = self._pools[k].submit(_collecting, fn, *args, **kwargs)
         except BrokenExecutor:
-            self._pools[k].shutdown(kill_workers=True)
-            self._pools[k] = self._started()
-            future = self._pools[k].submit(fn, *args, **kwargs)
+            self._renew(k)
+            future = self._pools[k].submit(_collecting, fn, *args, **kwargs)
         self._tasks[k] = future
         return future
 
@@ -68,6 +75,15 @@ class Processes(Executor):
         for pool, task in zip(self._pools, self._tasks):
             if pool:
                 pool.shutdown(kill_workers=task is not None and not task.done())
+
+
+def _collecting(task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """Cycles hold a member's arrays. What the first leaves is mostly modules, which need no second look."""
+    found = task(*arguments, **keywords)
+    gc.collect()
+    if not gc.get_freeze_count():
+        gc.freeze()
+    return found
 
 
 def _prepare(parent: int, cores: int) -> None:

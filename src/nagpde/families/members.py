@@ -18,7 +18,7 @@ from nagpde.api.sources import as_shape
 from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarning, naming_flags, warn
 from nagpde.families.study import Study
 from nagpde.progress import watched
-from nagpde.text import parse_formula, split_list
+from nagpde.text import split_list
 from nagpde.text.operators import constant
 from nagpde.text.parameters import parameter_texts, read_parameters
 from nagpde.text.reading import read_family
@@ -137,17 +137,18 @@ def topology(shape: Decomposition) -> dict[str, Any]:
     }
 
 
-def _numbers(given: Any, shape: Decomposition) -> list[float]:
-    """Text may use the parameters."""
+def _numbers(given: Any, shape: Decomposition) -> list[Any]:
+    """Text may use the parameters. A point of a complex curve has complex coordinates."""
     listed = split_list(given) if isinstance(given, str) else given
-    return [float(parse_formula(x, [], shape.parameters) if isinstance(x, str) else x) for x in listed]
+    found = [constant(x, "a number", shape.parameters) if isinstance(x, str) else complex(x) for x in listed]
+    return found if any(x.imag for x in found) else [x.real for x in found]
 
 
 def _number(given: Any, shape: Decomposition, name: str) -> Any:
     if not isinstance(given, str):
         return given
-    if len(found := _numbers(given, shape)) != 1:
-        raise InputError(f"{name} is one number, not {given!r}")
+    if len(found := _numbers(given, shape)) != 1 or isinstance(found[0], complex):
+        raise InputError(f"{name} is one real number, not {given!r}")
     return found[0]
 
 
@@ -170,7 +171,8 @@ def _guess(neighbour: Any, shape: Decomposition) -> Any:
         tree, values = KDTree(u.points), u.values  # on another shape, the value at the nearest node
 
         def nearest(*x: np.ndarray) -> np.ndarray:
-            return values[tree.query(np.stack(x, axis=-1))[1]]
+            points = np.stack(x, axis=-1)
+            return values[tree.query(shape.embedding(points) if shape.embedding else points)[1]]
 
         return nearest
 

@@ -22,6 +22,7 @@ from nagpde.families.table import Family
 
 REFRESH_SECONDS = 0.5
 DIED = "its process died, perhaps for lack of memory"
+DASK_DEATH = "KilledWorker"  # by name, as Dask is optional
 
 ShapeKey = tuple[int, ...]
 
@@ -173,13 +174,19 @@ class _Run:
 
     def execute(self, tasks: Iterator[_Task | None], workers: Workers, stack: ExitStack) -> None:
         running: dict[Future, _Task] = {}
+        suspects: list[
+            _Task
+        ] = []  # Dask blames all that a worker held for its deaths, so each is tried alone
+        alone: _Task | None = None
         stack.callback(lambda: [future.cancel() for future in running])
         while True:
             self._show()
             while len(running) < workers.room() and (task := next(tasks)):
                 running[_submitted(workers.executor, task)] = task
-            if not running:
+            if not running and not suspects:
                 return
+            if not running:
+                running[_submitted(workers.executor, alone := suspects.pop())] = alone
             for future in wait(running, REFRESH_SECONDS, FIRST_COMPLETED).done:
                 task, error = running.pop(future), _error_of(future)
                 if isinstance(error, BrokenExecutor) and not isinstance(
@@ -194,7 +201,10 @@ class _Run:
                     self.ready.extend([task, *running.values()])
                     running.clear()
                     break
-                task.then(future.result() if error is None else _lost(error))
+                if type(error).__name__ == DASK_DEATH and task is not alone:
+                    suspects.append(task)
+                else:
+                    task.then(future.result() if error is None else _lost(error))
 
     def _show(self) -> None:
         failed = f", {self.failures:,} failed" * bool(self.failures)
@@ -215,6 +225,6 @@ def _error_of(future: Future) -> BaseException | None:
 
 
 def _lost(error: BaseException) -> Outcome:
-    died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+    died = isinstance(error, BrokenExecutor) or type(error).__name__ == DASK_DEATH
     cause = f"the executor could not run it ({type(error).__name__}: {error})"
     return Outcome({"error": DIED if died else cause}, lasting=False)

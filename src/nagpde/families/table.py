@@ -13,7 +13,7 @@ import numpy as np
 from nagpde.api.options import checked_options
 from nagpde.api.quantity import shown
 from nagpde.decomposition.shape import abridged
-from nagpde.errors import InputError, place
+from nagpde.errors import InputError
 from nagpde.families.grid import Grid
 from nagpde.families.study import Study
 from nagpde.io.atomic import checked_suffix, replacing
@@ -283,7 +283,7 @@ def _error(value: float | None) -> float:
 
 
 def _plain(coordinate: Any) -> str:
-    return coordinate if isinstance(coordinate, str) else place([coordinate])[1:-1]
+    return coordinate if isinstance(coordinate, str) else shown(coordinate, most=10)
 
 
 def _inert(cell: Any) -> Any:
