@@ -89,11 +89,21 @@ PAGES = [
         ROOT / "docs" / name
         for name in ("equations.md", "written.md", "quantities.md", "tutorial.md", "families.md")
     ),
+    *(ROOT / "docs" / name for name in ("level-sets.md", "projective.md")),
 ]
 
 
 SLOW = dict.fromkeys(
-    ("pictures.md", "written.md", "quantities.md", "tutorial.md", "families.md"), pytest.mark.slow
+    (
+        "pictures.md",
+        "written.md",
+        "quantities.md",
+        "tutorial.md",
+        "families.md",
+        "level-sets.md",
+        "projective.md",
+    ),
+    pytest.mark.slow,
 )
 
 

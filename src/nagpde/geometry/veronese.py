@@ -21,13 +21,15 @@ class Veronese:
     def entries(self) -> list[tuple[int, int, bool]]:
         """For each coordinate: its row and column, and whether it is the imaginary part.
 
-        Pictures show the first three. On the real plane those make the Roman surface.
+        Pictures show the first three. On the real plane those make the Roman surface, and on a complex curve
+        the graph of Re(y / z) over x / z, drawn in from infinity.
         """
-        count = len(self.names)
-        pairs = sorted(itertools.combinations(range(count), 2), key=lambda pair: pair[1] - pair[0])
-        imaginary = [(i, j, True) for i, j in pairs if self.field == "complex"]
-        real = [(i, j, False) for i, j in [*pairs, *zip(range(count), range(count))]]
-        return [*real[:1], *imaginary[:1], real[-1], *imaginary[1:], *real[1:-1]] if imaginary else real
+        count, is_real = len(self.names), self.field == "real"
+        pairs = sorted(
+            itertools.combinations(range(count), 2), key=lambda p: p[1] - p[0] if is_real else -p[1]
+        )
+        parts = [False] if is_real else [False, True]
+        return [*((i, j, part) for i, j in pairs for part in parts), *((k, k, False) for k in range(count))]
 
     @property
     def variables(self) -> tuple[str, ...]:

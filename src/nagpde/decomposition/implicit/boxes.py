@@ -1,8 +1,8 @@
 """Cover a level set with boxes in each of which it is a graph, by interval subdivision.
 
-The Gauss-Seidel step of Hansen and Sengupta shrinks or discards each box. A closed component has a highest
-point in some generic direction. Each box that may hold one must pass Krawczyk's test, so that its part of the
-level set is connected to a known point. No component can then be missed, however small.
+The Gauss-Seidel step of Hansen and Sengupta (1981) shrinks or discards each box. A closed component has a
+highest point in some generic direction. Each box that may hold one must pass the test of Krawczyk (1969), so
+that its part of the level set is connected to a known point. No component can then be missed, however small.
 """
 
 from collections.abc import Sequence
