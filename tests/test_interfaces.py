@@ -131,8 +131,15 @@ def test_a_quantity_with_a_jump_of_its_own(layered):
     assert found.value == pytest.approx((0.045 + 0.7 * 0.3035) / 3, abs=1e-8)
 
 
-def test_refinement_serves_where_a_sweep_would_be_slow(sphere, monkeypatch):
-    monkeypatch.setattr(following, "LARGEST_OUTLINE", 1)
+def test_triangles_follow_a_kink_where_a_sweep_would_be_slow(sphere, monkeypatch):
+    monkeypatch.setattr(following, "QUICK_OUTLINE", 1)
+    u = nagpde.solve(sphere, f="13*abs(z)^3 - 6*abs(z)", exact="abs(z)^3", tol=1e-7)
+    assert u.max_error < 1e-7 and u.shape.pieces[0].kind == "trimmed"
+
+
+def test_refinement_serves_where_no_mesh_can_follow(sphere, monkeypatch):
+    monkeypatch.setattr(following, "QUICK_OUTLINE", 1)
+    monkeypatch.setattr(following, "FEW_BOXES", 1)
     u = nagpde.solve(sphere, f="13*abs(y)^3 - 6*abs(y)", exact="abs(y)^3", tol=1e-2)
     assert u.max_error < 1e-2 and not u.shape.pieces[0].switches
 

@@ -22,7 +22,7 @@ from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.parts import parts_of
 from nagpde.decomposition.piece import TILED, Piece, Sites
-from nagpde.decomposition.routes import QUICK_OUTLINE, subdivided
+from nagpde.decomposition.routes import FEW_BOXES, QUICK_OUTLINE, outline_forecast, subdivided
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import TooLarge
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
@@ -164,6 +164,7 @@ def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
             return swept(parts, region, rng)
         if shape.singular_points or shape.singular_curves or len(system.expressions) != region.ring.n - 2:
             raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
+        return subdivided(system, rng, read, quiet=True, most=FEW_BOXES)
     return subdivided(system, rng, read, quiet=True)
 
 
@@ -187,9 +188,7 @@ def _algebra(
 
 
 def _is_quick(shape: Shape, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> bool:
-    from nagpde.decomposition.cylindrical.choice import outline_degree
-
     added = sum(region.ring.degree(region.cuts[k]) for k in region.interfaces)
     if added * max((part.degree for part in parts), default=1) > LARGEST_ADDITION:
         return False
-    return shape.pieces[0].kind == "swept" or outline_degree(parts, region, rng) <= QUICK_OUTLINE
+    return shape.pieces[0].kind == "swept" or sum(outline_forecast(parts, region, rng)) <= QUICK_OUTLINE

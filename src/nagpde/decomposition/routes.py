@@ -1,10 +1,12 @@
 """When a surface is meshed from its formulas alone, and what to say if a level set cannot be."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import sympy
 
+from nagpde.algebra.budget import budget, charged
 from nagpde.algebra.region import Region
 from nagpde.decomposition.advice import ball_inequality, powers_meant
 from nagpde.decomposition.assemble import Assembly
@@ -14,9 +16,10 @@ from nagpde.errors import ComputationError, InputError, TooLarge
 from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
 
-# Degrees of the plane curves of a sweep: up to which it takes seconds, and from which it exhausts its time.
-QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 60
+# Degrees of the plane curves of a sweep: their sum if it takes seconds, and one that exhausts its time.
+QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 50
 FEW_BOXES = 600_000  # a surface that needs more is thin, which a sweep does not mind
+FIRST_TRY = 0.3  # of the time for algebra, at the singular points of a surface that could still be swept
 SUGGESTED_RADIUS = 4
 
 
@@ -72,37 +75,35 @@ def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
     return dimension, not_empty(subdivided(system, engine.rng, engine=engine), dimension)
 
 
-def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> float:
-    """The degree of the plane curves of a sweep, or a bound on it where that is low enough."""
-    degree, cuts = sum(part.degree for part in parts), sum(map(region.ring.degree, region.cuts))
-    if (bound := degree * (degree - 1 + cuts)) <= QUICK_OUTLINE:
-        return bound
-    from nagpde.decomposition.cylindrical.choice import outline_degree
+def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> list[int]:
+    """The degrees of the plane curves of a sweep, or bounds on them where those are low enough."""
+    degree = sum(part.degree for part in parts)
+    bounds = [degree * (degree - 1), *(degree * region.ring.degree(cut) for cut in region.cuts)]
+    if sum(bounds) <= QUICK_OUTLINE:
+        return bounds
+    from nagpde.decomposition.cylindrical.choice import outline_degrees
 
-    try:
-        return outline_degree(parts, region, rng)
-    except TooLarge:
-        return bound
+    with suppress(TooLarge):
+        return outline_degrees(parts, region, rng) or bounds
+    return bounds
 
 
 def without_sweep(
-    system: Equations,
-    parts: Sequence[Component],
-    region: Region,
-    engine: Engine,
+    system: Equations, parts: Sequence[Component], region: Region, engine: Engine
 ) -> Assembly | None:
     """An algebraic surface whose sweep would be slow. None leaves it to the sweep."""
     if region.selects or len(system.expressions) != len(system.variables) - 2:
         return None
-    if (outline := outline_forecast(parts, region, engine.rng)) <= QUICK_OUTLINE:
+    if sum(degrees := outline_forecast(parts, region, engine.rng)) <= QUICK_OUTLINE:
         return None
+    is_last = max(degrees) >= HOPELESS_OUTLINE
     try:
-        most = MAX_BOXES if outline >= HOPELESS_OUTLINE else FEW_BOXES
-        found = subdivided(system, engine.rng, engine=engine, most=most)
+        with budget(own=True), charged(1 if is_last else FIRST_TRY):
+            found = subdivided(system, engine.rng, engine=engine, most=MAX_BOXES if is_last else FEW_BOXES)
     except (ComputationError, InputError) as error:
-        if outline < HOPELESS_OUTLINE:
+        if not is_last:
             return None
-        raise type(error)(f"{error}. Its outline, of degree {outline:g}, is beyond exact algebra") from None
+        raise type(error)(f"{error}. Its outline, of degree {max(degrees)}, is beyond a sweep") from None
     return not_empty(found, 2)
 
 

@@ -41,14 +41,14 @@ def families(
     return [_family(parts, region, choose) for choose in _choosers(parts, region, frame, rng, adjacent)]
 
 
-def outline_degree(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> float:
-    """Of all the plane curves together, in the most promising direction."""
+def outline_degrees(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> list[int] | None:
+    """Of the plane curves in the most promising direction, unless that turns out to be special."""
     frame = balanced_frame([p for part in parts for p in part.numeric])
     choose = _choosers(parts, region, frame, rng, None)[0]
     try:
-        return sum(_outlines(parts, region, choose(GENERIC_SIZE), None)[0][0])
+        return _outlines(parts, region, choose(GENERIC_SIZE), None)[0][0]
     except NotGeneric:
-        return math.inf
+        return None
 
 
 def _family(parts: Sequence[Component], region: Region, choose: Chooser) -> Iterator[Model]:
