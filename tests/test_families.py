@@ -236,6 +236,7 @@ def test_rows_agree_on_one_process_on_two_and_on_a_cluster_that_loses_a_worker()
         runs.append(second_eigenvalues(scheduler=cluster.scheduler_address))
         assert killed
         check_one_death(scheduler=cluster.scheduler_address)
+        client.wait_for_workers(2, timeout=60)  # so that none is starting while the cluster closes
     values = [[row["eigenvalues"] for row in run.rows] for run in runs]
     assert np.ptp(values, axis=0).max() < 1e-8
 

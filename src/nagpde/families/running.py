@@ -186,7 +186,8 @@ class _Run:
             if not running and not suspects:
                 return
             if not running:
-                running[_submitted(workers.executor, alone := suspects.pop())] = alone
+                alone = suspects.pop()
+                running[_submitted(workers.executor, alone)] = alone
             for future in wait(running, REFRESH_SECONDS, FIRST_COMPLETED).done:
                 task, error = running.pop(future), _error_of(future)
                 if isinstance(error, BrokenExecutor) and not isinstance(
