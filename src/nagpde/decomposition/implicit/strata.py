@@ -25,6 +25,7 @@ from nagpde.text import Equations
 MARGINS = 0.01, 0.03  # of a box round the shape: random, so that no cut falls on a plane of symmetry
 SHRINKING = 4  # a box that a coarse subdivision makes so much smaller is subdivided anew
 MOST_STUCK = 3000  # boxes on walls: a point of tangency leaves far fewer, and a curve of them far more
+TIP_BOXES = 20_000  # more, for each sheet at a singular point
 FEATURE_SIZE = 2  # of an element, over the side of a box in which a formula has narrow features
 SHOWN_DIGITS = 6  # of a singular point, relative to the shape
 
@@ -71,7 +72,7 @@ class Strata:
                 strata = replace(strata, tips=Tips.of(system, walls, surface.origin, surface.scale, engine))
             except Unresolved as cause:
                 raise Unresolved(f"{error}. No chart can be made there: {cause}") from None
-            strata._cover((), boxes, direction, most)
+            strata._cover((), boxes, direction, most + TIP_BOXES * len(strata.tips.sheets))
         for count in range(1, surface.dimension + 1):
             for tight in itertools.combinations(range(len(walls)), count):
                 if wider := strata.covers.get(tight[:-1]):

@@ -16,7 +16,7 @@ from nagpde.decomposition.implicit.functions import Function
 from nagpde.decomposition.implicit.walls import Walls
 from nagpde.decomposition.parts import parts_of
 from nagpde.decomposition.shape import SingularPoint
-from nagpde.decomposition.singularities.link import is_morse, link
+from nagpde.decomposition.singularities.link import cone_radius, link
 from nagpde.decomposition.singularities.monodromy import local_degrees
 from nagpde.decomposition.singularities.sheet import Sheet
 from nagpde.errors import Unresolved, place
@@ -24,7 +24,6 @@ from nagpde.progress import stage
 from nagpde.text import Equations
 
 RADII = 2.0 ** -np.arange(0, 30, 0.5)  # of cubes that are tried for lying in the region, over the frame's
-MORSE_BALL = 1e-3  # of a chart: within this of a plain cone's tip there is nothing but the cone
 
 
 @dataclass(eq=False)
@@ -53,11 +52,11 @@ class Tips:
             stage(f"sheets at singular point {len(tips.points) + 1}")
             part, others = parts[min(entry.lies_on)], [own.point for own in exact if own is not entry]
             largest = min(LARGEST_CHART * scale, SHARE * min([room, *_distances(here, others)]))
-            radius, is_cone = largest / 2, is_morse(part.variety(here, local=True))
-            if not is_cone:  # a ball with no critical point holds no other component
+            radius, clear = largest / 2, cone_radius(part.variety(here, local=True))
+            if not clear:  # a ball with no critical point holds no other component
                 critical = critical or [x for own in parts for x in critical_points(own, engine).points]
                 radius = min(radius, SHARE * min([radius, *_distances(here, critical)]))
-            degrees = [2] if is_cone else local_degrees(part, entry.point, scale / 2, engine)
+            degrees = [2] if clear else local_degrees(part, entry.point, scale / 2, engine)
             found = link(
                 part, frame, len(tips.points), entry.point, (radius, largest), degrees.count(1), engine, False
             )
@@ -65,7 +64,7 @@ class Tips:
                 raise sheet.unresolved(why)
             radius = min([radius, *(sheet.radii[0] for sheet in found.sheets)])
             tips.points.append(SingularPoint(here.centre, tuple(sorted(degrees)), found.count))
-            tips.balls.append((frame.offset(entry.point), radius * (MORSE_BALL if is_cone else 0.5)))
+            tips.balls.append((frame.offset(entry.point), min(radius / 2, clear or radius)))
             tips.sheets += found.sheets
         return tips
 

@@ -95,20 +95,34 @@ def link(
     return found
 
 
-def is_morse(variety: Variety) -> bool:
-    return _morse_circles(variety, 1) is not None
-
-
-def _morse_circles(variety: Variety, radius: float) -> list[Circle] | None:
-    """Where a hypersurface's Hessian is regular, the Morse lemma makes it its tangent cone in disguise."""
+def _hessian(variety: Variety) -> tuple[np.ndarray, np.ndarray] | None:
+    """The eigenvalues and axes at the origin of a hypersurface, if none of those is about zero."""
     if variety.m > 1:
         return None
     hessian = np.zeros((3, 3))
     for i, j in itertools.product(range(3), repeat=2):
         hessian[i, j] = (1 + (i == j)) * variety.polys[0].get(tuple((k == i) + (k == j) for k in range(3)), 0)
     values, axes = np.linalg.eigh(hessian)
-    if not np.abs(values).min() > REGULAR * np.abs(values).max():
+    return (values, axes) if np.abs(values).min() > REGULAR * np.abs(values).max() else None
+
+
+def cone_radius(variety: Variety) -> float:
+    """Within it the equation has no other critical point, and so no closed component. 0 if none is known."""
+    if (hessian := _hessian(variety)) is None:
+        return 0.0
+    radii = 2.0 ** -np.arange(0, 60, 0.25)
+    rest = sum(
+        (abs(float(c)) * sum(m) * radii ** (sum(m) - 2) for m, c in variety.polys[0].items() if sum(m) > 2),
+        0 * radii,
+    )
+    return variety.scale * float(radii[rest < 0.9 * np.abs(hessian[0]).min()].max(initial=0))
+
+
+def _morse_circles(variety: Variety, radius: float) -> list[Circle] | None:
+    """Where a hypersurface's Hessian is regular, the Morse lemma makes it its tangent cone in disguise."""
+    if (hessian := _hessian(variety)) is None:
         return None
+    values, axes = hessian
     if values[0] * values[2] > 0:
         return []
     values, axes = (values, axes) if values[1] < 0 else (-values[::-1], axes[:, ::-1])
