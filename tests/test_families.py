@@ -223,7 +223,11 @@ def test_rows_agree_on_one_process_on_two_and_on_a_cluster_that_loses_a_worker()
     distributed = pytest.importorskip("distributed")
     runs = [second_eigenvalues(jobs=1), second_eigenvalues(jobs=2)]
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, **local) as cluster, distributed.Client(cluster) as client:
+    with (
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         processes, killed = client.run(os.getpid), []
 
         def kill_a_busy_worker():

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import math
 import os
 import signal
 import threading
@@ -20,7 +21,7 @@ from nagpde.limits import MAX_JOBS
 AHEAD = 2  # tasks submitted for each worker of an executor that has a queue
 UNKNOWN_WORKERS = 128  # assumed of an executor that does not say
 LIFETIME = 120  # seconds after which a worker is replaced, before its heap grows. A start takes about two.
-CONNECTION_SECONDS, POLL_SECONDS = 10, 1
+CONNECTION_SECONDS, RESTART_SECONDS, POLL_SECONDS = 10, 60, 1
 
 
 @dataclass(frozen=True)
@@ -138,16 +139,21 @@ def _cluster(address: str) -> Iterator[Workers]:
         raise InputError(f"{address!r} is not the address of a Dask scheduler: {error}") from None
     except (OSError, RuntimeError):
         raise ComputationError(f"no Dask scheduler answers at {address}") from None
-    count, asked = 0, 0.0
+    count, asked, patience = 0, 0.0, 0.0
 
     def room() -> int:
         """Workers come and go."""
-        nonlocal count, asked
+        nonlocal count, asked, patience
         if time.monotonic() > asked + POLL_SECONDS:
             try:
                 count, asked = len(client.nthreads()), time.monotonic()
             except Exception:  # Dask raises a plain one once its client is closed
                 raise ComputationError(f"the Dask scheduler at {address} no longer answers") from None
+            if count:
+                patience = asked + RESTART_SECONDS
+            elif asked > patience:
+                patience = math.inf
+                warn(f"the cluster at {address} has no worker; the members wait for one")
         return AHEAD * max(count, 1)
 
     log = logging.getLogger("distributed.client")  # it prints tracebacks for what becomes a row
@@ -155,9 +161,6 @@ def _cluster(address: str) -> Iterator[Workers]:
     log.setLevel(logging.CRITICAL)
     try:
         with client:
-            room()
-            if not count:
-                warn(f"the cluster at {address} has no worker yet; the members wait for one")
             yield Workers(client.get_executor(pure=False), room)
     finally:
         log.setLevel(level)
