@@ -66,7 +66,8 @@ class Evaluation:
         return [own for own in found if not own.is_polynomial]
 
     def change(self, points: Points, pointwise: bool = True) -> np.ndarray:
-        changes = {own: self.data[own].change(points, pointwise) for own in self.inputs if own in self.data}
+        mended = self.mended(points) if self.data else points  # the conormals that the values are taken along
+        changes = {own: self.data[own].change(mended, pointwise) for own in self.inputs if own in self.data}
         if not any(map(np.any, changes.values())):
             return np.zeros(points.offsets.shape[:-1])
         columns = self.columns(points)
