@@ -105,10 +105,13 @@ def test_estimates_bound_the_errors(name, seed):
 
 
 @slow
-def test_no_maximum_at_a_point_source():
-    u = nagpde.solve(shape("sphere"), equation="u - lap(u) = delta(0, 0, 1)", tol=1e-3)
-    largest, least = u.compute("max(u)", "min(u)")
-    assert largest.error_estimate == np.inf and least.error_estimate < 2e-3
+@pytest.mark.parametrize("tol", [1e-1, 1e-3])
+def test_no_maximum_at_a_point_source(tol, tmp_path):
+    u = nagpde.solve(shape("sphere"), equation="u - lap(u) = delta(0, 0, 1)", tol=tol)
+    u.save(tmp_path / "u.npz")
+    for source in u, tmp_path / "u.npz":
+        largest, least = nagpde.compute(source, "max(u)", "min(u)")
+        assert largest.error_estimate == np.inf and least.error_estimate < 2 * tol
 
 
 def test_quantities_across_coupled_pieces():

@@ -72,6 +72,7 @@ class Function(Nodes, Composable):
     """Values at the nodes, interpolated at full order between them."""
 
     source_radius: float | None = None  # round each point source, within which the estimate does not hold
+    _sources: Sequence[Sequence[float]] = ()
     _clock = "", 0.0  # the name of the time, and its value
     _solved: Callable[[Callable[[], float]], Sequence[Datum]] | None = None  # `_data`, from the solver itself
 
@@ -129,8 +130,8 @@ class Function(Nodes, Composable):
         return self._marked(found)
 
     def _marked(self, parts: Sequence[Any]) -> Sequence[Datum]:
-        for own in parts:
-            own.has_poles = self.source_radius is not None and self.shape.dimension == 2
+        for own in parts if self.source_radius is not None and self.shape.dimension == 2 else ():
+            own.poles, own.pole_radius = self._sources, self.source_radius
         return parts
 
     def _evaluate(self, found: Located) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -283,8 +284,12 @@ class Solution(Function):
         estimate = finite_or_none(self.error_estimate)
         return {"kind": "solution", "error_estimate": estimate, "max_error": self.max_error} | self._radius()
 
-    def _radius(self) -> dict[str, float]:
-        return {} if self.source_radius is None else {"source_radius": self.source_radius}
+    def _radius(self) -> dict[str, Any]:
+        return (
+            {}
+            if self.source_radius is None
+            else {"source_radius": self.source_radius, "sources": self._sources}
+        )
 
     def report(self, at: Sequence[ArrayLike] = ()) -> dict[str, Any]:
         """What `nagpde solve --json` prints."""

@@ -37,6 +37,8 @@ def load(path: str | os.PathLike[str]) -> Any:
             for u in found if isinstance(found, Solutions) else [found]:
                 for own in (u, *getattr(u, "frames", ())):
                     own.source_radius = float(stored.facts["source_radius"])
+                    places = np.array(stored.facts["sources"], float)
+                    own._sources = places.reshape(-1, len(stored.shape.variables)).tolist()
         for k, u in enumerate(found if isinstance(found, Solutions) else [found]):
             if kept := under(f"solver{k}", arrays):
                 u._solved = getattr(u, "frames", [u])[-1]._solved = Restored(

@@ -135,6 +135,8 @@ def solutions(
             SOURCE_RADIUS * p.level.piece.size for p in parts if any(row.impulses for row in p.form.rows)
         ]:
             found[-1].source_radius = max(radii)
+            places = {point for p in parts for row in p.form.rows for point, _ in row.impulses}
+            found[-1]._sources = [list(map(float, point)) for point in sorted(places)]
     return found
 
 

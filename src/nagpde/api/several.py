@@ -25,7 +25,7 @@ class Evolution(Solution):
     def __init__(self, frames: Sequence[Solution], times: np.ndarray, steps: int, time: str) -> None:
         last = frames[-1]
         super().__init__(last._scheme, last._levels, last.values, last._estimate, last.max_error, last.name)
-        self._solved, self.source_radius = last._solved, last.source_radius
+        self._solved, self.source_radius, self._sources = last._solved, last.source_radius, last._sources
         for frame, t in zip((*frames, self), (*times, times[-1])):
             frame._clock = time, float(t)
         self.frames, self.times, self.steps, self._time = list(frames), times, steps, time

@@ -19,8 +19,6 @@ from nagpde.solvers.approximation import Approximation
 from nagpde.solvers.evolution import Trajectory
 from nagpde.weak_galerkin.level import ElementLevel
 
-POLE = 1000  # times its estimate: a function that changes by more is beside a point source
-
 Parts = Sequence[tuple[Level, np.ndarray]]
 
 
@@ -37,7 +35,8 @@ class Errors:
 class Approximate(Nodal):
     """A nodal function. The change from a poorer one has a sign, so it may cancel in an integral."""
 
-    has_poles = False  # at point sources, beside which its estimate does not hold
+    poles: Sequence[Sequence[float]] = ()  # point sources,
+    pole_radius = 0.0  # within which its estimate does not hold
 
     def __init__(
         self, parts: Parts, name: str, errors: Errors, foreign: bool = False, is_derivative: bool = False
@@ -53,9 +52,8 @@ class Approximate(Nodal):
         return (self.errors.largest if pointwise else self.errors.shared)()
 
     def change(self, points: Points, pointwise: bool) -> np.ndarray | float:
-        if pointwise and self.has_poles:
-            gaps = np.abs((self._poorer or self._truncated).at(points) - self.at(points))
-            if (gaps > POLE * self.errors.largest()).any():
+        for pole in self.poles if pointwise else ():
+            if (np.linalg.norm(points.offsets + (points.origin - pole), axis=-1) < self.pole_radius).any():
                 return np.inf
         if self._poorer is None or (pointwise and not self.is_derivative):
             return 0.0
@@ -90,7 +88,7 @@ class Approximate(Nodal):
             self.foreign,
             True,
         )
-        found.is_steady, found.has_poles = self.is_steady, self.has_poles
+        found.is_steady, found.poles, found.pole_radius = self.is_steady, self.poles, self.pole_radius
         return found
 
     @cached_property
