@@ -165,3 +165,10 @@ def test_a_dense_surface_with_a_node_has_two_values_there(tmp_path):
     nagpde.decompose([f"99*(x^2 + y^2 - z^2) + {rest}", "x^2 + y^2 + z^2 <= 1"]).save(tmp_path / "node.nag")
     u = nagpde.solve(tmp_path / "node.nag", f=0, c=0, dirichlet="sign(z)", tol=1e-6)
     assert u.values_at([0, 0, 0]) == pytest.approx([-1, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("slit", ["x < 0 or abs(y) > 0", "x < 0 or y^2 > 0"])
+def test_a_slit_of_no_width_is_closed_with_a_warning(slit):
+    with pytest.warns(NagpdeWarning, match="inequality 3 is strict"):
+        shape = nagpde.decompose(["exp(x^2 + y^2) <= exp(1)", slit])
+    assert pieces(shape) == [(pytest.approx(np.pi), 1)]

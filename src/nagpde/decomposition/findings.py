@@ -45,10 +45,7 @@ class Findings:
             if part not in self.held and INSIDE in self.verdicts:
                 warn(f"the part {quoted(system, part)} of the union has no {measure}, and is left out")
         for number, where in sorted(self.slits.items()):
-            warn(
-                f"inequality {number} is strict, but < is read as <=: the shape keeps the points where it is "
-                f"tight, such as {where}, so a slit there is closed. Give the slit a width to keep it"
-            )
+            warn(slit_warning(number, where))
 
     def emptiness(self, system: Equations, kind: str) -> str:
         """Why no real part of the polynomials' zeros is in the region."""
@@ -68,3 +65,10 @@ class Findings:
 def quoted(system: Equations, part: Logic) -> str:
     text = system.text_of(part)
     return '"' + text[:LONGEST_QUOTE] + "..." * (len(text) > LONGEST_QUOTE) + '"'
+
+
+def slit_warning(number: int, where: str) -> str:
+    return (
+        f"inequality {number} is strict, but < is read as <=: the shape keeps the points where it is "
+        f"tight, such as {where}, so a slit there is closed. Give the slit a width to keep it"
+    )

@@ -175,15 +175,18 @@ class ProjectiveCurvature(Curvature):
         return total(terms).map(self.graph.shared)
 
     @cached_property
+    def _polys(self) -> list[sympy.Expr]:
+        texts, names = self.shape.equations, self.shape.coordinates
+        return [sympy.expand(square_free(parse_formula(text, names))) for text in texts]
+
+    @cached_property
     def _columns(self) -> list[tuple[Table, Sequence[Table], Table, Complex]]:
         """On each column of Q: J, the Hessians, and the adjugate and determinant of J J*."""
         own, shape = self.homogeneous, self.shape
         if len(shape.equations) != own.count - 1 - shape.dimension // (2 - own.is_real):
             raise InputError("curvatures of a projective shape need as many equations as its codimension")
         names = list(map(sympy.Symbol, own.embedding.names))
-        polys = [
-            sympy.expand(square_free(parse_formula(text, own.embedding.names))) for text in shape.equations
-        ]
+        polys = self._polys
         found: list[tuple[Table, Sequence[Table], Table, Complex]] = []
         for k in range(own.count):
             known: dict[sympy.Basic, Complex] = {x: row[k] for x, row in zip(names, own.matrix)}
@@ -292,20 +295,27 @@ class ProjectiveCurvature(Curvature):
     def _curvatures(self) -> list[sympy.Expr]:
         """What the second fundamental form adds to the curvature of projective space, by Gauss's equation."""
         own, terms = self.homogeneous, []
+        if not own.is_real:
+            return [self.graph.named(self._of_plane_curve)]
         for k, (_, _, adjugate, _) in enumerate(self._columns):
             for a, first in enumerate(self._bent[k]):
                 for b, second in enumerate(self._bent[k]):
                     traces = [total(row[i] for i, row in enumerate(bent)) for bent in (first, second)]
                     both = total(
-                        x * y.conjugate()
-                        for row, column in zip(first, zip(*second))
-                        for x, y in zip(row, column)
+                        x * y for row, column in zip(first, zip(*second)) for x, y in zip(row, column)
                     )
-                    term = (
-                        (traces[0] * traces[1] - both) * Complex(ONE / 2) if own.is_real else -(both + both)
-                    )
-                    terms.append(self._sum([term]) * adjugate[b][a] * own.matrix[k][k])
+                    term = self._sum([traces[0] * traces[1], -both]) * Complex(ONE / 2)
+                    terms.append(term * adjugate[b][a] * own.matrix[k][k])
         return [self.graph.named(self._mean(terms).real)]
+
+    @property
+    def _of_plane_curve(self) -> sympy.Expr:
+        """The same by Euler's identities: -2 |det F''|^2 / ((d - 1)^4 |F'|^6), which cancels far less."""
+        degree, above, below = sympy.total_degree(self._polys[0]), ZERO, ZERO
+        for k, (_, (hessian,), _, slope) in enumerate(self._columns):
+            above += self.homogeneous.matrix[k][k].real ** 3 * self._determinant(hessian).squared_modulus()
+            below += slope.real**3
+        return -2 * above / (below * max(degree - 1, 1) ** 4)
 
     @cached_property
     def gauss(self) -> sympy.Expr:

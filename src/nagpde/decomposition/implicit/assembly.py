@@ -11,6 +11,7 @@ from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.curves.piece import ArcPiece, CurvePiece
 from nagpde.decomposition.curves.tracing import CurveVertex
 from nagpde.decomposition.cylindrical.piece import ORDER, RESOLUTION
+from nagpde.decomposition.findings import slit_warning
 from nagpde.decomposition.implicit.atlas import TrimmedMesh
 from nagpde.decomposition.implicit.checks import folded, gauss_bonnet
 from nagpde.decomposition.implicit.meshing import Mesher, Witnesses
@@ -41,6 +42,7 @@ def assembled(strata: Strata, rng: np.random.Generator, quiet: bool = False) -> 
         result.pieces += _surface(strata, edges, rng)
     if not quiet:
         _report_contacts(strata, vertices)
+        _report_slits(strata)
     return result
 
 
@@ -74,6 +76,16 @@ def _report_contacts(strata: Strata, vertices: Sequence[Vertex]) -> None:
                     ", ".join(text.strip() for text in abridged([strata.where(v.point) for v in some]))
                 )
             )
+
+
+def _report_slits(strata: Strata) -> None:
+    walls = strata.walls
+    for (wall, *others), cover in ((tight, own) for tight, own in strata.covers.items() if tight):
+        if not others and walls.owners[wall] in walls.strict:
+            signs, own = strata.signs(cover.points), np.arange(len(walls))[:, None] == wall
+            above, on, below = (walls.condition(np.where(own, way, signs))[0] for way in (1, 0, -1))
+            if len(closed := cover.points[(above > 0) & (on == 0) & (below > 0)]):
+                warn(slit_warning(walls.owners[wall], strata.where(closed[0])))
 
 
 def _add_curve(strata: Strata, edge: Edge, result: Assembly) -> None:

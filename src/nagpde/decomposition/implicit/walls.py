@@ -53,9 +53,11 @@ class Walls:
     inequalities: dict[int, Condition] = field(default_factory=dict)
     switches: list[tuple[Condition, bool]] = field(default_factory=list)  # and whether they matter inside
 
+    strict: frozenset[int] = frozenset()  # the inequalities that were written so
+
     @classmethod
     def of(cls, system: Equations, switches: Mapping[sympy.Expr, bool] | None = None) -> "Walls":
-        walls = cls()
+        walls = cls(strict=system.strict)
         walls.condition = walls._logic(system.condition, system.inequalities)
         walls.switches = [(walls._positive(own, 0), inner) for own, inner in (switches or {}).items()]
         return walls
@@ -110,7 +112,9 @@ class Walls:
             return Condition("times", tuple(self._positive(factor, owner) for factor in factors))
         if expression.is_Pow and expression.exp.is_Rational:
             is_odd = expression.exp.p % 2 and expression.exp.q % 2
-            return self._positive(expression.base, owner) if is_odd else Condition("and")
+            if not is_odd and (owner not in self.strict or not expression.exp.is_Integer):
+                return Condition("and")
+            return Condition("times", (self._positive(expression.base, owner),) * (1 if is_odd else 2))
         if (squared := self._without_root(expression, owner)) is not None:
             return squared
         wall = expression.as_content_primitive()[1] if expression.is_polynomial() else expression
