@@ -91,3 +91,10 @@ def test_a_rotation_carries_a_harmonic_round(plane):
     equation = "dt(u) + dot([-y, x, 0], grad(u)) = lap(u)"
     u = nagpde.evolve(plane, equation=equation, initial="x*z", until=0.5, tol=1e-6)
     assert u([0, 1, 1]) == pytest.approx(np.exp(-3) * np.sin(0.5) / 2, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("text", "turns"), [("y^2*z = x^3 + x^2*z", 2), ("y^2*z = x^3", 3)])
+def test_the_total_curvature_of_a_singular_curve_counts_its_cusps(text, turns):
+    found = nagpde.decompose(text, projective="complex").compute("integ(gauss_curvature)", tol=1e-5)
+    assert float(found) == pytest.approx(2 * np.pi * turns, abs=1e-5)

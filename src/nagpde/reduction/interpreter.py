@@ -15,7 +15,7 @@ from nagpde.reduction.calculus import Calculus
 from nagpde.reduction.complexes import IMAGINARY, Complex, NotReal, applied, argument, total
 from nagpde.reduction.data import Datum, Functional, Surroundings
 from nagpde.reduction.graph import ONE, own_symbol, rebuilt
-from nagpde.reduction.projective import Ambiguous, Homogeneous, Section
+from nagpde.reduction.projective import Ambiguous, Homogeneous, Section, SeriesCurvature
 from nagpde.reduction.vectors import Matrix, Vector, cross, dot, product
 from nagpde.text.tree import Node, Place, Tree, nodes_in
 
@@ -146,6 +146,8 @@ class Interpreter:
         if node.operator in ("list", "component", "cross", "normal", "sphharm"):
             what = "a list" if node.operator == "list" else node.operator
             raise node.place.error(f"{what} has no meaning on this projective shape")
+        if node.operator == "gauss_curvature" and not homogeneous.is_real and self.shape.singular_points:
+            return Complex(self.calculus.datum(Datum(list(map(SeriesCurvature, self.shape.pieces)))))
         if node.operator == "name" or not any(isinstance(own, Section) for own in given):
             return None
         if node.operator == "conj":

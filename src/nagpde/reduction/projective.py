@@ -8,11 +8,15 @@ the sum of Q_kk^p, which is never small. So no choice of a sign or phase enters,
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
+import numpy as np
 import sympy
 
+from nagpde.decomposition.piece import Sites
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError
+from nagpde.formulas.formula import Formula
 from nagpde.reduction.complexes import UNIT, Complex, applied, total
 from nagpde.reduction.curvature import Curvature, Rows, square_free
 from nagpde.reduction.graph import ONE, ZERO, Graph
@@ -320,6 +324,28 @@ class ProjectiveCurvature(Curvature):
     @cached_property
     def gauss(self) -> sympy.Expr:
         return self._curvatures[0] + (1 if self.homogeneous.is_real else 4)
+
+
+class SeriesCurvature(Formula):
+    """The Gauss curvature of a piece of a complex curve, from its patches."""
+
+    def __init__(self, piece: Any) -> None:
+        self.piece, self.name = piece, "gauss_curvature"
+
+    def at(
+        self,
+        origin: np.ndarray,
+        offsets: np.ndarray,
+        values: Sequence[np.ndarray | float] = (),
+        sites: Callable[[], Sites] | None = None,
+        quick: bool = False,
+    ) -> np.ndarray:
+        if sites is None:
+            return super().at(origin, offsets)
+        return self.piece.atlas.geometry.curvatures(sites()).reshape(offsets.shape[:-1])
+
+    def __call__(self, origin: np.ndarray, offsets: np.ndarray, quick: bool = False) -> np.ndarray:
+        return self.piece.atlas.geometry.curvatures(self.piece.locate(origin + offsets).sites)
 
 
 def _adjoint(matrix: Table) -> Table:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import flint
 import numpy as np
+from numpy.polynomial import polynomial
 
 from nagpde.algebra.ring import Poly, Ring, real
 from nagpde.decomposition.assemble import Assembly
@@ -18,7 +19,7 @@ from nagpde.decomposition.projective.piece import PlainGeometry, ProjectivePiece
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.surfaces.atlas import SIDES
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import NO_BOUNDARY, Atlas
+from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
 from nagpde.geometry.triangulations import components, edge_keys
 from nagpde.geometry.veronese import Veronese
 from nagpde.progress import stage
@@ -35,6 +36,7 @@ TAIL, GROWTH = (
 NEGLIGIBLE = 1e-16
 SAME_POINT = 1e-8
 AREA_SLACK = 1e-6
+CHUNK = 10_000  # points at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,23 +54,47 @@ class BranchedGeometry(PlainGeometry):
     axes: np.ndarray  # (P, 3, 3), complex
     series: np.ndarray  # (P, terms), complex
 
-    def lifts(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    def _parameters(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
         a, b, c = self.triangles[patches].transpose(1, 0, 2)[:, :, None, None]
-        orders, series = self.orders[patches, None, None], self.series[patches]
-        x = a + (sigma[:, :, None] ** orders)[..., None] * (b - a + tau[..., None] * (c - b))
-        w = (x[..., 0] + 1j * x[..., 1]) / (np.linalg.norm(x, axis=3) + x[..., 2])
-        t, y = w / self.radii[patches, None, None], np.zeros(w.shape, complex)
-        for order in np.unique(orders):
-            rows = orders[:, 0, 0] == order
-            root, total, own = t[rows] ** (1 / order) if order > 1 else t[rows], y[rows], series[rows]
-            for column in own.T[own.any(axis=0).nonzero()[0].max(initial=0) :: -1]:
-                total *= root
+        orders = self.orders[patches]
+        x = a + (sigma ** orders[:, None])[..., None, None] * (b - a + tau[..., None] * (c - b))
+        t = (
+            (x[..., 0] + 1j * x[..., 1])
+            / (np.linalg.norm(x, axis=3) + x[..., 2])
+            / self.radii[patches, None, None]
+        )
+        t[orders > 1] **= 1 / orders[orders > 1, None, None]
+        return t
+
+    def _lifts(self, patches: np.ndarray, t: np.ndarray, derivative: int = 0) -> np.ndarray:
+        """Homogeneous coordinates, or that derivative of them in t."""
+        found = np.zeros((3, *t.shape), complex)
+        table = polynomial.polyder(self.series, derivative, axis=1) if derivative else self.series
+        for order in np.unique(self.orders[patches]).tolist():
+            rows = self.orders[patches] == order
+            own, total, series = t[rows], found[2, rows], table[patches[rows]]
+            for column in series.T[series.any(axis=0).nonzero()[0].max(initial=0) :: -1]:
+                total *= own
                 total += column[:, None, None]
-            y[rows] = total
-        return np.stack([np.ones_like(w), w, y], axis=3) @ self.axes[patches, None].mT
+            slopes = math.perm(order, derivative) * self.radii[patches[rows], None, None]
+            found[1, rows], found[2, rows] = slopes * own ** max(order - derivative, 0), total
+        found[0] = not derivative
+        return np.moveaxis(found, 0, 3) @ self.axes[patches, None].mT
+
+    def curvatures(self, sites: PatchSites) -> np.ndarray:
+        """Gauss's, from the series: at a singular point the equation gives it only as 0 / 0."""
+        found = np.empty(len(sites))
+        for k in range(0, len(sites), CHUNK):
+            own = sites[np.arange(k, min(k + CHUNK, len(sites)))]
+            t = self._parameters(own.patches, own.sigma[:, None], own.tau[:, None, None])
+            z, velocity, bend = (self._lifts(own.patches, t, derivative)[:, 0, 0] for derivative in range(3))
+            line = np.cross(z, velocity)
+            ratios = np.linalg.norm(z, axis=1) / np.linalg.norm(line, axis=1)
+            found[k : k + CHUNK] = 4 - 2 * ratios**6 * abs((line * bend).sum(axis=1)) ** 2
+        return found
 
     def points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        return self.embedding(self.lifts(patches, sigma, tau))
+        return self.embedding(self._lifts(patches, self._parameters(patches, sigma, tau)))
 
     def __getitem__(self, rows: np.ndarray) -> "BranchedGeometry":
         arrays = self.triangles, self.orders, self.radii, self.axes, self.series
