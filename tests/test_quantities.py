@@ -114,6 +114,14 @@ def test_no_maximum_at_a_point_source(tol, tmp_path):
         assert largest.error_estimate == np.inf and least.error_estimate < 2 * tol
 
 
+@slow
+@pytest.mark.parametrize("strength", [1e-3, -1e-3, 1e-5, -1e-5])
+def test_no_extreme_at_a_weak_point_source(strength):
+    u = nagpde.solve(shape("sphere"), equation=f"u - lap(u) = {strength}*delta(0.6, 0.8, 0) - z", tol=1e-4)
+    bounded = [own.error_estimate < 1e-3 for own in u.compute("max(u)", "min(u)")]
+    assert bounded == [strength < 0, strength > 0]
+
+
 def test_quantities_across_coupled_pieces():
     u = nagpde.solve(shape("two"), equation="u - lap(u) + mean(u) = x", tol=1e-8, compute="mean(u)")
     assert abs(u.computed[0].value - 1 / 3) <= u.computed[0].error_estimate <= 1e-8

@@ -35,8 +35,7 @@ class Errors:
 class Approximate(Nodal):
     """A nodal function. The change from a poorer one has a sign, so it may cancel in an integral."""
 
-    poles: Sequence[Sequence[float]] = ()  # point sources,
-    pole_radius = 0.0  # within which its estimate does not hold
+    pole_radius = 0.0  # round its poles, within which its estimate does not hold
 
     def __init__(
         self, parts: Parts, name: str, errors: Errors, foreign: bool = False, is_derivative: bool = False

@@ -21,6 +21,8 @@ SAMPLING_ORDER = 4
 OUTLINE = 1e-3  # of a function's size: an interpolant that good has all its peaks
 SEARCH = 1e-2  # of the tolerance: more digits cost a search only a few steps
 UNBOUNDED = 1e-2  # of an extreme: what the function still varies by within rounding of its place
+FITTED = 4  # elements' worth of nodes, which show the growth towards a point source
+NO_GROWTH = 1e-10  # of a function's size: such a coefficient is rounding
 INTEGRABLE = 1e-4  # the relative accuracy that shows an integral to exist
 SLACK = 100  # times its aim, by which a number that serves as data may be off
 
@@ -134,7 +136,21 @@ class Survey:
             np.nan_to_num(function.uncertainty(there), nan=np.inf).max()
             + np.nan_to_num(np.abs(function.change(around)), nan=np.inf, posinf=np.inf).max()
         )
+        if any(sign * self._growth(function, pole) > NO_GROWTH * size for pole in function.poles):
+            inherited = np.inf  # on any mesh a weak source may stay below the rest of the function
         return Estimated(sign * best.value, best.error, inherited, max(size, abs(best.value)), point)
+
+    def _growth(self, function: Evaluator, pole: Sequence[float]) -> float:
+        """The coefficient of log(1 / r), fitted beside a quadratic at the nodes round a point source."""
+        offsets = [level.points + (level.piece.origin - pole) for level in self.levels]
+        radii = [np.linalg.norm(own, axis=1) for own in offsets]
+        k = int(np.argmin([own.min() for own in radii]))
+        near = np.argsort(radii[k])[: FITTED * self.levels[k].order ** 2]
+        near = near[radii[k][near] > 0]
+        x = np.column_stack([np.ones(len(near)), offsets[k][near] / radii[k][near].max()])
+        terms = np.column_stack([-np.log(radii[k][near]), (x[:, :, None] * x[:, None]).reshape(len(x), -1)])
+        values = function(points_of(k, self.levels[k].quadratures[None])).ravel()[near]
+        return float(np.linalg.lstsq(terms, np.nan_to_num(values))[0][0])
 
     def estimate(
         self, kind: str, function: Evaluator, boundary: int | None, tolerance: float, relative: float

@@ -19,6 +19,7 @@ class Datum:
     """A real function with a formula for each piece. A Python function is one, and has no derivatives."""
 
     is_steady = True  # or else it changes in time, at its rate
+    poles: Sequence[Sequence[float]] = ()  # the point sources of a result
 
     def __init__(self, formulas: Sequence[Formula]) -> None:
         self.formulas = formulas
@@ -95,6 +96,10 @@ class Evaluator(Protocol):
     name: str
 
     def __call__(self, points: Points) -> np.ndarray: ...
+
+    @property
+    def poles(self) -> list[Sequence[float]]:
+        """Those of its data."""
 
     def uncertainty(self, points: Points, pointwise: bool = True) -> np.ndarray:
         """What the `error` of its data does to its values."""

@@ -1,6 +1,6 @@
 """The values of an expression at points of the shape."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,10 @@ class Evaluation:
             elif self.graph.symbols(own):
                 found.append(Formula(self.graph.written(own), names, self.name))
         return [own for own in found if not own.is_polynomial]
+
+    @property
+    def poles(self) -> list[Sequence[float]]:
+        return [pole for own in self.inputs if own in self.data for pole in self.data[own].poles]
 
     def change(self, points: Points, pointwise: bool = True) -> np.ndarray:
         mended = self.mended(points) if self.data else points  # the conormals that the values are taken along
