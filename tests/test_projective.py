@@ -98,3 +98,10 @@ def test_a_rotation_carries_a_harmonic_round(plane):
 def test_the_total_curvature_of_a_singular_curve_counts_its_cusps(text, turns):
     found = nagpde.decompose(text, projective="complex").compute("integ(gauss_curvature)", tol=1e-5)
     assert float(found) == pytest.approx(2 * np.pi * turns, abs=1e-5)
+
+
+def test_even_and_odd_functions_have_their_values(plane):
+    text = "cos(3x) + y*sin(2z + x) + cosh(y)*z*sinh(x)"
+    x, y, z = point = np.array([2, -3, 6]) / 7
+    expected = np.cos(3 * x) + y * np.sin(2 * z + x) + np.cosh(y) * z * np.sinh(x)
+    assert nagpde.solve(plane, exact=text, tol=1e-7)(point) == pytest.approx(expected, abs=1e-7)

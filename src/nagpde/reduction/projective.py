@@ -5,6 +5,7 @@ p in z and q in conj(z) is held as its values on those columns. Where p = q, the
 the sum of Q_kk^p, which is never small. So no choice of a sign or phase enters, and all stays smooth.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -34,6 +35,9 @@ _ODD = (
     sympy.atanh,
     sympy.erf,
 )
+_WAVES = sympy.sin, sympy.cos, sympy.sinh, sympy.cosh
+SERIES_TERMS = 9  # reach rounding for an argument up to 1
+LONGEST_WAVE = 32  # argument, beyond which doubling costs digits
 
 Table = Sequence[Sequence[Complex]]
 
@@ -140,9 +144,38 @@ class Homogeneous:
         if isinstance(operation, sympy.sign):
             return self.times(z, Complex(1 / size))
         if self.is_real and all(own.is_real for own in z.columns) and isinstance(operation, _EVEN + _ODD):
+            if (wave := self._wave(operation, z)) is not None:
+                return wave
             value = applied(self.graph, operation, [Complex(size)])
             return value if isinstance(operation, _EVEN) else self.times(z, value * Complex(1 / size))
         raise Ambiguous
+
+    def _wave(self, operation: sympy.Basic, z: Section) -> Section | Complex | None:
+        """sin, cos, sinh or cosh of a polynomial, by series in its square and by doubling the angle.
+
+        With a root of that square, the formula would seem to have a kink wherever the polynomial vanishes.
+        """
+        names, argument = list(map(sympy.Symbol, self.embedding.names)), operation.args[0]
+        if not isinstance(operation, _WAVES) or not isinstance(argument, sympy.Expr):
+            return None
+        terms = sympy.Add.make_args(sympy.expand(argument))
+        parts = [term.as_independent(*names, as_Add=False) for term in terms]
+        if not all(c.is_number and rest.is_polynomial(*names) for c, rest in parts):
+            return None
+        if (bound := sum(abs(float(c)) for c, _ in parts)) > LONGEST_WAVE:
+            return None
+        halvings, sign = (
+            max(math.frexp(bound)[1], 0),
+            -1 if isinstance(operation, sympy.sin | sympy.cos) else 1,
+        )
+        square, even, odd = self.graph.named(sign * self._square(z) / 4**halvings), ONE, ONE
+        for k in range(2 * SERIES_TERMS, 0, -2):
+            even, odd = (
+                self.graph.named(1 + square * own / (k * (k + way))) for own, way in ((even, -1), (odd, 1))
+            )
+        for _ in range(halvings):
+            even, odd = self.graph.named(2 * even**2 - 1), self.graph.named(odd * even)
+        return Complex(even) if isinstance(operation, _EVEN) else self.times(z, Complex(odd))
 
     def _power(self, base: Section | Complex, exponent: int) -> Section | Complex:
         if exponent < 2:
