@@ -100,7 +100,7 @@ class Evolving(Task):
                 estimate = self.compared(richer, poorer, max(in_space, in_time))
                 if estimate.total <= target or self._is_sensitive(poorer, estimate.pollution, target):
                     break
-                if estimate.total - estimate.pollution > 2 * target:
+                if estimate.total - estimate.pollution > target + 2 * estimate.pollution:
                     break
                 # A third run tells the error in time from that in space.
                 halves = self.run(poorer.level, poorer.accuracy, poorer, True)

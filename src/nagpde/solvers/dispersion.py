@@ -1,5 +1,7 @@
 """The dispersion relation with frozen coefficients: what plane waves at a few nodes say of the spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nagpde.errors import InputError
@@ -10,6 +12,7 @@ from nagpde.weak_galerkin.operator import Block, Operator
 NODES = 48
 WAVES = np.geomspace(1e-3, 1e4, 29)  # numbers, in units of the inverse of the piece's size
 NEUTRAL = 1e-6  # a real part this small, relative to the eigenvalue, is rounding
+SECTOR = 0.5  # the least real part, relative to the eigenvalue, of a wave that an implicit step may damp
 BACKWARD = 1e-3  # of its largest value: a diffusivity may dip so far below zero where it degenerates
 
 
@@ -81,6 +84,25 @@ def growth(discrete: DiscreteForm, x: np.ndarray, t: float) -> complex:
         if len(rates)
         else 0
     )
+
+
+def dissipative_part(discrete: DiscreteForm, jacobian: Operator, mass: Operator) -> Operator | None:
+    """The diffusion alone, with the equations of the unknowns that have no rate.
+
+    None if it also carries short waves along, or if some rate is that of an auxiliary unknown.
+    """
+    moving, blocks = {j for _, j in mass.blocks}, {}
+    for (k, j), block in jacobian.blocks.items():
+        own = replace(block, c=None if j in moving else block.c, b=None, beta=None)
+        if own.tied or own.diffusivity is not None or own.c is not None:
+            blocks[k, j] = own
+    algebraic = len(moving) < len(jacobian.dirichlet)
+    part = replace(jacobian, blocks=blocks, low_rank=jacobian.low_rank if algebraic else ())
+    rates = local_spectrum(part, mass, discrete.level.piece.size, WAVES[-9:-8])
+    rates = rates[np.isfinite(rates)]
+    rates = rates[np.abs(rates) > NEUTRAL * np.abs(rates).max(initial=0)]
+    decays = len(rates) and (rates.real > SECTOR * np.abs(rates)).all()
+    return part if decays and moving <= set(discrete.shown) else None
 
 
 def check_parabolic(discrete: DiscreteForm, x: np.ndarray, t: float) -> None:

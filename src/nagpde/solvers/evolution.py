@@ -32,6 +32,7 @@ class Trajectory(Approximation):
     initial: np.ndarray  # the state to show as the first frame
     start: np.ndarray  # the one that was evolved
     stages: int
+    is_halved: bool
     steps: list[tuple[int, int]]
     moments: np.ndarray  # the times of all stages
     missed: float  # a bound on the effect of jumps and pulses inside the steps, which halving may not show
@@ -67,7 +68,7 @@ def trajectory(
     share = calibration.HALVED_SHARE if halved else 1
     march = March(discrete, until, frames, stages, share * accuracy, share * relative)
     march.amplifying = bool(like and like.revives)
-    depth = like.steps[0][1] if like and like.stages == stages else 0
+    depth = like.steps[0][1] - like.is_halved if like and like.stages == stages else 0
     states, multipliers = centred(discrete, kernel, np.array(march.run(start, plan, LEEWAY, depth)))
     check_parabolic(discrete, states[-1], until)
     inverse = cache(lambda: march.damped(1 / until))
@@ -76,6 +77,7 @@ def trajectory(
         states=states,
         magnitude=march.magnitude,
         accuracy=accuracy,
+        algebraic=march.algebraic,
         times=np.linspace(0, until, frames)[1:],
         rates=np.array(march.rates),
         response=lambda load: inverse().approximately(load),
@@ -85,6 +87,7 @@ def trajectory(
         initial=centred(discrete, kernel, initial[None])[0][0],
         start=start,
         stages=stages,
+        is_halved=halved,
         steps=march.steps,
         moments=np.concatenate(march.moments),
         missed=like.missed if like and halved else march.missed,

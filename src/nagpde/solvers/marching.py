@@ -5,14 +5,13 @@ frames, and their length seldom changes, which would need new factors.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from nagpde.errors import ComputationError, place
 from nagpde.progress import detail
-from nagpde.solvers.dispersion import growth
+from nagpde.solvers.dispersion import dissipative_part, growth
 from nagpde.solvers.pulses import Pulses
 from nagpde.solvers.radau import Step, Stepper
 from nagpde.weak_galerkin.discrete import DiscreteForm
@@ -22,7 +21,7 @@ from nagpde.weak_galerkin.system import System
 DEEPEST = 50
 TICKS = 2**DEEPEST  # between two frames
 SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
-NEWTON_SHARE = 2e-2  # of the tolerance
+NEWTON_SHARE, FEW_STEPS = 2e-2, 16  # of the tolerance, in each of so many steps; more get less
 PULSE_SHARE = 0.05  # of the tolerance, for what one step may pass over: the estimate adds those up
 SMOOTHINGS = 4
 GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero
@@ -65,6 +64,7 @@ class March:
         self.decay = 1.0  # the least size of u, over the largest before it
         self.missed = 0.0  # what the accepted steps may have passed over, summed
         self.defects = 0.0  # what those of the accepted steps do to u, summed
+        self.algebraic = 0.0  # and what Newton's method has left in them
         self.moments: list[np.ndarray] = []  # the times of each step's stages
         self.rates: list[np.ndarray] = []  # at the frames
         self._smoother: System | None = None
@@ -88,7 +88,8 @@ class March:
             if pulses and depth < DEEPEST and (self._too_long(x, t, length) or pulses.probed(t, length)):
                 depth, self._stay = depth + 1, 0
                 continue
-            step = self.stepper.step(x, t, length, last, NEWTON_SHARE * self._allowed())
+            share = NEWTON_SHARE * np.clip(FEW_STEPS * length / self.until, 1e-3, 1) ** 0.5
+            step = self.stepper.step(x, t, length, last, share * self._allowed())
             excess, missed = 0.0 if step else np.inf, 0.0
             remaining = (-tick - (TICKS >> depth)) % TICKS / TICKS
             error = self._effect(self.stepper.defect(x, t, step), remaining) if step else np.inf
@@ -109,7 +110,9 @@ class March:
             x, last = x + step.increments[-1], step
             self.steps.append((tick, depth))
             self.moments.append(t + length * self.stepper.tableau.nodes)
-            self.missed, self.defects = self.missed + missed, self.defects + error
+            self.missed += missed
+            self.defects += error
+            self.algebraic += step.left
             tick += TICKS >> depth
             self._note(x, t + length, step)
             if self._sudden > MOST_SUDDEN and not plan:  # the run that gave the plan got past this time
@@ -183,18 +186,7 @@ class March:
 
     @cached_property
     def _diffusion(self) -> Operator | None:
-        """Alone. There is none unless each unknown has a rate and a flux of its own."""
-        jacobian, mass = self.stepper.latest
-        own = {(k, k) for k in range(len(self.discrete.form.rows))}
-        fluxes = {
-            key: block
-            for key, block in jacobian.blocks.items()
-            if block.diffusivity is not None or block.tied
-        }
-        blocks = {key: replace(block, c=None, b=None, beta=None) for key, block in fluxes.items()}
-        return (
-            replace(jacobian, blocks=blocks, low_rank=()) if set(mass.blocks) == set(fluxes) == own else None
-        )
+        return dissipative_part(self.discrete, *self.stepper.latest)
 
     def damped(self, rate: float) -> System:
         """An implicit step with the inverse of that length, without any reaction that can be told apart."""

@@ -53,6 +53,7 @@ tableau = cache(Tableau)
 class Step:
     length: float
     increments: np.ndarray  # (S, K, size)
+    left: float  # the error that Newton's method has left
     is_quick: bool  # else a longer one would cost more than it saves
 
 
@@ -154,7 +155,10 @@ class Stepper:
                 for k in self._conserved:  # its increments have mean zero, but for the rounding of slivers
                     z[:, k] -= (z[:, k] @ discrete.mass / discrete.mass.sum())[:, None]
                 return Step(
-                    length, z, self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1)
+                    length,
+                    z,
+                    min(left, change),
+                    self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1),
                 )
             if count > 3 and not left * min(rate, 1) ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
                 return None
