@@ -21,7 +21,7 @@ from nagpde.weak_galerkin.system import System
 DEEPEST = 50
 TICKS = 2**DEEPEST  # between two frames
 SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
-NEWTON_SHARE, FEW_STEPS = 2e-2, 16  # of the tolerance, in each of so many steps; more get less
+NEWTON_SHARE, FEW_STEPS = 4e-2, 16  # of the tolerance, in each of so many steps; more get less
 PULSE_SHARE = 0.05  # of the tolerance, for what one step may pass over: the estimate adds those up
 SMOOTHINGS = 4
 GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero

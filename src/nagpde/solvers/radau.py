@@ -23,6 +23,7 @@ SLOW = 0.45  # a rate of convergence at which new factors are worth their cost
 QUICK, FEW = 0.15, 4  # a mean rate, or a number of iterations, after which a step may grow
 STRETCH, STAY = 2.0, 3  # factors serve a step so much longer or shorter than their own, so many times
 PRICES = {1: 40, 2: 60}  # of exact factors for one unknown, in iterations; real ones pay from half of that
+HIDDEN = 0.3  # the rate of some modes with a `Resolvent`, which quicker ones may hide at first
 HUGE = 1e150  # a correction whose square would overflow
 AGEING = 0.8  # a rate that a step did not measure is taken to this power, as Hairer and Wanner do
 ROUNDING, STALLED = 1e-14, 1e-11  # of u: a correction this small is the last, or noise if it stops shrinking
@@ -147,7 +148,7 @@ class Stepper:
                 self._slow = self._rate > SLOW
             elif not exact:
                 self._rate = min(max(self._rate, ROUNDING) ** AGEING, 1)
-            rate = self._rate * (10 if count == 1 and exact else 1)
+            rate = self._rate * (10 if count == 1 else 1) if exact else max(self._rate, HIDDEN)
             left = change * min(rate / (1 - min(rate, 0.9)), 10)
             if left <= max(accuracy, ROUNDING * size) or (
                 count > 1 and rate > 0.5 and change < STALLED * size
@@ -160,7 +161,7 @@ class Stepper:
                     min(left, change),
                     self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1),
                 )
-            if count > 3 and not left * min(rate, 1) ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
+            if count > 3 and not left * min(self._rate, 1) ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
                 return None
             changes.append(change)
         return None
