@@ -5,7 +5,7 @@ import subprocess
 import sys
 from importlib import import_module
 
-SECTIONS = ("races", "reuse", "commands", "growth", "ladders", "effectivity", "families")
+SECTIONS = ("races", "jobs", "reuse", "commands", "growth", "ladders", "effectivity", "families")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

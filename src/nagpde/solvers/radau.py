@@ -161,7 +161,9 @@ class Stepper:
                     min(left, change),
                     self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1),
                 )
-            if count > 3 and not left * min(self._rate, 1) ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
+            if count > 3 and not left * min(self._rate, 1) ** (ITERATIONS - count) <= max(
+                accuracy, STALLED * size
+            ):
                 return None
             changes.append(change)
         return None
