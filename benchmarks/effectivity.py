@@ -13,7 +13,7 @@ import numpy as np
 import nagpde
 from benchmarks.known import problem
 
-SEED, COUNT = 2027, 240  # the estimate's parameters were set with seeds below 10
+SEED, COUNT = 2028, 200  # nothing was set or mended with this seed
 
 
 def measured(seed, numbers, listed=False):

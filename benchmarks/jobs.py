@@ -23,7 +23,7 @@ JOBS = {
     "allen_cahn": (
         {"f": "u - u^3", "c": 0, "a": 0.01, "initial": "cos(cosh(5*x*z) - 10*y)", "until": 10},
         1e-4,
-        (8, 0.28, 200),
+        (9, 0.3, 220),
     ),
     "cahn_hilliard": (
         {
@@ -57,7 +57,7 @@ JOBS = {
     ),
 }
 CHOSEN = {"n": 16400, "order": 10}
-MODES, MODES_PEER = 256, (12, 0.55, 256)
+MODES, MODES_PEER = 256, (13, 0.55, 256)
 
 
 def gigabytes():

@@ -220,3 +220,19 @@ def test_the_slider_in_a_browser(name, tmp_path):
     times, pictures = zip(*json.loads(re.search("<title>(.*?)</title>", shown)[1]))
     assert times == ("t = 1", "t = 0", "t = 0.5", "t = 1", "t = 0")
     assert len(set(pictures)) == 3 and pictures[0] == pictures[3] and pictures[1] == pictures[4]
+
+
+@pytest.mark.slow
+def test_fourth_order_needs_no_tiny_steps_on_a_swept_shape():
+    given = {"equation": "dt(u) = -lap(lap(u))/100", "initial": "x*y", "until": 1, "tol": 1e-3}
+    u = nagpde.evolve("x^2 + y^2 + z^2 = 1 and x + 2*y + 2*z <= 2", **given, boundary=["u = 0", "dn(u) = 0"])
+    assert u.error_estimate <= 1e-3 and u.steps < 100
+
+
+def test_magnified_errors_are_named_and_the_frames_kept():
+    given = {"c": 0, "initial": 0, "until": 6, "frames": 7, "tol": 1e-6}
+    with pytest.raises(nagpde.ToleranceError, match="magnifies its earlier errors, and the frames") as caught:
+        nagpde.evolve("x^2 + y^2 = 1", "5*(u - sin(t)) + cos(t)", **given)
+    for t, frame in enumerate(caught.value.result.frames[1:], 1):
+        assert np.abs(frame.values - np.sin(t)).max() <= frame.error_estimate
+    assert caught.value.result.frames[1].error_estimate < 1e-6

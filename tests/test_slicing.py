@@ -73,3 +73,8 @@ def test_hundreds_on_a_surface(name, known, tol):
 @pytest.mark.slow
 def test_the_most_that_are_allowed():
     check(nagpde.eigs("x^2 + y^2 = 1", 2000, tol=1e-5), (np.arange(1, 2001) // 2) ** 2, 1e-5)
+
+
+def test_a_wide_range_of_an_unsymmetric_problem():
+    found = nagpde.eigs("x^2 + y^2 = 1", 45, equation="lap(lap(u)) = lambda*u", tol=1e-3)
+    check(found, (np.arange(1, 46) // 2) ** 4, 1e-3)

@@ -102,14 +102,13 @@ def for_waves(
     The phase of the modes advances by `phases` (E, d) along the elements, which hold those `shares` of them.
     The error is that of the discrete dispersion relation (Ainsworth 2004).
     """
-    best = np.inf, orders[-1], 2 + 0 * phases
+    plans = []
     for order in orders:
         p = order - 1
-        errors = shares[:, None] * phases ** (2 * p) / math.perm(2 * p, p) ** 2 / (2 * p + 1)
+        errors = shares[:, None] * phases ** (2 * p) / float(math.perm(2 * p, p)) ** 2 / (2 * p + 1)
         ordered = np.sort(errors.ravel())
-        spared = np.searchsorted(np.cumsum(ordered), accuracy / 2)
-        cut = errors >= np.append(ordered, np.inf)[spared]
-        cost = order ** (2 * phases.shape[1] - 1) * float((2.0 ** cut.sum(axis=1)).sum())
-        if cost < best[0] and (errors * cut).sum() < accuracy * 4**p / 2:
-            best = cost, order, 2.0 * cut
-    return best[1], np.repeat(best[2], 2, axis=1)
+        bar = np.append(ordered, np.inf)[np.searchsorted(np.cumsum(ordered), accuracy / 2)]
+        cuts = (errors >= bar) * np.ceil(np.log2(np.maximum(errors * len(errors) / accuracy, 2)) / (2 * p))
+        plans.append((order ** (2 * phases.shape[1] - 1) * float((2 ** cuts.sum(axis=1)).sum()), order, cuts))
+    _, order, cuts = min(plans, key=lambda plan: plan[0])
+    return order, np.repeat(2 * cuts.clip(max=1), 2, axis=1)

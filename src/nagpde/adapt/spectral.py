@@ -133,4 +133,6 @@ def _phases(found: Eigenpairs) -> tuple[np.ndarray, np.ndarray]:
     own = space.scatter(modes.reshape(-1, space.size))
     masses = (own[:, :, : space.element.nodes] ** 2 * space.areas).sum(axis=(0, 2)) + orders.TINY
     slopes = [((own @ matrix.T) ** 2 * space.areas).sum(axis=(0, 2)) for matrix in space.element.slopes]
-    return np.sqrt(len(slopes) * np.array(slopes) / masses).T, masses / masses.sum()
+    phases = np.sqrt(len(slopes) * np.array(slopes) / masses).T
+    # Next to a Dirichlet boundary or a node, u is small beside its slope without waving.
+    return np.minimum(phases, 2 * found.wavenumber * found.level.mesh.extents), masses / masses.sum()

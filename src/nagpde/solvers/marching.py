@@ -89,7 +89,7 @@ class March:
                 depth, self._stay = depth + 1, 0
                 continue
             share = NEWTON_SHARE * np.clip(FEW_STEPS * length / self.until, 1e-3, 1) ** 0.5
-            step = self.stepper.step(x, t, length, last, share * self._allowed())
+            step = self.stepper.step(x, t, length, last, share * self._allowed(), self.until - t)
             excess, missed = 0.0 if step else np.inf, 0.0
             remaining = (-tick - (TICKS >> depth)) % TICKS / TICKS
             error = self._effect(self.stepper.defect(x, t, step), remaining) if step else np.inf

@@ -25,7 +25,7 @@ STRETCH, STAY = 2.0, 3  # factors serve a step so much longer or shorter than th
 PRICES = {1: 40, 2: 60}  # of exact factors for one unknown, in iterations; real ones pay from half of that
 HIDDEN = 0.3  # the rate of some modes with a `Resolvent`, which quicker ones may hide at first
 HUGE = 1e150  # a correction whose square would overflow
-AGEING = 0.8  # a rate that a step did not measure is taken to this power, as Hairer and Wanner do
+FORESEEN = 4  # steps of one length are expected for each that was taken
 ROUNDING, STALLED = 1e-14, 1e-11  # of u: a correction this small is the last, or noise if it stops shrinking
 
 
@@ -59,6 +59,8 @@ class Step:
 
 
 class Stepper:
+    """New factors are made when the iterations that they would spare cost more than they do."""
+
     def __init__(self, discrete: DiscreteForm, stages: int) -> None:
         self.discrete, self.tableau, self.is_fixed = (
             discrete,
@@ -67,69 +69,73 @@ class Stepper:
         )
         self.latest: tuple[Operator, ...] = ()  # the Jacobians in the state and in its rate
         self._resolvent: Resolvent | None = None
-        self._exact: tuple[float, ExactResolvent] | None = None  # with its length of step
-        self._length, self._rate, self._slow, self._stretched = 0.0, 1.0, False, 0
-        self._failures = 0
-        self._last, self._spent = 0.0, 0  # the length of the last step, and the iterations since it changed
-
-    def _factor(self, x: np.ndarray, t: float, length: float, loosely: bool = True) -> None:
-        self._resolvent, self._exact, self._length = None, None, 0
-        if not (self.latest and self.is_fixed):
-            self.latest = self.discrete.linearized(x, t), self.discrete.mass_matrix(x, t)
-        jacobian, mass = self.latest
-        self._resolvent = Resolvent(jacobian, mass, self.tableau.typical / length, loosely)
-        self._length, self._rate, self._slow, self._stretched, self._spent = length, 1.0, False, 0, 0
-
-    def _make_exact(self, length: float) -> None:
-        self._exact = None
-        self._exact = length, ExactResolvent(self.latest[0], self.latest[1], self.tableau.slopes / length)
+        self._exact: ExactResolvent | None = None  # for the present length of step
+        self._price = PRICES[discrete.space.element.dimension]
+        self._fluxes = sum(bool(row.diffusion or row.flux) for row in discrete.form.rows)
+        self._factored, self._length = 0.0, 0.0  # the step for which the resolvent was made, and the last one
+        self._stay, self._failures = 0, 0  # steps of this length, and failures in a row
+        self._count, self._spent = 0, 0  # iterations: of the last step, and spare ones with this resolvent
         self._rate = 1.0
 
-    def _is_exact(self, length: float) -> bool:
-        return bool(self._exact and self._exact[0] == length)
+    def _factor(self, x: np.ndarray, t: float) -> None:
+        self._resolvent, self._factored = None, 0
+        if not (self.latest and self.is_fixed):
+            self.latest = self.discrete.linearized(x, t), self.discrete.mass_matrix(x, t)
+        self._resolvent = Resolvent(self.latest[0], self.latest[1], self.tableau.typical / self._length)
+        self._factored, self._rate, self._spent = self._length, 1.0, 0
 
-    def step(self, x: np.ndarray, t: float, length: float, last: Step | None, accuracy: float) -> Step | None:
-        """None if Newton's method fails even with new factors."""
+    def _make_exact(self) -> None:
+        self._exact = ExactResolvent(self.latest[0], self.latest[1], self.tableau.slopes / self._length)
+        self._rate = 1.0
+
+    @property
+    def _is_stale(self) -> bool:
+        stretch = self._factored / self._length
+        if stretch != 1 and (self._stay >= STAY or not 1 / STRETCH <= stretch <= STRETCH):
+            return True
+        slow = self._count > 1 and self._rate > SLOW
+        return not self.is_fixed and (slow or self._spent > self._price / 2)
+
+    def step(
+        self, x: np.ndarray, t: float, length: float, last: Step | None, accuracy: float, ahead: float
+    ) -> Step | None:
+        """None if Newton's method fails even with new factors. `ahead` is the time that is left."""
         rule, guess = self.tableau, np.zeros((len(self.tableau.nodes), *x.shape))
         if last and length <= last.length:
-            ahead = rule.at(1 + rule.nodes * length / last.length)[:, 1:]
-            guess = np.tensordot(ahead, last.increments, 1) - last.increments[-1]
-        if length != self._last:
-            self._last, self._spent, self._rate = length, self._spent * (not self.is_fixed), 1.0
-        self._spent = max(self._spent - (1 if self.is_fixed else 2), 0)
-        self._stretched += length != self._length
-        fits = self._length / STRETCH <= length <= self._length * STRETCH and self._stretched <= STAY
-        # Better factors are bought once the iterations that they might have spared have cost as much.
-        price = PRICES[self.discrete.space.element.dimension]
+            onward = rule.at(1 + rule.nodes * length / last.length)[:, 1:]
+            guess = np.tensordot(onward, last.increments, 1) - last.increments[-1]
+        if length != self._length:
+            self._length, self._stay, self._exact = length, 0, None
         try:
-            if fits and (self.is_fixed or not (self._slow or self._spent > price / 2)):
-                if self.is_fixed and self._spent > price * len(x) ** 2 and not self._is_exact(length):
-                    self._make_exact(length)
-                found = self._iterated(x, t, length, guess * (not self._is_exact(length)), accuracy)
-                if found or self._is_exact(length):
-                    return found
-            self._factor(x + guess[len(guess) // 2 - 1], t + length / 2, length)
-            found = self._iterated(x, t, length, guess.copy(), accuracy)
-            self._failures = 0 if found else self._failures + 1
-            if self._failures < 2 or not self.is_fixed:  # at first the step itself is likely too long
-                return found
-            self._make_exact(length)
-            return self._iterated(x, t, length, 0 * guess, accuracy)
+            if fresh := self._is_stale:
+                self._factor(x + guess[len(guess) // 2 - 1], t + length / 2)
+            spared = (self._count - 1) * min(ahead / length, FORESEEN * self._stay)
+            if self.is_fixed and not self._exact and spared > self._price * self._fluxes**2:
+                self._make_exact()
+            found = self._iterated(x, t, guess * (not self._exact), accuracy)
+            if not (found or fresh or self._exact) and not (self.is_fixed and self._factored == length):
+                self._factor(x + guess[len(guess) // 2 - 1], t + length / 2)
+                found = self._iterated(x, t, guess, accuracy)
+            # A first failure at a new length says that the step itself is too long.
+            if not (found or self._exact) and self.is_fixed and (self._stay or self._failures):
+                self._make_exact()
+                found = self._iterated(x, t, 0 * guess, accuracy)
         except NotConverged:
-            return None
+            found = None
+        self._stay, self._failures = self._stay + 1, 0 if found else self._failures + 1
+        self._spent += max(self._count - 2, 0)
+        return found
 
-    def _correction(self, residuals: np.ndarray, length: float) -> np.ndarray:
-        if self._exact and self._is_exact(length):
-            return self._exact[1](residuals)
+    def _correction(self, residuals: np.ndarray) -> np.ndarray:
+        if self._exact:
+            return self._exact(residuals)
         assert self._resolvent
-        self._spent += 1
-        return self._resolvent(self.tableau.slopes / length, residuals)
+        return self._resolvent(self.tableau.slopes / self._length, residuals)
 
-    def _iterated(
-        self, x: np.ndarray, t: float, length: float, z: np.ndarray, accuracy: float
-    ) -> Step | None:
+    def _iterated(self, x: np.ndarray, t: float, z: np.ndarray, accuracy: float) -> Step | None:
         discrete, rule, anderson = self.discrete, self.tableau, Anderson()
-        times, exact = t + length * rule.nodes, self._is_exact(length)
+        length, exact = self._length, self._exact is not None
+        times = t + length * rule.nodes
         if discrete.dirichlet.any():
             z = np.array([discrete.prescribed(x + own, time) - x for own, time in zip(z, times)])
         changes: list[float] = []
@@ -137,7 +143,8 @@ class Stepper:
             residuals = discrete.residuals(x + z, np.tensordot(rule.slopes / length, z, 1), times)
             if not np.isfinite(residuals).all():
                 return None
-            correction = self._correction(residuals, length)
+            correction = self._correction(residuals)
+            self._count = count
             shown = correction[:, discrete.shown]
             if not (change := float(np.abs(shown).max())) < HUGE:
                 return None
@@ -145,9 +152,8 @@ class Stepper:
             size = float(np.abs((x + z[-1])[discrete.shown]).max())
             if count > 1:
                 self._rate = max(change / changes[-1], (change / changes[-2:][0]) ** 0.5 * (count > 2))
-                self._slow = self._rate > SLOW
-            elif not exact:
-                self._rate = min(max(self._rate, ROUNDING) ** AGEING, 1)
+            elif not (exact or self._stay):
+                self._rate = 1.0  # that of another length says nothing
             rate = self._rate * (10 if count == 1 else 1) if exact else max(self._rate, HIDDEN)
             left = change * min(rate / (1 - min(rate, 0.9)), 10)
             if left <= max(accuracy, ROUNDING * size) or (
@@ -161,9 +167,8 @@ class Stepper:
                     min(left, change),
                     self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1),
                 )
-            if count > 3 and not left * min(self._rate, 1) ** (ITERATIONS - count) <= max(
-                accuracy, STALLED * size
-            ):
+            mean = min((change / (changes or [change])[0]) ** (1 / max(count - 1, 1)), 1)
+            if count > 3 and not left * mean ** (ITERATIONS - count) <= max(accuracy, STALLED * size):
                 return None
             changes.append(change)
         return None
@@ -188,4 +193,4 @@ class Stepper:
     def response(self, load: np.ndarray) -> np.ndarray:
         """What a defect of the equations does to the last step."""
         assert self._resolvent
-        return self._resolvent(np.array([[self.tableau.real / self._last]]), load[None])[0]
+        return self._resolvent(np.array([[self.tableau.real / self._length]]), load[None])[0]

@@ -17,12 +17,12 @@ WEAK = 0.1  # a reaction between two unknowns, over their own rates: Newton's me
 
 
 class Resolvent:
-    """With `loosely`, unknowns that only react with each other are factored apart where that is weak."""
+    """Unknowns that only react with each other are factored apart where that is weak."""
 
-    def __init__(self, jacobian: Operator, mass: Operator, shift: float, loosely: bool) -> None:
+    def __init__(self, jacobian: Operator, mass: Operator, shift: float) -> None:
         self.mass, self.shift, whole = mass, shift, jacobian.plus(mass, shift)
-        self._system = System(_loosened(whole) if loosely else whole)
-        self._system.prepare_for_many(loosely)
+        self._system = System(_loosened(whole))
+        self._system.prepare_for_many(roughly=True)
 
     def __call__(self, slopes: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """For loads (S, K, size), where D is `slopes` (S, S)."""
@@ -57,10 +57,16 @@ def _loosened(operator: Operator) -> Operator:
         if (block := blocks.get((k, j))) is None:
             return 0.0
         own = blocks.get((k, k))
-        others = [name for name, value in block.coefficients.items() if value is not None and name != "c"]
-        if others or block.tied or block.c is None or own is None or own.c is None or not own.c.min() > 0:
+        if (
+            not block.is_pointwise
+            or block.tied
+            or own is None
+            or own.tied
+            or own.c is None
+            or not own.c.min() > 0
+        ):
             return np.nan
-        return np.abs(block.c / own.c)
+        return np.abs(np.asarray(block.c) / own.c)
 
     for k, j in combinations(range(len(operator.dirichlet)), 2):
         if np.max(share(k, j)) * np.max(share(j, k)) < WEAK**2:

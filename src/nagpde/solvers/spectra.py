@@ -69,7 +69,10 @@ def eigenpairs(
         )
         pull = max(pull, 0) * (not pencil.a.replaced.any()) / pencil.size
         least = float(pencil.local.real.min()) if len(pencil.local) else 0
-        pencil.below(least - pencil.unit - 8 * (pull + pull**2 / pencil.unit), pencil.unit)
+        # A shift far closer to the first than to the last would drown that in rounding.
+        local = previous and not (pencil.a.low_rank or pencil.b.low_rank)
+        clearance = max(pencil.unit, CLEARANCE**2 * np.ptp(previous.values.real) if previous and local else 0)
+        pencil.below(least - clearance - 8 * (pull + pull**2 / pencil.unit), pencil.unit)
     if pencil.symmetric and count >= MANY:
         _check_room(pencil, count)
         start = pencil.shift.real if near is None else near.real

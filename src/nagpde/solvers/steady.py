@@ -165,8 +165,15 @@ def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple
     """A step is damped until the next one, by the same factors, is shorter. With no accuracy, rounding is."""
 
     def correction(x: np.ndarray) -> np.ndarray:
-        return -system.approximately(discrete.residuals(x, None, [0]))
+        nonlocal careful
+        residual = discrete.residuals(x, None, [0])
+        try:
+            return -(system.solve(residual, accuracy / 10)[0] if careful else system.approximately(residual))
+        except NotConverged:
+            careful = False
+            return -system.approximately(residual)
 
+    careful: bool | None = None  # whether to refine each solve, once that has been tried
     x, fresh, system = start[None], True, _linearized(discrete, start[None])
     step = correction(x)
     for _ in range(ITERATIONS):
@@ -182,6 +189,10 @@ def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple
                 or (fresh and ratio > KEEP and max(left, length) <= STALLED * size)
             ):
                 return x + step + following, left, system
+            if fresh and careful is None and ratio > KEEP and length < SETTLED * size:
+                careful = True  # so short a step is linear, and only the rounding of the factors spoils it
+                step = correction(x)
+                continue
             if ratio < 1 - damping / 4 or not fresh:
                 break
             if (damping := damping / 3) < LEAST_DAMPING:

@@ -114,6 +114,11 @@ class Block:
         return replace(self, **{name: total([own, more[name]]) for name, own in self.coefficients.items()})  # type: ignore[arg-type]
 
     @property
+    def is_pointwise(self) -> bool:
+        """Whether it is c alone."""
+        return all((own is not None) == (name == "c") for name, own in self.coefficients.items())
+
+    @property
     def is_symmetric(self) -> bool:
         real = not any(own is not None and np.iscomplexobj(own) for own in self.coefficients.values())
         plain = self.tensor is None and self.b is None and self.beta is None and not self.tied

@@ -16,6 +16,7 @@ from nagpde.errors import NotConverged
 from nagpde.weak_galerkin.condensation import Condensed, Springs
 from nagpde.weak_galerkin.mixed import Mixed, blunted
 from nagpde.weak_galerkin.operator import Operator
+from nagpde.weak_galerkin.pointwise import Factors, Pointwise, pointwise_unknown
 
 REFINEMENTS, KRYLOV = 30, 40
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
@@ -36,10 +37,9 @@ class System:
         coupled[tuple(np.array(list(operator.blocks)).T)] = 1
         labels = connected_components(coupled, directed=False)[1] if count > 1 else np.zeros(1)
         self._groups = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
-        kind = Mixed if self.space.element.dimension == 1 else Condensed
         try:
             with np.errstate(all="ignore"):
-                self._factors = [kind(own, _springs(own)) for own in map(operator.among, self._groups)]
+                self._factors = [_factored(operator.among(group)) for group in self._groups]
         except (np.linalg.LinAlgError, RuntimeError, KeyError):
             raise Singular from None
         pairs = zip(self._groups, self._factors)
@@ -159,6 +159,12 @@ class System:
         return np.reshape(found, rough.shape)
 
 
+def _factored(operator: Operator) -> Factors:
+    if (k := pointwise_unknown(operator)) is not None:
+        return Pointwise(operator, k, _factored)
+    return (Mixed if operator.space.element.dimension == 1 else Condensed)(operator, _springs(operator))
+
+
 def inertia(operator: Operator) -> int:
     """How many eigenvalues of a symmetric operator are negative."""
     own = blunted(operator) if operator.space.element.dimension == 1 else operator
@@ -173,8 +179,8 @@ def _springs(operator: Operator) -> Springs:
     """The typical diffusivity of each equation, on each component where it has no essential condition."""
     found: Springs = {}
     for (k, _), block in operator.blocks.items():
-        held = operator.dirichlet[k] | operator.replaced[k]
+        essential = operator.dirichlet[k] | operator.replaced[k]
         for c, own in enumerate(operator.space.components):
-            if block.diffusivity is not None and not held[own].any():
+            if block.diffusivity is not None and not essential[own].any():
                 found[k, c] = max(found.get((k, c), 0), float(np.abs(block.diffusivity).mean()))
     return found
