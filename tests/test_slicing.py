@@ -78,3 +78,8 @@ def test_the_most_that_are_allowed():
 def test_a_wide_range_of_an_unsymmetric_problem():
     found = nagpde.eigs("x^2 + y^2 = 1", 45, equation="lap(lap(u)) = lambda*u", tol=1e-3)
     check(found, (np.arange(1, 46) // 2) ** 4, 1e-3)
+
+
+def test_a_subspace_grows_past_a_cluster():
+    found = nagpde.eigs(shape("sphere"), 1, near=55, n=3000, order=8)
+    assert abs(found.eigenvalues[0] - 56) <= found.error_estimate < 1e-4

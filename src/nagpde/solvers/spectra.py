@@ -25,6 +25,7 @@ MOST_SOUGHT = 1000  # complex eigenvalues, among which those of least real part 
 MANY = 40  # eigenvalues, from which slices are quicker than one subspace
 PATIENCE = 8  # steps, after which values that stand still will do: rounding may hold up the residual
 CROWDED = 0.8  # the last wanted eigenvalue over the last of the basis, both from the shift
+CLUSTERED = 0.95  # likewise: the basis ends in a cluster, and must grow past it
 CLEARANCE = 1 / 8  # of the basis's range of eigenvalues, between the shift and the first
 ASIDE = 1e-3  # of the distance between eigenvalues, by which the shift avoids one that is asked for
 HEADROOM = 3  # from the wavenumbers of the modes to those of spurious ones
@@ -220,9 +221,8 @@ def _iterated(
     left.
     """
     width, positive, before = _check_room(pencil, count), lowest and pencil.symmetric, np.full(count, np.inf)
-    fresh = np.random.default_rng(0).standard_normal(
-        (max(width - (0 if x is None else len(x)), 0), pencil.weights.size)
-    )
+    rng = np.random.default_rng(0)
+    fresh = rng.standard_normal((max(width - (0 if x is None else len(x)), 0), pencil.weights.size))
     x = fresh if x is None else np.vstack([x, fresh]) if len(fresh) else x
     for step in range(ITERATIONS):
         ritz = Ritz.of(pencil, x, pencil.weights, pencil.symmetric)
@@ -245,6 +245,12 @@ def _iterated(
         if step and positive and sizes[count - 1] > CROWDED * sizes[-1] and step_back < sizes[0] / 2:
             pencil.below(pencil.shift.real + sizes[0] - step_back, step_back)
             x = ritz.images
+        elif (
+            step > 1
+            and sizes[count - 1] > CLUSTERED * sizes[-1]
+            and len(x) < min(3 * width, pencil.rank // 3)
+        ):
+            x = np.vstack([ritz.images, rng.standard_normal((width // 2, pencil.weights.size))])
         else:  # at first the last value says little of the modes outside
             x = ritz.filtered(pencil, positive) if step else ritz.images
     raise NotConverged("the eigenvalue iteration did not converge")

@@ -164,6 +164,8 @@ def _linearized(discrete: DiscreteForm, x: np.ndarray) -> System:
 def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple[np.ndarray, float, System]:
     """A step is damped until the next one, by the same factors, is shorter. With no accuracy, rounding is."""
 
+    careful: bool | None = None  # whether to refine each solve, once that has been tried
+
     def correction(x: np.ndarray) -> np.ndarray:
         nonlocal careful
         residual = discrete.residuals(x, None, [0])
@@ -173,7 +175,6 @@ def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple
             careful = False
             return -system.approximately(residual)
 
-    careful: bool | None = None  # whether to refine each solve, once that has been tried
     x, fresh, system = start[None], True, _linearized(discrete, start[None])
     step = correction(x)
     for _ in range(ITERATIONS):
