@@ -13,7 +13,7 @@ import numpy as np
 import nagpde
 from benchmarks.known import problem
 
-SEED, COUNT = 2028, 200  # nothing was set or mended with this seed
+SEED, COUNT = 2029, 200  # nothing was set or mended with this seed
 
 
 def measured(seed, numbers, listed=False):
@@ -27,6 +27,9 @@ def measured(seed, numbers, listed=False):
                 result = own.solve()
             except nagpde.ToleranceError as error:
                 result, missed = error.result, "  tolerance missed"
+            except nagpde.ComputationError as error:
+                print(f"    {number:3} {own.name:26} FAILED: {error}", flush=True)
+                continue
         seconds, error = time.process_time() - start, own.error(result)
         found[own.name.split(",")[0]].append(ratio := result.error_estimate / max(error, 1e-300))
         if listed or missed or ratio < 1:

@@ -11,7 +11,10 @@ BLOCK = 48  # rows of a triangular matrix that are treated as one
 
 
 class Elimination(NamedTuple):
-    """With no `drop` it is Cholesky's, and `inverse` is that of the lower factor. Loads are rows."""
+    """Of A in [[A, B], [C, D]]: the inverse of A, B, and C over A. Loads are rows.
+
+    With no `drop` it is Cholesky's: the inverse of the lower factor, and that times B.
+    """
 
     inverse: np.ndarray
     lift: np.ndarray
@@ -19,12 +22,13 @@ class Elimination(NamedTuple):
 
     def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What `backward` needs of the first unknowns' loads, and what they take from the others'."""
+        if self.drop is not None:
+            return load, load @ self.drop.mT
         half = load @ self.inverse.mT
-        return half, half @ (self.lift if self.drop is None else self.drop.mT)
+        return half, half @ self.lift
 
     def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
-        rest = half - others @ self.lift.mT
-        return rest @ self.inverse if self.drop is None else rest
+        return (half - others @ self.lift.mT) @ (self.inverse if self.drop is None else self.inverse.mT)
 
     def multiplied_out(self, kind: np.dtype) -> "Explicit":
         (inverse, lift, drop), n = self, self.inverse.shape[-1]
@@ -32,8 +36,8 @@ class Elimination(NamedTuple):
         if drop is None:
             onward[..., :n], onward[..., n:] = inverse.mT @ inverse, inverse.mT @ lift
             return Explicit(onward, np.ascontiguousarray(onward[..., n:].mT))
-        onward[..., :n], onward[..., n:] = inverse.mT, inverse.mT @ drop.mT
-        return Explicit(onward, np.ascontiguousarray(lift.mT, kind))
+        onward[..., :n], onward[..., n:] = inverse.mT, drop.mT
+        return Explicit(onward, (lift.mT @ inverse.mT).astype(kind, copy=False))
 
 
 class Explicit(NamedTuple):
@@ -73,11 +77,12 @@ def eliminated(matrix: np.ndarray, n: int, definite: bool) -> tuple[Elimination,
         return Elimination(inverse, lift, None), np.subtract(last, schur, out=schur)
     sizes = np.abs(first)
     rows, columns = sizes.max(axis=-1, keepdims=True) ** -0.5, sizes.max(axis=-2, keepdims=True) ** -0.5
-    scaled, drop = first * rows * columns, matrix[..., n:, :n].copy()
-    # A sliver's block is too ill-conditioned for a product with its inverse to give the complement.
-    both = np.linalg.solve(scaled, np.concatenate([rows * np.eye(n), rows * right], axis=-1)) * columns.mT
-    inverse, lift = both[..., :n], both[..., n:]
-    return Elimination(inverse, lift, drop), last - drop @ lift
+    # Row by row, so that each is exact for a nearby matrix. A sliver's loads are huge and nearly cancel, and
+    # columns with errors of their own would not let them.
+    given = np.concatenate([columns.mT * np.eye(n), (matrix[..., n:, :n] * columns).mT], axis=-1)
+    both = (np.linalg.solve((first * rows * columns).mT, given) * rows).mT
+    inverse, drop = both[..., :n, :], both[..., n:, :]
+    return Elimination(inverse, right.copy(), drop), last - drop @ right
 
 
 def negatives(matrix: np.ndarray) -> int:

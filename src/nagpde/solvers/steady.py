@@ -164,16 +164,8 @@ def _linearized(discrete: DiscreteForm, x: np.ndarray) -> System:
 def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple[np.ndarray, float, System]:
     """A step is damped until the next one, by the same factors, is shorter. With no accuracy, rounding is."""
 
-    careful: bool | None = None  # whether to refine each solve, once that has been tried
-
     def correction(x: np.ndarray) -> np.ndarray:
-        nonlocal careful
-        residual = discrete.residuals(x, None, [0])
-        try:
-            return -(system.solve(residual, accuracy / 10)[0] if careful else system.approximately(residual))
-        except NotConverged:
-            careful = False
-            return -system.approximately(residual)
+        return -system.approximately(discrete.residuals(x, None, [0]))
 
     x, fresh, system = start[None], True, _linearized(discrete, start[None])
     step = correction(x)
@@ -190,10 +182,6 @@ def _newton(discrete: DiscreteForm, start: np.ndarray, accuracy: float) -> tuple
                 or (fresh and ratio > KEEP and max(left, length) <= STALLED * size)
             ):
                 return x + step + following, left, system
-            if fresh and careful is None and ratio > KEEP and length < SETTLED * size:
-                careful = True  # so short a step is linear, and only the rounding of the factors spoils it
-                step = correction(x)
-                continue
             if ratio < 1 - damping / 4 or not fresh:
                 break
             if (damping := damping / 3) < LEAST_DAMPING:
