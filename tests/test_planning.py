@@ -63,7 +63,8 @@ def test_patches_meet_at_the_rim_of_a_cone_with_a_wavy_section():
 def test_a_drift_on_the_slivers_of_a_turned_cap():
     """Their loads are huge and nearly cancel, which unsymmetric factors must keep."""
     cap = ["(4 - 10*z/3)^2 + (2*y - 8*x/3 - 1/5)^2 + (2*x + 8*y/3 + 7/5)^2 = 1", "2*y - 8*x/3 >= 1/5"]
-    exact = "exp(2*y - 3*z/2 + 2)*sin(4*x + 2*y - 7*z/2 + 5)"
-    shape, b = nagpde.decompose(cap, seed=2028), "11*cos(2*x + 3*y), 9*cos(3*z - 4), 2"
-    u = nagpde.solve(shape, c=11, b=b, exact=exact, dirichlet="exact", tol=5e-8)
+    exact = "-exp(-37*x/150 + 167*y/75 - 22*z/15 + 2.354)*sin(3.9*x + 2.2*y - 3.5*z + 5.06)"
+    b = "331*cos(2*x + 8*y/3 + 7/5)/30, 137*cos(10*z/3 - 4)/15, 37*cos(8*x/3 - 2*y + 1/5)/15"
+    shape = nagpde.decompose(cap, seed=2028)
+    u = nagpde.solve(shape, c="100/9", b=b, exact=exact, dirichlet="exact", tol=6.7e-8)
     assert u.max_error <= u.error_estimate
