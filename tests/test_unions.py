@@ -308,3 +308,8 @@ def test_a_cut_that_ends_no_part_gives_no_boundary_its_number():
     lid = "z = 1 and x + y/3 <= 3/2 and x^2 + y^2 <= 1 and x <= 1/2"
     (piece,) = nagpde.decompose(f"({lid}) or (x^2 + y^2 = 1 and 0 <= z <= 1 and x <= 1/2)").pieces
     assert set(piece.boundaries) == {3, 4, 6}
+
+
+def test_a_sum_of_many_roots_is_refused_before_it_is_expanded():
+    with pytest.raises(nagpde.InputError, match="degree above"):
+        nagpde.decompose(" + ".join(f"sqrt(x^2 + (y - {k})^2 + 1)" for k in range(12)) + " = 60")

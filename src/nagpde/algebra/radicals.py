@@ -12,6 +12,7 @@ from nagpde.algebra.ring import Poly, Ring, irreducible_factors, polynomials
 from nagpde.errors import InputError
 
 MAX_NORM_DEGREE = 64  # in all factors together; each square root or abs may double the degree
+MANY_TERMS = 2000  # beyond which a norm is too dear to compute in the hope that roots will cancel
 # The generator is known to 200 digits. Both are relative to the largest coefficient.
 ROUNDING, MARGIN = flint.fmpq(1, 10**180), flint.fmpq(1, 10**120)
 
@@ -175,6 +176,9 @@ class Tower:
         gain = ring.degree(step.argument) - step.order
         bound = max(int(step.order * sum(m[:-2]) + gain * m[index]) for m in poly.monoms())
         self._check(bound // 2)  # the norm may be a square
+        if len(poly) > MANY_TERMS:
+            later = (self.steps[j] for j in self.used(poly) if j != k)
+            self._check(bound // 2 * math.prod(own.order for own in later if own.kind == "root"))
         norm = poly.resultant(t**step.order - step.argument, index)
         if ring.reduce(norm) != 0:
             return [norm]
