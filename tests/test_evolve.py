@@ -236,3 +236,17 @@ def test_magnified_errors_are_named_and_the_frames_kept():
     for t, frame in enumerate(caught.value.result.frames[1:], 1):
         assert np.abs(frame.values - np.sin(t)).max() <= frame.error_estimate
     assert caught.value.result.frames[1].error_estimate < 1e-6
+
+
+def test_a_short_wave_of_small_height_is_not_damped_unseen():
+    start = "cos(atan2(y, x)) + cos(60*atan2(y, x))/10^4"
+    u = nagpde.evolve(
+        "x^2 + y^2 = 1",
+        equation="dt(dt(u)) = lap(u)",
+        initial=[f"u = {start}", "dt(u) = 0"],
+        until=1,
+        tol=1e-5,
+    )
+    angles = np.arctan2(*u.points.T[::-1])
+    exact = np.cos(angles) * np.cos(1) + np.cos(60 * angles) * np.cos(60) / 1e4
+    assert np.abs(u.values - exact).max() <= u.error_estimate <= 1e-5

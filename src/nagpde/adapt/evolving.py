@@ -85,7 +85,7 @@ class Evolving(Task):
         """What went wrong on the way may have left no mark on the frames, and grown."""
         assert isinstance(found, Trajectory)
         errors = np.maximum(super().indicator(found), found.lasting * min(found.amplification, 1))
-        return errors * gains(found)[:, None] if found.level.richer else errors
+        return np.maximum(errors * gains(found)[:, None] if found.level.richer else errors, found.removed)
 
     def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
         assert isinstance(found, Trajectory) and found.level.richer

@@ -39,6 +39,7 @@ class Trajectory(Approximation):
     defects: float  # the sum of what those of the steps do to u
     history: np.ndarray  # (E, S): the jumps on the way, averaged over time
     lasting: np.ndarray  # what is left of that, where every error has decayed since
+    removed: np.ndarray  # (E, S): waves too short for the mesh, which a step has damped
     amplification: float
     revives: bool  # u decays, and what is left of it may then grow again
 
@@ -94,6 +95,7 @@ def trajectory(
         defects=march.defects,
         history=march.history,
         lasting=march.lasting,
+        removed=march.removed,
         amplification=march.amplification,
         revives=march.decay < PILOT and march.amplification > -np.log(PILOT),
     )

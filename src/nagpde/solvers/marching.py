@@ -23,6 +23,8 @@ TICKS = 2**DEEPEST  # between two frames
 SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
 NEWTON_SHARE, FEW_STEPS = 4e-2, 16  # of the tolerance, in each of so many steps; more get less
 PULSE_SHARE = 0.05  # of the tolerance, for what one step may pass over: the estimate adds those up
+NOISE = 3  # times the jumps between elements: what waves that the mesh does not resolve may do to a step
+RESISTS = 3  # an error that falls by less with half the step is not that of a smooth solution
 SMOOTHINGS = 4
 GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero
 
@@ -58,7 +60,7 @@ class March:
         self.stepper, self.stages = Stepper(discrete, stages), stages
         self.tolerance, self.relative, self.magnitude, self._scale = tolerance, relative, 0.0, 0.0
         self.steps: list[tuple[int, int]] = []  # the tick at which each starts, and its depth
-        self.history, self.lasting = np.zeros((2, *discrete.level.mesh.position_errors.shape))
+        self.history, self.lasting, self.removed = np.zeros((3, *discrete.level.mesh.position_errors.shape))
         self._marks: list[tuple[float, float, np.ndarray]] = []  # time, size and jumps, as u grows
         self.amplification = 0.0  # the logarithm of how much an earlier error may have grown by now
         self.decay = 1.0  # the least size of u, over the largest before it
@@ -68,6 +70,7 @@ class March:
         self.moments: list[np.ndarray] = []  # the times of each step's stages
         self.rates: list[np.ndarray] = []  # at the frames
         self._smoother: System | None = None
+        self._noise = 0.0  # an error that a step may always make
         self._growth: complex | None = None
         self._stay, self._patience, self._sudden = 0, 2, 0
 
@@ -83,6 +86,7 @@ class March:
         pulses = None if plan else Pulses(self.discrete, x, self.until, self.stepper.tableau)
         states, last, tick, depth = [], None, 0, plan(0) if plan else max(depth, 3 - self.frames)
         self.magnitude = self._scale = self._now = self._size(x)
+        self._jumps, refused = self.discrete.space.jumps(x[self.discrete.shown]).max(axis=2), (np.inf, 0)
         while tick < (self.frames - 1) * TICKS:
             t, length = tick / TICKS * self.spacing, self.spacing / 2**depth
             if pulses and depth < DEEPEST and (self._too_long(x, t, length) or pulses.probed(t, length)):
@@ -97,7 +101,9 @@ class March:
                 size = self._size(x + step.increments[-1])
                 self._scale = max(self._scale, GLIMPSE * size)
                 allowed = self._allowed(size)
-                if (excess := error / (leeway * allowed)) <= 1:
+                self._allow_for_noise(error, refused, depth, leeway * allowed)
+                refused = error, depth
+                if (excess := error / max(leeway * allowed, self._noise)) <= 1:
                     load, direct = pulses.enclosed(x, step, t)
                     direct *= length / (length + self.spacing * remaining)
                     missed = max(self._effect(load, remaining), direct)
@@ -107,7 +113,7 @@ class March:
                     raise self._stalled(x, t)
                 depth = self._after_rejection(depth, excess)
                 continue
-            x, last = x + step.increments[-1], step
+            x, last, refused = x + step.increments[-1], step, (np.inf, 0)
             self.steps.append((tick, depth))
             self.moments.append(t + length * self.stepper.tableau.nodes)
             self.missed += missed
@@ -121,7 +127,16 @@ class March:
                 states.append(x)
                 self.rates.append(np.tensordot(self.stepper.tableau.slopes[-1] / length, step.increments, 1))
             depth = self._after_success(depth, tick, plan, excess if step.is_quick else 1)
+        self.missed += self._noise
         return states
+
+    def _allow_for_noise(self, error: float, refused: tuple[float, int], depth: int, allowed: float) -> None:
+        """Waves that the mesh does not resolve come at every frequency, so shorter steps hardly help. Unless
+        diffusion damps them the steps must, and that counts as an error in space."""
+        slow = error > max(refused[0] / RESISTS ** (depth - refused[1]), allowed, self._noise)
+        if slow and error <= NOISE * self._jumps.max() and not self._diffusion:
+            self._noise = 2 * error
+            self.removed = np.maximum(self.removed, self._jumps * (self._noise / self._jumps.max()))
 
     def _allowed(self, size: float = 0) -> float:
         if self.amplifying and self._now:
@@ -157,6 +172,7 @@ class March:
         self.magnitude, self._scale, self._now = max(self.magnitude, size), max(self._scale, size), size
         self.amplification = max(self.amplification + (self._growth or 0).real * step.length, 0)
         self.decay = min(self.decay, size / (self.magnitude or 1) or 1)
+        self._jumps = jumps
         self.history += jumps * step.length / self.until
         self.lasting += jumps * step.length / self.until
         self.lasting *= np.exp(min((self._growth or 0).real, 0) * step.length)
