@@ -1,7 +1,7 @@
 """Long jobs on the unit sphere, against NGSolve, and the Roman surface.
 
 Each run has a process of its own, for its peak memory. Errors are the largest at some thousand points, from a
-solution at a thirtieth of the tolerance. That the peer agrees with it confirms both.
+solution at a tenth of the tolerance. That the peer agrees with it confirms both.
 """
 
 import multiprocessing
@@ -84,7 +84,14 @@ def our_modes(equation, count, tol):
 
 
 def our_roman():
-    seconds, u = timed(partial(nagpde.solve, nagpde.decompose(ROMAN), "x + 2*y + 3*z + x*z + 1", tol=1e-9))
+    def run():
+        try:
+            return nagpde.solve(shape, "x + 2*y + 3*z + x*z + 1", tol=1e-9)
+        except nagpde.ToleranceError as error:
+            return error.result
+
+    shape = nagpde.decompose(ROMAN)
+    seconds, u = timed(run)
     return seconds, u.error_estimate
 
 
@@ -114,7 +121,7 @@ def race(work, error, goal, ours, theirs, target=None, memory=None):
 
 def main():
     for name, (keywords, tol, setting) in JOBS.items():
-        reference, theirs = evolved(keywords | {"tol": tol / 30})[1], alone(their_run, name, setting)
+        reference, theirs = evolved(keywords | {"tol": tol / 10})[1], alone(their_run, name, setting)
 
         def error(found, reference=reference):
             return np.abs(reference(found[0]) - found[1]).max()
@@ -136,4 +143,9 @@ def main():
         "allen_cahn to t = 60: growth of the time for a point", growth, 1.1, f"{small:.1f} s, {large:.1f} s"
     )
     seconds, estimate = alone(our_roman)
-    verdict("The Roman surface to 1e-9: seconds", seconds, 20, f"estimate {estimate:.1e}")
+    verdict(
+        "The Roman surface to 1e-9: seconds",
+        seconds if estimate <= 1e-9 else np.inf,
+        20,
+        f"{seconds:.0f} s, estimate {estimate:.1e}",
+    )

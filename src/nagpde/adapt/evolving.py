@@ -53,6 +53,7 @@ class Evolving(Task):
     ) -> tuple[int, np.ndarray]:
         """Where large errors grow, a pattern may form anywhere on elements of that size."""
         assert isinstance(pilot, Trajectory)
+        errors = np.maximum(errors, pilot.removed)
         order, excess = super().forecast(pilot, errors, target, calibration.ORDER_GAP)
         sizes, lost = pilot.level.space.diameters, errors.max(axis=1) > LOST * pilot.magnitude
         if pilot.amplification > 1 and lost.any():
