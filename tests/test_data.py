@@ -20,6 +20,7 @@ def values(f, points, origin=(0.0, 0.0), variables=("x", "y")):
     return Formula(f, variables, "f")(np.array(origin), np.array(points, float))
 
 
+@pytest.mark.slow
 def test_function_for_one_point_that_reduces_over_arrays():
     assert nagpde.solve(circle(), lambda x, y: np.max([x, y]), tol=1e-5)([1, 0]) == pytest.approx(
         0.703502, abs=1e-5

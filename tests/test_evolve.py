@@ -202,7 +202,9 @@ setTimeout(() => { byId("play").click(); look(); document.title = JSON.stringify
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
-@pytest.mark.parametrize("name", ["circle", "hemisphere", "disc"])
+@pytest.mark.parametrize(
+    "name", ["circle", *(pytest.param(own, marks=pytest.mark.slow) for own in ("hemisphere", "disc"))]
+)
 def test_the_slider_in_a_browser(name, tmp_path):
     page = tmp_path / "u.html"
     cooling(name).save(page)

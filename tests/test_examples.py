@@ -54,6 +54,7 @@ def test_horn_torus_table(capsys):
     assert "3.075e-04" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_reaction_diffusion_forms_spots(tmp_path, monkeypatch):
     script, evolve = ROOT / "examples" / "reaction_diffusion.py", nagpde.evolve
     coarse = {"n": 7000, "order": 4, "until": 10}
@@ -102,6 +103,7 @@ SLOW = dict.fromkeys(
         "families.md",
         "level-sets.md",
         "projective.md",
+        "regions.md",
     ),
     pytest.mark.slow,
 )

@@ -40,8 +40,9 @@ def test_a_dead_core():
     assert np.abs(u.values - 16 * np.maximum(0.5 - u.points[:, 0], 0) ** 4).max() <= u.error_estimate
 
 
-def test_a_solution_that_all_but_dies_comes_back():
-    u = nagpde.evolve("x^2+y^2=1", c="14-2*t", initial=1, until=14, tol=1e-4)
+@pytest.mark.parametrize("until", [12, 14])
+def test_a_solution_that_all_but_dies_comes_back(until):
+    u = nagpde.evolve("x^2+y^2=1", c=f"{until}-2*t", initial=1, until=until, tol=1e-4)
     assert u([1, 0]) == pytest.approx(1, abs=1e-4)
 
 

@@ -41,6 +41,7 @@ def test_fronts_in_stages_solve_a_system(symmetric, monkeypatch):
     assert np.abs(multifrontal.Frontal(matrix, symmetric).solve((matrix @ x).T).T - x).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_the_estimate_covers_the_narrow_end_of_an_element_in_a_cusp():
     u, finer = (nagpde.solve(shape("horn torus"), "x", tol=tol) for tol in (1e-7, 3e-9))
     near = np.flatnonzero((np.abs(finer.points[:, 2]) > 0.02) & (np.abs(finer.points[:, 0]) < 0.05))[::7]

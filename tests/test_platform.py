@@ -34,6 +34,7 @@ def test_full_disk(arguments):
     assert done.returncode == 2 and done.stderr.count(b"\n") == 1 and b"standard output" in done.stderr
 
 
+@pytest.mark.slow
 def test_short_option_with_an_equals_sign(tmp_path):
     shape("ellipse").save(tmp_path / "e.nag")
     joined = command("solve", tmp_path / "e.nag", "-f=-x", "-c=-1", "-n=100", "--json")

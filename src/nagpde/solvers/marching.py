@@ -8,8 +8,10 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+import sympy
 
 from nagpde.errors import ComputationError, place
+from nagpde.forms import symbols
 from nagpde.progress import detail
 from nagpde.solvers.dispersion import dissipative_part, growth
 from nagpde.solvers.pulses import Pulses
@@ -209,10 +211,19 @@ class March:
         jacobian, mass = self.stepper.latest
         return System((self._diffusion or jacobian).plus(mass, rate))
 
+    @cached_property
+    def _is_timed(self) -> bool:
+        """Whether the time occurs in a term with an unknown, so that growth may set in during a step."""
+        form = self.discrete.form
+        kinds = (form.inputs([term]) for own in form.expressions for term in sympy.Add.make_args(own))
+        return any(symbols.TIME in own and form.kinds(own) & symbols.STATE for own in kinds)
+
     def _too_long(self, x: np.ndarray, t: float, length: float) -> bool:
         """A long implicit step damps even a mode that grows, and no estimate sees one that is still small."""
         if self._growth is None or not self.stepper.is_fixed:
-            self._growth = growth(self.discrete, x, t)
+            shares = (0, 0.5, 1) if self._is_timed and not self.stepper.is_fixed else (0,)
+            rates = [growth(self.discrete, x, t + share * length) for share in shares]
+            self._growth = max(rates, key=lambda own: abs(own) if own.real > 0 else own.real)
         return abs(self._growth) * (self._growth.real > 0) * length > self.stages - 1
 
     def _stalled(self, x: np.ndarray, t: float) -> Stalled:
