@@ -57,8 +57,11 @@ def check_mesh(name: str, code: str) -> str:
     if not (start := re.match(r"(?s).*?\bshape = .*?\)\n(?! )", code)):
         return "has no single shape"
     shape = run(start[0])["shape"]
-    shape.save("shape.msh", mesh_size=shape.pieces[0].size / FINE)
-    mesh, measure = meshio.read("shape.msh", "gmsh"), sum(piece.measure for piece in shape.pieces)
+    path = "shape.msh" if len(shape.variables) <= 3 else "shape.vtu"  # which keeps the further coordinates
+    shape.save(path, mesh_size=shape.pieces[0].size / FINE)
+    mesh = meshio.read(path, "gmsh" if path.endswith("msh") else None)
+    further = [own for key, own in mesh.point_data.items() if key.startswith("coordinate_")]
+    mesh.points, measure = np.column_stack([mesh.points, *further]), sum(own.measure for own in shape.pieces)
     cells = mesh.cells_dict["line" if shape.dimension == 1 else "triangle"]
     sides = mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]
     error = np.sqrt(np.abs(np.linalg.det(sides @ sides.mT))).sum() / shape.dimension / measure - 1
