@@ -5,10 +5,11 @@ solution at a tenth of the tolerance. That the peer agrees with it confirms both
 """
 
 import multiprocessing
+import re
 import resource
-import sys
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 
@@ -61,9 +62,10 @@ MODES, MODES_PEER = 256, (13, 0.55, 256)
 
 
 def gigabytes():
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    )
+    """At the peak. On Linux `getrusage` would give that of the parent, if it is higher."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def evolved(keywords):

@@ -74,7 +74,7 @@ def main():
         race(
             "solve(tol=...) to rms 1e-9, over NGSolve",
             1e-9,
-            1.5,
+            0.8,
             (ours, tolerances(3e-7, 2e-7, 1.5e-7, 1e-7, 7e-8, 5e-8)),
             theirs,
         )
@@ -87,7 +87,7 @@ def main():
         )
         theirs = partial(cad.eigs, torus_eigenvalues(MODES)), cad.EIGS_SETTINGS
         own = partial(eigs, shape), tolerances(1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-        race(f"{MODES} eigenvalues to 1e-7, over NGSolve with ARPACK", 1e-7, 1, own, theirs)
+        race(f"{MODES} eigenvalues to 1e-7, over NGSolve with ARPACK", 1e-7, 0.8, own, theirs)
     if trace := peer("trace_fem"):
         own = partial(solve, None), tolerances(1e-3, 3e-4, 1e-4) + sizes((6, 1), (6, 1.2))
         race(

@@ -12,7 +12,7 @@ from nagpde.weak_galerkin.operator import Block, Operator
 from nagpde.weak_galerkin.space import Space
 
 ENTRIES = 300_000  # of element matrices at a time
-SHARED = 6_000_000  # products, from which threads share a solve
+SHARED = 30_000_000  # products, from which threads share a solve
 
 Springs = dict[tuple[int, int], float]
 
