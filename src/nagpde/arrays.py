@@ -1,6 +1,8 @@
-"""Users' numbers as arrays, with nothing dropped on the way."""
+"""Users' numbers as arrays, and the bookkeeping of arrays that every stage needs."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import Field, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,3 +23,25 @@ def real_array(values: Any, name: str) -> np.ndarray:
     if numbers.imag.any():
         raise InputError(f"{name} must be real, not complex: take the real and imaginary parts one at a time")
     return np.ascontiguousarray(numbers.real).reshape(array.shape)
+
+
+class Rows:
+    """A dataclass of arrays that have the same rows."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field]]
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, index: np.ndarray | slice) -> Self:
+        return type(self)(*(getattr(self, f.name)[index] for f in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+def ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each count: its number so many times, and 0, 1, ... up to it."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]

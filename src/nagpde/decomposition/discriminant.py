@@ -171,10 +171,7 @@ class _Endgame:
 
     def tracked(self, points: np.ndarray, waypoints: np.ndarray) -> np.ndarray:
         """(waypoints, paths, m), to full precision. NaN from where a path was lost."""
-        tracker, stops, careful = self.engine.tracker, list(waypoints), abs(waypoints[-1]) < CAREFUL
-        paths = tracker.track(self.system.polys, points, stops, careful)
-        if not careful and (lost := np.isnan(paths[-1]).any(axis=1)).any():
-            paths[:, lost] = tracker.track(self.system.polys, points[lost], stops, True)
+        paths = self.engine.track(self.system, points, list(waypoints), abs(waypoints[-1]) < CAREFUL)
         whole = np.dstack([paths, np.broadcast_to(waypoints[:, None], paths.shape[:2])])
         known = np.isfinite(paths).all(axis=2)
         paths[known] = newton(self.system, whole[known], paths.shape[2])[0][:, :-1]

@@ -10,6 +10,7 @@ from nagpde.arrays import real_array
 from nagpde.decomposition.piece import Sites
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError, place, warn
+from nagpde.geometry.closest import least
 from nagpde.geometry.veronese import Veronese
 
 # Distances, relative to the size of a piece.
@@ -61,8 +62,7 @@ def locate(shape: Shape, points: np.ndarray) -> Located:
     rows, gaps, crossing = (
         np.concatenate([getattr(hits, name) for hits in found]) for name in ("rows", "gaps", "crossing")
     )
-    order = np.lexsort((gaps, rows))
-    closest = order[np.unique(rows[order], return_index=True)[1]]
+    closest = least(rows, gaps)
     gap, sizes = np.full(len(points), np.inf), np.full(len(points), shape.pieces[0].size)
     gap[rows[closest]] = gaps[closest]
     sizes[rows[closest]] = np.array([piece.size for piece in shape.pieces])[owners[closest]]

@@ -10,7 +10,7 @@ import numpy as np
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.finite_differences.level import StencilLevel
 from nagpde.finite_differences.meshes.curve import MIN_INTERVALS, CurveMesh, Section, curve_mesh, cut_count
-from nagpde.finite_differences.meshes.sizing import curve_meshes, turning
+from nagpde.finite_differences.meshes.sizing import shared, turning
 from nagpde.finite_differences.problem import Problem
 from nagpde.finite_differences.sampling import mended_on_curve, sample_curve
 from nagpde.finite_differences.stencils.curve import CurveOperator
@@ -107,11 +107,13 @@ def hierarchies(pieces: Sequence[CurvePiece], request: Request, pins: Sequence[P
 
 
 def meshes(pieces: Sequence[CurvePiece], count: int, uniform: bool, pins: Sequence[Pins]) -> list[CurveMesh]:
-    return curve_meshes(pieces, count, uniform, pins)
+    least = np.array([MIN_INTERVALS * max(cut_count(p) + len(own), 1) for p, own in zip(pieces, pins)])
+    least *= len(pieces) > 1 and least.sum() <= count
+    counts = least + shared(count - least.sum(), [p.measure if uniform else turning(p) for p in pieces])
+    return [curve_mesh(piece, int(n), uniform, own) for piece, n, own in zip(pieces, counts, pins)]
 
 
-def level(mesh: CurveMesh, order: int) -> CurveLevel:
-    return CurveLevel(mesh, order)
+level = CurveLevel
 
 
 def restored_mesh(piece: CurvePiece, arrays: dict[str, np.ndarray]) -> CurveMesh:

@@ -113,7 +113,7 @@ class StencilLevel(ABC):
             f = self.mended(f, "f, as derived from the exact solution,")
         system = self.system(c)
         values, residual = system.solve(f, accuracy, guess)
-        if not system.floating:
+        if not system.singular:
             return Field(self, values, residual, f, c, noise=system.noise(f, self.shake(problem, f)))
         mean = system.weight * values[system.ground]
         return Field(self, values - self.weights @ values / self.weights.sum(), residual, f, c, mean)

@@ -118,13 +118,13 @@ class LinearSystem:
         self.equations[mesh.junctions] = False
         self.c = c * self.equations
         self.pins = np.array(list(mesh.pins), int)
-        self.floating = not self.c.any() and not len(self.pins)
+        self.singular = not self.c.any() and not len(self.pins)
         self.weight = 1 / float(np.ptp(mesh.points, axis=0).max()) ** 2
         mean = operator.lumped @ self.c / operator.lumped.sum()
         small = apart and not len(self.pins) and 0 < mean < SMALL * self.weight
         self.lift = self.weight / mean if small else 1.0
         # What the system makes of the constant 1.
-        self._constant = self.weight * self.equations if self.floating else self.lift * self.c
+        self._constant = self.weight * self.equations if self.singular else self.lift * self.c
         approximation = operator.approximation
         self.direct = approximation is None
         matrix = (sparse.diags_array(self.c) - (self.laplacian if self.direct else approximation)).tocsr()
@@ -142,7 +142,6 @@ class LinearSystem:
         else:
             self._inverse = _multigrid(matrix, operator.lumped)
         self._of_constant = self._inverse(self._constant, False)
-        self.iterations = 0
 
     def precondition(self, residual: np.ndarray) -> np.ndarray:
         y = self._inverse(residual, False)
@@ -154,7 +153,7 @@ class LinearSystem:
     def apply(self, u: np.ndarray, laplacian: Map | None = None) -> np.ndarray:
         result = (self.c * u.T).T - (laplacian(u) if laplacian else self.laplacian @ (u - u[self.ground]))
         result[self.pins] = u[self.pins]
-        if self.floating or self.lift > 1:
+        if self.singular or self.lift > 1:
             result += np.multiply.outer(self._constant - self.c, u[self.ground])
         return result
 
@@ -175,7 +174,6 @@ class LinearSystem:
             return correction
 
         def product(v: np.ndarray) -> np.ndarray:
-            self.iterations += 1
             return self.precondition(self.apply(v.reshape(correction.shape))).ravel()
 
         system = LinearOperator((correction.size,) * 2, product, dtype=float)
@@ -190,7 +188,7 @@ class LinearSystem:
         side = f * self.equations
         side[self.pins] = list(self.operator.mesh.pins.values())
         lifted = self.lift > 1
-        u, previous = np.zeros(len(f)) if guess is None or lifted or self.floating else guess, np.inf
+        u, previous = np.zeros(len(f)) if guess is None or lifted or self.singular else guess, np.inf
         goal = accuracy / self.lift
         for _ in range(REFINEMENTS):
             correction = self.precondition(side - self.apply(u, self._by_differences) if u.any() else side)
@@ -217,7 +215,7 @@ class LinearSystem:
 
     def left_null_vector(self, guess: np.ndarray) -> np.ndarray:
         """w with w . Laplacian = 0, as a multiple of `guess` (the lumped areas) that is near 1."""
-        assert self.floating
+        assert self.singular
         z, ground = self._of_constant, self.ground
 
         def precondition(r: np.ndarray) -> np.ndarray:

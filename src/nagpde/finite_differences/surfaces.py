@@ -11,7 +11,7 @@ from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.errors import InputError
 from nagpde.finite_differences.level import StencilLevel
 from nagpde.finite_differences.linear import LinearSystem
-from nagpde.finite_differences.meshes.sizing import base_of, surface_meshes
+from nagpde.finite_differences.meshes.sizing import base_of, shared, surface_with
 from nagpde.finite_differences.meshes.surface import SurfaceMesh, node_count, surface_mesh
 from nagpde.finite_differences.sampling import mended_on_surface, sample_surface
 from nagpde.finite_differences.stencils.surface import SurfaceOperator
@@ -32,8 +32,8 @@ class SurfaceLevel(StencilLevel):
     @serial_blas
     def weights(self) -> np.ndarray:
         """Those under which every discrete Laplacian integrates to zero."""
-        floating = self._system[1] if self._system and self._system[1].floating else None
-        system = floating or LinearSystem(self.operator, np.zeros(len(self.points)))
+        singular = self._system[1] if self._system and self._system[1].singular else None
+        system = singular or LinearSystem(self.operator, np.zeros(len(self.points)))
         weights = system.left_null_vector(self.operator.lumped)
         return weights * (self.piece.measure / weights.sum())
 
@@ -86,11 +86,12 @@ def hierarchies(
 def meshes(
     pieces: Sequence[SurfacePiece], count: int, uniform: bool, pins: Sequence[Pins]
 ) -> list[SurfaceMesh]:
-    return surface_meshes(pieces, count, uniform)
+    pieces = pieces if uniform else list(map(base_of, pieces))
+    counts = shared(count, [p.measure if uniform else node_count(p, 4) for p in pieces])
+    return [surface_with(piece, int(n), uniform) for piece, n in zip(pieces, counts)]
 
 
-def level(mesh: SurfaceMesh, order: int) -> SurfaceLevel:
-    return SurfaceLevel(mesh, order)
+level = SurfaceLevel
 
 
 def restored_mesh(piece: SurfacePiece, arrays: dict[str, np.ndarray]) -> SurfaceMesh:

@@ -13,6 +13,7 @@ import flint
 import numpy as np
 import sympy
 
+from nagpde.algebra.evaluation import product
 from nagpde.formulas.elementary import FUNCTIONS
 from nagpde.formulas.program import Program
 from nagpde.progress import stage
@@ -188,20 +189,12 @@ class _Pairs(_Doubles):
         return _normalized(high, (a.high - (high - part)) + (b.high - part) + (a.low + b.low))
 
     def _product(self, a: _Rounded, b: _Rounded) -> tuple[Any, Any]:
-        (a1, a2), (b1, b2), high = _halves(a.high), _halves(b.high), a.high * b.high
-        low = ((a1 * b1 - high) + a1 * b2 + a2 * b1) + a2 * b2 + (a.high * b.low + a.low * b.high)
-        return _normalized(high, low)
+        return _normalized(*product(a.high, a.low, b.high, b.low))
 
     def _inverse(self, a: _Rounded) -> tuple[Any, Any]:
         guess = 1 / a.high
         high, low = self._product(a, _Rounded(guess, 0.0, 0))
         return _normalized(guess, ((1 - high) - low) * guess)
-
-
-def _halves(a: Any) -> tuple[Any, Any]:
-    high = a * (2.0**27 + 1)
-    high = high - (high - a)
-    return high, a - high
 
 
 def _normalized(high: Any, low: Any) -> tuple[Any, Any]:

@@ -1,15 +1,14 @@
 """Patches, each the image of the unit square (sigma, tau), and how their sides are joined."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from nagpde.arrays import Rows
 from nagpde.geometry.grading import Grading
+from nagpde.geometry.triangulations import components
 
 NO_BOUNDARY = -1
 CLOSEST = 1e-14  # to a side of the square, that doubles can tell from it
@@ -44,24 +43,14 @@ class Geometry(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class PatchSites:
+class PatchSites(Rows):
     patches: np.ndarray
     sigma: np.ndarray
     tau: np.ndarray
 
-    def __len__(self) -> int:
-        return len(self.patches)
-
-    def __getitem__(self, index: np.ndarray) -> "PatchSites":
-        return PatchSites(self.patches[index], self.sigma[index], self.tau[index])
-
     @classmethod
     def on_sides(cls, sides: np.ndarray, along: np.ndarray) -> "PatchSites":
         return cls(sides // 4, *np.where(sides % 4 < 2, [sides % 2, along], [along, sides % 2]))
-
-    @classmethod
-    def joined(cls, parts: Sequence["PatchSites"]) -> "PatchSites":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +119,7 @@ class Atlas:
         chain = np.concatenate([first, ascending[order].ravel(), last])[np.argsort(owners, kind="stable")]
         pairs.append(chain.reshape(-1, 2).T)
         a, b = np.hstack(pairs)
-        graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(corners + ends.size,) * 2)
-        labels = connected_components(graph, directed=False)[1]
+        labels = components(a, b, corners + ends.size)
         return labels[:corners].reshape(-1, 2, 2), (sides, ends, labels[corners:].reshape(-1, 2))
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.arrays import ranges
 from nagpde.geometry.atlas import Atlas, into_stretch, out_of_stretch
 from nagpde.geometry.tiles import Tiles
 
@@ -33,8 +34,8 @@ class Contacts:
         order = np.argsort(lines, kind="stable")
         starts = np.searchsorted(lines[order], joins.ravel())
         counts = np.searchsorted(lines[order], joins.ravel(), side="right") - starts
-        slots = np.repeat(np.arange(joins.size), counts)
-        sides = order[np.arange(len(slots)) + np.repeat(starts - np.cumsum(counts) + counts, counts)]
+        slots, ranks = ranges(counts)
+        sides = order[starts[slots] + ranks]
         own = stretches.reshape(-1, 2)[slots]
         ends = np.sort(into_stretch(atlas.logit(intervals[sides]), own[:, :1], own[:, 1:]), axis=1)
         kept = np.flatnonzero(ends[:, 1] > ends[:, 0])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.arrays import ranges
 from nagpde.geometry.atlas import PatchSites
 from nagpde.geometry.basis import gauss
 from nagpde.geometry.contacts import Contacts
@@ -32,7 +33,7 @@ class Lattice:
         """With about `counts` (E, 2) steps across each tile."""
         counts = np.maximum(np.ceil(counts), 2).astype(int)
         outline = _Outline(tiling, contacts, counts)
-        tile, number = _ranges(counts.prod(axis=1))
+        tile, number = ranges(counts.prod(axis=1))
         (i, j), (m, k) = np.divmod(number, counts[tile, 1]), counts[tile].T
         grid = np.stack([(i + 0.5) / m, (j + 0.5) / k], axis=1)
         own = len(outline.tiles) + np.arange(len(tile))
@@ -95,7 +96,7 @@ class _Outline:
         wanted = counts[sides // 4, 1 - sides % 4 // 2] * np.abs(spans[:, 1] - spans[:, 0])
         parts = 2 + (ends[:, 0] == ends[:, 1])  # with fewer, two edges could join the same vertices
         np.maximum.at(parts, arcs, np.ceil(wanted).astype(int))
-        stretch, step = _ranges(parts[arcs] + 1)
+        stretch, step = ranges(parts[arcs] + 1)
         arc, last = arcs[stretch], parts[arcs[stretch]]
         along = spans[stretch, 0] + step / last * (spans[stretch, 1] - spans[stretch, 0])
         second = np.flatnonzero(stretch >= len(parts))
@@ -129,12 +130,6 @@ def _ends(tiles: np.ndarray, arcs: np.ndarray, forward: np.ndarray) -> np.ndarra
     after, firsts = np.arange(1, len(tiles) + 1), np.flatnonzero(np.diff(tiles, prepend=-1))
     after[np.append(firsts[1:], len(tiles)) - 1] = firsts
     return components(2 * arcs + forward, (2 * arcs + ~forward)[after], 2 * arcs.max() + 2).reshape(-1, 2)
-
-
-def _ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each count: its number so many times, and 0, 1, ... up to it."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
 def _stitched(

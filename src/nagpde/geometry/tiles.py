@@ -1,11 +1,11 @@
 """Tiles: parts of patches, between two values of sigma and two curves, with the geometry at their nodes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.arrays import Rows
 from nagpde.geometry.atlas import Atlas, PatchSites
 from nagpde.geometry.basis import BOUND_NODES, LOBATTO, gauss, on_bound, tanh_sinh
 
@@ -14,22 +14,7 @@ INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so 
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
-    """Arrays with a row for each tile."""
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def __getitem__(self, index: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, f.name)[index] for f in fields(self)))
-
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-
-@dataclass(frozen=True, eq=False)
-class Tiles(_Rows):
+class Tiles(Rows):
     """A tile has its own unit square (xi, eta), and sides numbered as those of a patch.
 
     Each side lies on a line: a side of the patch, or one of a cut. The two sides of a cut are the lines
@@ -111,7 +96,7 @@ class Tiles(_Rows):
 
 
 @dataclass(frozen=True, eq=False)
-class TileGeometry(_Rows):
+class TileGeometry(Rows):
     """The geometry of tiles at p by p Gauss nodes. Points are offsets from their tile's base."""
 
     bases: np.ndarray

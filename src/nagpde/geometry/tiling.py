@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy  # loads its subpackages on first use
 
+from nagpde.arrays import ranges
 from nagpde.errors import ComputationError
 from nagpde.geometry import creases
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
@@ -151,9 +152,9 @@ class Tiling:
         lowest, highest = tiles.bounds[:, 0].min(axis=1), tiles.bounds[:, 1].max(axis=1)
         slack = np.ptp(tiles.bounds, axis=2).max(axis=1) + 1e-15
         for block in np.array_split(np.arange(len(self)), counts.sum() // 2_000_000 + 1):
-            tile = np.repeat(block, counts[block])
-            firsts = np.cumsum(counts[block]) - counts[block]
-            site = order[np.arange(len(tile)) + np.repeat(starts[block] - firsts, counts[block])]
+            owners, ranks = ranges(counts[block])
+            tile = block[owners]
+            site = order[starts[tile] + ranks]
             near = (sites.tau[site] > (lowest - slack)[tile]) & (sites.tau[site] < (highest + slack)[tile])
             tile, site = tile[near], site[near]
             x = (sites.sigma[site] - tiles.spans[tile, 0]) / np.diff(tiles.spans)[tile, 0]

@@ -1,14 +1,12 @@
 """Triangles on the nodes of all tiles: a grid in each, a ladder along each contact, a fan at each vertex."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from nagpde.geometry.basis import gauss
 from nagpde.geometry.contacts import Contacts
 from nagpde.geometry.lattice import RISING, TURNS
 from nagpde.geometry.tiling import Tiling
-from nagpde.geometry.triangulations import oriented
+from nagpde.geometry.triangulations import components, oriented
 
 
 def triangles(tiling: Tiling, contacts: Contacts) -> np.ndarray:
@@ -39,9 +37,7 @@ def triangles(tiling: Tiling, contacts: Contacts) -> np.ndarray:
     cells += _ladders(rows[contacts.sides], steps[: 2 * contacts.sides.size].reshape(-1, 2, 2))
     # Round a vertex lie the last rungs of its ladders, and the rows of sides that have shrunk to it.
     ends = np.arange(2 * contacts.sides.size).reshape(-1, 2, 2)
-    first, second = np.append(exits, ends[:, 0]), np.append(entries, ends[:, 1])
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(steps.size,) * 2)
-    vertex = connected_components(graph, directed=False)[1]
+    vertex = components(np.append(exits, ends[:, 0]), np.append(entries, ends[:, 1]), steps.size)
     at_ends = np.take_along_axis(rows[sides], steps.reshape(-1, 2), axis=1).ravel()
     hubs = at_ends[np.unique(vertex, return_index=True)[1]][vertex]
     fans = [np.stack([hubs[ends[:, 0].ravel()], *at_ends[ends.transpose(1, 0, 2).reshape(2, -1)]], axis=1)]

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from nagpde.geometry.triangulations import components
 from nagpde.io.atomic import replacing
 from nagpde.visuals.scene import Palette, Scene, Skin
 from nagpde.visuals.shading import AMBIENT, LIGHT, node_normals
@@ -113,8 +112,7 @@ def _thinned(skin: Skin) -> tuple[np.ndarray, np.ndarray]:
         boxes = np.floor(x[kept] / step).astype(np.int64) @ [1 << 42, 1 << 21, 1]
         a, b = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
         inner = boxes[a] == boxes[b]
-        graph = sparse.coo_array((np.ones(inner.sum(), bool), (a[inner], b[inner])), shape=(len(kept),) * 2)
-        groups = connected_components(graph, directed=False)[1]
+        groups = components(a[inner], b[inner], len(kept))
         triangles = groups[triangles]
         triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
         kept = kept[np.unique(groups, return_index=True)[1]]

@@ -41,6 +41,15 @@ class Engine:
         )
         return square_down(polys, [[rational(w) for w in row] for row in weights])
 
+    def track(
+        self, system: PolynomialSystem, starts: np.ndarray, waypoints: Sequence[complex], careful: bool
+    ) -> np.ndarray:
+        """As `Tracker.track`. Paths that are lost get a careful second try."""
+        paths = self.tracker.track(system.polys, starts, waypoints, careful)
+        if not careful and (lost := np.isnan(paths).any(axis=(0, 2))).any():
+            paths[:, lost] = self.tracker.track(system.polys, starts[lost], waypoints, True)
+        return paths
+
 
 def newton(system: PolynomialSystem, points: np.ndarray, unknowns: int) -> tuple[np.ndarray, np.ndarray]:
     """Refine the first coordinates of complex points; also each one's uncertainty, infinite if singular."""

@@ -7,14 +7,13 @@ from fractions import Fraction
 
 import flint
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from nagpde.algebra import balls
 from nagpde.decomposition.cylindrical.sheets import levels_of, sheets_of
 from nagpde.decomposition.cylindrical.sweeping import Face, Seam, Sweep, Vertex
 from nagpde.decomposition.cylindrical.tables import Patch
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, Geometry
+from nagpde.geometry.triangulations import components
 
 Stretch = tuple[int, Fraction, Fraction]  # a side of a patch, and the range of s or t that it covers
 
@@ -67,8 +66,7 @@ def glue(sweeps: Sequence[Sweep]) -> tuple[list[Glued], bool]:
         along = [face for seam, branch in halves for face in seam.faces[branch]]
         pairs += zip(along, along[1:])
     a, b = np.array([[number[face] for face in pair] for pair in pairs], int).reshape(-1, 2).T
-    graph = sparse.coo_array((np.ones(len(a)), (a, b)), shape=(len(faces),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(a, b, len(faces))
     unbounded = {label for face, label in zip(faces, labels) if not face.bounded}
     pieces = {label: Glued() for label in labels if label not in unbounded}
     piece_of = {face: pieces[label] for face, label in zip(faces, labels) if label in pieces}

@@ -90,24 +90,15 @@ class _Fibre:
             raise _Lost
         return points[:, :-1].reshape(paths.shape)
 
-    def _track(
-        self, system: PolynomialSystem, starts: np.ndarray, waypoints: Sequence[complex]
-    ) -> np.ndarray:
-        paths = self.engine.tracker.track(system.polys, starts, waypoints, self.careful)
-        lost = np.isnan(paths).any(axis=(0, 2))
-        if lost.any() and not self.careful:
-            paths[:, lost] = self.engine.tracker.track(system.polys, starts[lost], waypoints, True)
-        return paths
-
     def move(self, system: PolynomialSystem, starts: np.ndarray, waypoints: Sequence[complex]) -> np.ndarray:
-        paths = self._track(system, starts, waypoints)
+        paths = self.engine.track(system, starts, waypoints, self.careful)
         return self.refine(system, paths[1:], np.array(waypoints[1:], complex))
 
     def shrink(self, factor: float) -> None:
         """By a power of two, on a path that goes round any real branch point."""
         steps = np.exp(np.linspace(0, np.log(factor), 2 * round(-np.log2(factor) / 2 + 0.3) + 1))
         waypoints = steps * np.exp(0.3j * (np.arange(len(steps)) % 2))
-        paths = self._track(self.system(0, 0), self.points, list(waypoints))
+        paths = self.engine.track(self.system(0, 0), self.points, list(waypoints), self.careful)
         self.points = self.refine(self.system(0, 0), paths[-1:], np.array([complex(factor)]))[0] / factor
         self.radius *= factor
         self.square = [Frame([0] * self.n, factor).pull(p) for p in self.square]

@@ -1,13 +1,14 @@
 """Spread points over one connected piece of a surface, at a spacing that follows its curvature."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
 from nagpde.algebra.variety import Variety, lengths
+from nagpde.arrays import Rows
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, NagpdeError, TooThin, place
@@ -48,7 +49,7 @@ class Spacing:
 
 
 @dataclass
-class Cloud:
+class Cloud(Rows):
     """Points of the surface with their local geometry."""
 
     points: np.ndarray
@@ -78,14 +79,8 @@ class Cloud:
             points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1)
         )
 
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: np.ndarray) -> "Cloud":
-        return Cloud(*(getattr(self, f.name)[index] for f in fields(self)))
-
     def __add__(self, other: "Cloud") -> "Cloud":
-        return Cloud(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+        return Cloud.joined([self, other])
 
     @cached_property
     def tree(self) -> "scipy.spatial.KDTree":

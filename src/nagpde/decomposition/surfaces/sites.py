@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nagpde.arrays import Rows
+
 
 @dataclass(frozen=True, eq=False)
-class ChartSites:
+class ChartSites(Rows):
     """Points of a piece. Those in a chart also have its number and coordinates."""
 
     points: np.ndarray
@@ -17,9 +19,3 @@ class ChartSites:
     @classmethod
     def plain(cls, points: np.ndarray) -> "ChartSites":
         return cls(points, np.full(len(points), -1), np.zeros(len(points)), np.zeros(len(points)))
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, index: np.ndarray) -> "ChartSites":
-        return ChartSites(self.points[index], self.charts[index], self.radii[index], self.theta[index])

@@ -1,6 +1,7 @@
 """From numbered points and edges to `Cells`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,20 +28,9 @@ def assemble(points: PointTable, edges: Sequence[Edge], faces: Mapping[int, Sequ
 def union(parts: Sequence[Cells], n: int) -> Cells:
     """The cells of several components, with the vertices that they have in common shared."""
     no_points, no_numbers = np.zeros((0, n)), np.zeros(0, int)
-    vertices = np.concatenate([no_points, *(part.vertices for part in parts)])
+    empty = Cells(no_points, no_numbers.reshape(0, 2), no_points, np.zeros(1, int), no_numbers, no_points)
+    cells = Cells.joined([empty, *parts])
     sizes = [np.ptp(part.vertices, axis=0).max() / 2 for part in parts if len(part.edges)]
-    first = first_copies(vertices, SAME * min(sizes, default=np.abs(vertices).max(initial=1.0)))
+    first = first_copies(cells.vertices, SAME * min(sizes, default=np.abs(cells.vertices).max(initial=1.0)))
     kept, renumbered = np.unique(first, return_inverse=True)
-    vertex_starts = np.cumsum([0, *(len(part.vertices) for part in parts)])
-    edge_starts = np.cumsum([0, *(len(part.edges) for part in parts)])
-    ends = [part.edges.ravel() + start for part, start in zip(parts, vertex_starts)]
-    return Cells(
-        vertices=vertices[kept],
-        edges=renumbered[np.concatenate([no_numbers, *ends])].reshape(-1, 2),
-        edge_points=np.concatenate([no_points, *(part.edge_points for part in parts)]),
-        face_offsets=np.cumsum([0, *(size for part in parts for size in np.diff(part.face_offsets))]),
-        face_edges=np.concatenate(
-            [no_numbers, *(p.face_edges + start for p, start in zip(parts, edge_starts))]
-        ),
-        face_points=np.concatenate([no_points, *(part.face_points for part in parts)]),
-    )
+    return replace(cells, vertices=cells.vertices[kept], edges=renumbered[cells.edges])

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import flint
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...algebra.evaluation import EPS, PolynomialSystem
@@ -14,6 +12,7 @@ from ...algebra.frame import Frame, terms
 from ...algebra.ring import rational
 from ...algebra.terms import Terms
 from ...errors import InputError
+from ...geometry.triangulations import components
 from .formats import CRITICAL, ISOLATED, REMOVED, SINGULAR, Edge, Header, Vertices
 
 # Lengths are in units of the component's size.
@@ -80,8 +79,7 @@ def first_copies(points: np.ndarray, tolerance: float) -> np.ndarray:
     if not len(points):
         return np.zeros(0, int)
     pairs = KDTree(points).query_pairs(tolerance, output_type="ndarray")
-    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(pairs[:, 0], pairs[:, 1], len(points))
     return np.unique(labels, return_index=True)[1][labels]
 
 

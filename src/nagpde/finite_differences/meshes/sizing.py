@@ -11,11 +11,11 @@ from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.decomposition.surfaces.sampling import Spacing, SurfaceSampler
 from nagpde.errors import ComputationError, InputError
-from nagpde.finite_differences.meshes.curve import MIN_INTERVALS, CurveMesh, curve_mesh, cut_count
+from nagpde.finite_differences.meshes.curve import CurveMesh
 from nagpde.finite_differences.meshes.surface import SurfaceMesh, node_count, surface_mesh
 
 Mesh = CurveMesh | SurfaceMesh
-Pins = Sequence[tuple[float, float]]
+
 
 CLOSE_ENOUGH = 0.93  # a surface gets between this share of the points asked for and all of them
 ATTEMPTS = 6
@@ -24,15 +24,6 @@ NODES_PER_AREA = 1.25  # in units of the spacing
 FINER = 1.2  # times the vertices: a piece that a new mesh gives fewer is kept
 
 _bases: WeakKeyDictionary[SurfacePiece, SurfacePiece | None] = WeakKeyDictionary()
-
-
-def curve_meshes(
-    pieces: Sequence[CurvePiece], count: int, uniform: bool, pins: Sequence[Pins]
-) -> list[CurveMesh]:
-    least = np.array([MIN_INTERVALS * max(cut_count(p) + len(own), 1) for p, own in zip(pieces, pins)])
-    least *= len(pieces) > 1 and least.sum() <= count
-    counts = least + _shared(count - least.sum(), [p.measure if uniform else turning(p) for p in pieces])
-    return [curve_mesh(piece, int(n), uniform, own) for piece, n, own in zip(pieces, counts, pins)]
 
 
 def base_of(piece: SurfacePiece) -> SurfacePiece:
@@ -45,13 +36,7 @@ def base_of(piece: SurfacePiece) -> SurfacePiece:
     return _bases[piece] or piece
 
 
-def surface_meshes(pieces: Sequence[SurfacePiece], count: int, uniform: bool) -> list[SurfaceMesh]:
-    pieces = pieces if uniform else list(map(base_of, pieces))
-    counts = _shared(count, [p.measure if uniform else node_count(p, 4) for p in pieces])
-    return [surface_with(piece, int(n), uniform) for piece, n in zip(pieces, counts)]
-
-
-def _shared(count: int, demands: Sequence[float]) -> np.ndarray:
+def shared(count: int, demands: Sequence[float]) -> np.ndarray:
     shares = np.cumsum([0, *demands])
     return np.diff(np.round(shares / shares[-1] * count)).astype(int)
 

@@ -1,7 +1,6 @@
 """Weighted least-squares stencils in tangent-plane coordinates, compiled."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from nagpde.compiling import compiled
 from nagpde.errors import TooCoarse, place
 from nagpde.finite_differences.meshes.surface import SurfaceMesh
 from nagpde.finite_differences.stencils.lagrange import rows_of, scattered
-from nagpde.threads import cores
+from nagpde.threads import in_parallel
 
 VALUE, SLOPE_X, SLOPE_Y, LAPLACIAN = range(4)
 # Neighbours for each order: about 1.6 times the monomials. Order 2 has nine points, like the paper's.
@@ -72,8 +71,7 @@ def _attempt(
         _neighbours(mesh.points, pointers, indices, centres[part], columns[part])
         _weights(mesh.points, tangents, columns[part], exponents, kind, at[part], weights[part], states[part])
 
-    with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(work, range(0, len(centres), CHUNK)))
+    in_parallel(work, range(0, len(centres), CHUNK))
     # On a degenerate stencil the factorization may overflow, which fastmath code cannot test for.
     states[~np.isfinite(weights.sum(axis=1)) & (states != FOLDED)] = INEXACT
     return weights, columns, states
