@@ -10,10 +10,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from nagpde.algebra.boxes import Boxes, Enclosure, Interval, may_vanish
+from nagpde.algebra.boxes import HornerForm, SpaceCover
 from nagpde.algebra.branches import Branching
 from nagpde.algebra.budget import charged
 from nagpde.algebra.frame import Frame
+from nagpde.algebra.intervals import Interval
 from nagpde.algebra.radicals import TooManyBranches
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import Poly
@@ -25,14 +26,14 @@ from nagpde.text.logic import Atom, Logic, atoms
 def adjacency(polys: Sequence[Poly], region: Region, frame: Frame) -> np.ndarray:
     """For K components and C cuts, (K, K + C): False where the shape has no point at which both matter."""
     ring, tower, count, every = region.ring, region.tower, len(polys), [*polys, *region.cuts]
-    branching, enclosures = Branching(tower, frame), [Enclosure(p, ring, ring.n, frame) for p in every]
+    branching, enclosures = Branching(tower, frame), [HornerForm(p, ring, ring.n, frame) for p in every]
     stated = {atom: region.tests.get(atom, 0 * tower.extended.w) for atom in atoms(region.logic)}
     tests = {atom: branching.enclosure(poly) for atom, poly in stated.items()}
-    boxes = Boxes.of_space(ring.n)
+    boxes = SpaceCover.of_space(ring.n)
     while True:
         steps, taken = branching.over(boxes)
         values = {atom: test(boxes, steps) for atom, test in tests.items()}
-        met = np.array([may_vanish(own(boxes)) for own in enclosures])
+        met = np.array([own(boxes).sign == 0 for own in enclosures])
         kept = (met.sum(axis=0) > 1) & _may_hold(region.logic, values)
         if (finer := boxes.halved(kept)) is None:
             break
@@ -40,11 +41,11 @@ def adjacency(polys: Sequence[Poly], region: Region, frame: Frame) -> np.ndarray
     active, images, sharing = np.zeros_like(met), ring.modular(every), dict[str, np.ndarray]()
     active[[count + k for k in region.lasting]] = True
     sources = [
-        (stated[atom], atom.is_equation, counts & may_vanish(values[atom]))
+        (stated[atom], atom.is_equation, counts & (values[atom].sign == 0))
         for atom, counts in _counting(region.logic, values, kept)
     ]
     sources += [
-        (poly, False, kept & may_vanish(branching.enclosure(poly)(boxes, steps)))
+        (poly, False, kept & (branching.enclosure(poly)(boxes, steps).sign == 0))
         for poly in tower.limiting(stated.values())
     ]
     for poly, is_equation, where in sources:
@@ -64,7 +65,7 @@ def adjacency(polys: Sequence[Poly], region: Region, frame: Frame) -> np.ndarray
 
 def _may_hold(logic: Logic, values: Mapping[Atom, Interval]) -> np.ndarray:
     if isinstance(logic, Atom):
-        return may_vanish(values[logic]) if logic.is_equation else ~(values[logic][1] < 0)
+        return values[logic].sign == 0 if logic.is_equation else values[logic].sign >= 0
     combine = np.logical_and if logic.word == "and" else np.logical_or
     return combine.reduce([_may_hold(part, values) for part in logic.parts])
 

@@ -1,6 +1,7 @@
-"""Boxes that cover all of space, and interval arithmetic in doubles over them."""
+"""Boxes that cover all of space, and polynomials in interval arithmetic over them."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,18 +10,17 @@ from functools import cached_property, reduce
 import numpy as np
 
 from nagpde.algebra.frame import Frame
+from nagpde.algebra.intervals import Interval
 from nagpde.algebra.radicals import Adjunction
 from nagpde.algebra.ring import Poly, Ring, rational, real
 
 REACH = 16  # of the inner cube, in units of the frame. The rest of space is the cones over its faces.
 LEVELS, MOST_BOXES = 11, 60_000
-ROUNDING = 1e-12  # by which each result is widened, relative to itself: far more than doubles lose
-
-Interval = np.ndarray  # (2, boxes): lower and upper bounds, which may be infinite
+ROOT_ROUNDING = Interval(1 - 1e-12, 1 + 1e-12)  # the rounding of an exponent grows with the logarithm
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
+class SpaceCover:
     """A point is r times one of a box. A box of the cube has r = 1, and a flat one on a face any r >= 1."""
 
     middles: np.ndarray
@@ -28,19 +28,19 @@ class Boxes:
     level: int = 0
 
     @classmethod
-    def of_space(cls, n: int) -> "Boxes":
+    def of_space(cls, n: int) -> "SpaceCover":
         middles = REACH * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
         return cls(middles, REACH - np.abs(middles))
 
     @cached_property
     def sides(self) -> list[Interval]:
-        return [np.stack([m - r, m + r]) for m, r in zip(self.middles.T, self.radii.T)]
+        return [Interval(m - r, m + r) for m, r in zip(self.middles.T, self.radii.T)]
 
     @cached_property
     def stretch(self) -> Interval:
-        return np.stack([np.ones(len(self.radii)), np.where(self.radii.all(axis=1), 1, np.inf)])
+        return Interval(1.0, np.where(self.radii.all(axis=1), 1, np.inf))
 
-    def halved(self, kept: np.ndarray) -> "Boxes | None":
+    def halved(self, kept: np.ndarray) -> "SpaceCover | None":
         """None if there would be none, or too many."""
         n = self.radii.shape[1]
         if self.level == LEVELS or not 0 < 2**n * int(kept.sum()) <= MOST_BOXES:
@@ -49,10 +49,10 @@ class Boxes:
         steps = np.tile(list(itertools.product((-1, 1), repeat=n)), (kept.sum(), 1))
         middles = np.repeat(self.middles[kept], 2**n, axis=0) + steps * radii
         once = ((radii > 0) | (steps > 0)).all(axis=1)  # a flat box is not cut across
-        return Boxes(middles[once], radii[once], self.level + 1)
+        return SpaceCover(middles[once], radii[once], self.level + 1)
 
 
-class Enclosure:
+class HornerForm:
     """Of a polynomial in n coordinates and in steps, by Horner's rule in r: the top degree then decides."""
 
     def __init__(self, poly: Poly, ring: Ring, n: int, frame: Frame) -> None:
@@ -61,58 +61,40 @@ class Enclosure:
         moved = numeric.compose(
             *(o + rational(frame.scale) * y for o, y in zip(frame.origin, gens)), *gens[n:]
         )
-        self.groups: dict[tuple[int, ...], list[tuple[tuple[int, ...], float]]] = defaultdict(list)
+        self.groups: dict[tuple[int, ...], list[tuple[tuple[int, ...], Interval]]] = defaultdict(list)
         for monomial, coefficient in moved.terms():
             powers = tuple(map(int, monomial))
-            self.groups[powers[n:]].append((powers[:n], _double(coefficient)))
+            self.groups[powers[n:]].append((powers[:n], _enclosed(coefficient)))
 
-    def __call__(self, boxes: Boxes, steps: Sequence[Interval] = ()) -> Interval:
-        box, stretch = boxes.sides, boxes.stretch
-        total = zero = np.zeros(stretch.shape)
+    def __call__(self, boxes: SpaceCover, steps: Sequence[Interval] = ()) -> Interval:
+        total = zero = Interval.of(np.zeros(len(boxes.radii)))
         for powers, terms in self.groups.items():
             factor = zero
             for degree in range(max(sum(m) for m, _ in terms), -1, -1):
-                parts = (_monomial(zero + c, box, m) for m, c in terms if sum(m) == degree)
-                factor = sum(parts, _product(factor, stretch))
+                parts = (_monomial(c, boxes.sides, m) for m, c in terms if sum(m) == degree)
+                factor = sum(parts, factor if factor is zero else factor * boxes.stretch)
             total = total + _monomial(factor, steps, powers)
         return total
 
 
-def _double(number: Poly) -> float:
-    """NaN, which encloses anything, where a double would lose its digits."""
-    return real(number) if abs(int(number.p).bit_length() - int(number.q).bit_length()) < 900 else np.nan
-
-
-def _widened(low: np.ndarray, high: np.ndarray) -> Interval:
-    return np.stack([low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)])
-
-
-def _product(first: Interval, second: Interval) -> Interval:
-    a, b = first[:, None], second[None]
-    ends = np.where((a == 0) | (b == 0), 0, a * b).reshape(4, -1)
-    return _widened(ends.min(axis=0), ends.max(axis=0))
-
-
-def _size(x: Interval) -> Interval:
-    return np.stack([np.maximum(np.maximum(x[0], -x[1]), 0), np.abs(x).max(axis=0)])
+def _enclosed(number: Poly) -> Interval:
+    if abs(int(number.p).bit_length() - int(number.q).bit_length()) >= 900:  # a double would lose its digits
+        return Interval(-np.inf, np.inf)
+    return Interval.rounded(real(number), real(number))
 
 
 def _monomial(start: Interval, factors: Sequence[Interval], powers: Sequence[int]) -> Interval:
-    raised = ((x if power % 2 else _size(x)) ** power for x, power in zip(factors, powers) if power)
-    return reduce(_product, raised, _widened(*start))
+    raised = (x**power if power > 1 else x for x, power in zip(factors, powers) if power)
+    return math.prod(raised, start=start)
 
 
 def applied(step: Adjunction, arguments: Sequence[Interval]) -> Interval:
     x = arguments[0]
     if step.is_extreme:
-        return reduce(np.maximum if step.kind == "max" else np.minimum, arguments)
-    if step.kind == "abs":
-        return _size(x)
-    if step.kind == "reciprocal":
-        return np.where(may_vanish(x), np.nan, _widened(1 / x[1], 1 / x[0]))
-    x = x if step.is_signed else np.maximum(x, 0)
-    return _widened(*np.sign(x) * np.abs(x) ** (1 / step.order))
-
-
-def may_vanish(x: Interval) -> np.ndarray:
-    return ~((x[0] > 0) | (x[1] < 0))
+        extreme = np.maximum if step.kind == "max" else np.minimum
+        return reduce(lambda a, b: Interval(extreme(a.low, b.low), extreme(a.high, b.high)), arguments)
+    if step.kind != "root":
+        return abs(x) if step.kind == "abs" else 1 / x
+    x = x if step.is_signed else x.within(0, np.inf)
+    low, high = (np.sign(end) * np.abs(end) ** (1 / step.order) for end in (x.low, x.high))
+    return Interval(low, high) * ROOT_ROUNDING

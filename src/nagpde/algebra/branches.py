@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nagpde.algebra.boxes import Boxes, Enclosure, Interval, applied, may_vanish
+from nagpde.algebra.boxes import HornerForm, SpaceCover, applied
 from nagpde.algebra.budget import charged, checkpoint
 from nagpde.algebra.frame import Frame, balanced_frame
+from nagpde.algebra.intervals import Interval
 from nagpde.algebra.radicals import Adjunction, TooManyBranches, Tower, distinct
 from nagpde.algebra.ring import Poly
 from nagpde.errors import InputError
@@ -24,18 +25,18 @@ class Branching:
         self.tower, self.frame = tower, frame
         self._arguments = [list(map(self.enclosure, step.arguments)) for step in tower.steps]
 
-    def enclosure(self, poly: Poly) -> Enclosure:
-        return Enclosure(poly, self.tower.extended, self.tower.ring.n, self.frame)
+    def enclosure(self, poly: Poly) -> HornerForm:
+        return HornerForm(poly, self.tower.extended, self.tower.ring.n, self.frame)
 
-    def over(self, boxes: Boxes) -> tuple[list[Interval], list[list[np.ndarray]]]:
+    def over(self, boxes: SpaceCover) -> tuple[list[Interval], list[list[np.ndarray]]]:
         """The value of each step, and where it may take each of its branches."""
         values: list[Interval] = []
         taken = []
         for step, arguments in zip(self.tower.steps, self._arguments):
             given = [argument(boxes, values) for argument in arguments]
             values.append(applied(step, given))
-            own = [given[0], -given[0][::-1]] if step.kind == "abs" else given * step.is_extreme
-            taken.append([may_vanish(branch - values[-1][::-1]) for branch in own])
+            own = [given[0], -given[0]] if step.kind == "abs" else given * step.is_extreme
+            taken.append([(branch - values[-1]).sign == 0 for branch in own])
         return values, taken
 
     def patterns(self, poly: Poly, taken: Sequence[Sequence[np.ndarray]], rows: np.ndarray) -> np.ndarray:
@@ -85,10 +86,10 @@ def live_norm(tower: Tower, poly: Poly) -> tuple[list[Poly], bool]:
         branching, found = Branching(tower, _frame(tower, poly)), []
         enclosure = branching.enclosure(poly)
         starts = np.cumsum([0, *(len(_branches(step)) for step in tower.steps)])
-        boxes: Boxes | None = Boxes.of_space(tower.ring.n)
+        boxes: SpaceCover | None = SpaceCover.of_space(tower.ring.n)
         while boxes:
             values, taken = branching.over(boxes)
-            kept = may_vanish(enclosure(boxes, values))
+            kept = enclosure(boxes, values).sign == 0
             patterns = branching.patterns(poly, taken, np.flatnonzero(kept))
             tied = np.any([patterns[:, a:b].sum(axis=1) > 1 for a, b in zip(starts, starts[1:])], axis=0)
             kept[kept] = tied
