@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nagpde.api.quantity import Computable
 from nagpde.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def _operators(operation: np.ufunc) -> tuple[Callable[[Any, Any], Any], Callable
     )
 
 
-class Composable:
+class Composable(Computable):
     name: str
 
     def __array_ufunc__(self, operation: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
@@ -79,12 +80,6 @@ class Composable:
 
     def argmin(self, axis: None = None, out: None = None) -> np.ndarray:
         return _composing().extreme(self, -1)[1]
-
-    def compute(self, *expressions: Any, tol: float | None = None, let: Any = None) -> Any:
-        """Quantities in its `name`, each with an estimate, as `nagpde.compute` gives them."""
-        from nagpde.api.computing import compute
-
-        return compute(self, *expressions, tol=tol, let=let)
 
     def norm(self, p: float = 2) -> float:
         """That of L^p, for p from 1 to infinity."""

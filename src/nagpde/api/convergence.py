@@ -1,9 +1,10 @@
 """Error and observed order over a series of meshes."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from nagpde.io.atomic import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +40,7 @@ class Convergence:
 
         return convergence_figure(self.order, self.dimension, self.points, self.errors)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """The plot, as .png, .svg or .pdf."""
         from nagpde.visuals import save_figure
 

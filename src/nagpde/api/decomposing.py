@@ -15,11 +15,10 @@ from nagpde.decomposition.locate import images, points_in
 from nagpde.engines.bertini2 import Bertini2
 from nagpde.errors import ComputationError, InputError
 from nagpde.geometry.veronese import FIELDS, Veronese
+from nagpde.io.atomic import PathLike
 from nagpde.limits import MAX_POINTS
 from nagpde.text import read_equations
 from nagpde.threads import serial_blas
-
-PathLike = str | os.PathLike[str]
 
 
 @serial_blas

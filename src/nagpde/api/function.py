@@ -1,34 +1,28 @@
 """Functions on a shape: they evaluate, integrate, differentiate, plot and save themselves."""
 
-import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nagpde.api import notebook
-from nagpde.api.checks import View
 from nagpde.api.composable import Composable
 from nagpde.api.keeping import Restored, solver_arrays
 from nagpde.api.methods import Scheme
-from nagpde.api.output import FunctionTable, Samples
+from nagpde.api.output import FunctionTable, Presentable, Samples
 from nagpde.api.quantity import Quantity, finite_or_none, json_number, shown
 from nagpde.api.shape import Decomposition
 from nagpde.decomposition.locate import Located, as_points, locate
 from nagpde.decomposition.shape import abridged, listed
 from nagpde.errors import InputError, place
 from nagpde.forms.method import Level
-from nagpde.io.export import check_output
+from nagpde.io.atomic import PathLike
 from nagpde.io.npz import nested
 from nagpde.io.results import Stored, save_result
 from nagpde.quantities.results import Approximate, Errors, resolution
 from nagpde.reduction.data import Datum, Nodal
 from nagpde.threads import serial_blas
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Nodes:
@@ -62,13 +56,13 @@ class Nodes:
         """Quadrature at full order: `weights @ values` is the integral."""
         return np.concatenate([level.weights for level in self._levels])
 
-    def _store(self, path: str | os.PathLike[str], facts: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def _store(self, path: PathLike, facts: dict[str, Any], arrays: dict[str, Any]) -> None:
         levels = [level.stored() for level in self._levels]
         arrays = arrays | {"points": self.points, "piece": self.piece}
         save_result(Stored(self.shape, levels, facts | {"method": self._scheme.name}, arrays), path)
 
 
-class Function(Nodes, Composable):
+class Function(Nodes, Composable, Presentable):
     """Values at the nodes, interpolated at full order between them."""
 
     source_radius: float | None = None  # round each point source, within which the estimate does not hold
@@ -195,43 +189,17 @@ class Function(Nodes, Composable):
         data = self._solved(lambda: self._error) if self._solved else ()
         return nested(f"solver{number}", solver_arrays(data))
 
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        coordinates: Sequence[str] | None = None,
-        view: View | None = None,
-        **options: Any,
-    ) -> None:
-        """The suffix picks the format; `nagpde.load` reopens .npz. `options` are those of `plot`.
+    def _archive(self, path: PathLike) -> None:
+        self._store(
+            path, self._facts() | {"name": self.name}, self._samples().arrays() | self._solver_arrays(0)
+        )
 
-        `mesh_size`, a length of edges or "auto", puts it on a mesh that reaches the boundary.
-        """
-        if check_output(path, self.shape.dimension) == ".npz":
-            self._store(
-                path, self._facts() | {"name": self.name}, self._samples().arrays() | self._solver_arrays(0)
-            )
-        else:
-            self._output().save(path, coordinates, view, options)
-
-    def plot(
-        self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
-    ) -> "Figure":
-        """`coordinates` picks those to show. `view` is the azimuth and elevation of the eye, in degrees.
-
-        The options are cmap, vmin, vmax, ax, title, label, size, dpi, contours, mesh, cut, flat, axes,
-        colorbar, part and grid.
-        """
-        return self._output().plot(coordinates, view, options)
-
-    def _output(self) -> FunctionTable:
+    def _table(self) -> FunctionTable:
         return FunctionTable([[self]])
 
     def _range(self, name: str) -> str:
         extent = f"{shown(self.min(), self._error)} <= {name} <= {shown(self.max(), self._error)}"
         return extent + " on this mesh" * (self.source_radius is not None and self.shape.dimension == 2)
-
-    def _repr_html_(self) -> str:
-        return notebook.page(self, [self])
 
     def __repr__(self) -> str:
         if np.iscomplexobj(self.values):

@@ -1,7 +1,5 @@
 """Quantities against time, as a figure or a table."""
 
-import csv
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,23 +7,24 @@ import numpy as np
 
 from nagpde.api.quantity import Quantity
 from nagpde.errors import InputError
-from nagpde.io.atomic import checked_suffix, replacing
+from nagpde.io.atomic import PathLike, checked_suffix, replacing
+from nagpde.io.export import STILLS, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUFFIXES = (".png", ".svg", ".pdf", ".csv")
+
 WIDTH, HEIGHT = 6.0, 2.2  # inches, of one panel
 
 
-def check_history(path: str | os.PathLike[str] | None, has_quantities: bool) -> str:
+def check_history(path: PathLike | None, has_quantities: bool) -> str:
     if not has_quantities:
         raise InputError("a history shows the quantities of --compute, and there are none")
-    return "" if path is None else checked_suffix(path, SUFFIXES)
+    return "" if path is None else checked_suffix(path, (*STILLS, ".csv"))
 
 
 def history(
-    times: np.ndarray, time: str, frames: Sequence[Sequence[Quantity]], path: str | os.PathLike[str] | None
+    times: np.ndarray, time: str, frames: Sequence[Sequence[Quantity]], path: PathLike | None
 ) -> "Figure | None":
     suffix, series = check_history(path, bool(frames[-1])), []
     for row in zip(*frames):
@@ -39,22 +38,23 @@ def history(
         series += [(label, own, errors) for label, own in parts.items()]
     if path is None:
         return _figure(times, time, series)
-    with replacing(path) as scratch:
-        if suffix != ".csv":
-            _figure(times, time, series).savefig(scratch, format=suffix[1:], dpi=200)
-            return None
-        with scratch.open("w", newline="", encoding="utf-8") as file:
-            table = csv.writer(file)
-            table.writerow([time, *(own for label, _, _ in series for own in (label, f"error of {label}"))])
-            table.writerows(np.column_stack([times, *(own for _, *both in series for own in both)]).tolist())
+    if suffix == ".csv":
+        names = [time, *(own for label, _, _ in series for own in (label, f"error of {label}"))]
+        columns = [times, *(own for _, *both in series for own in both)]
+        with replacing(path) as scratch:
+            write_csv(scratch, names, np.column_stack(columns).tolist())
+    else:
+        from nagpde.visuals.figure import save_figure
+
+        save_figure(_figure(times, time, series), path)
     return None
 
 
 def _figure(times: np.ndarray, time: str, series: Sequence[tuple[str, np.ndarray, np.ndarray]]) -> "Figure":
     """A panel for each, with its estimate as a band."""
-    from matplotlib.figure import Figure
+    from nagpde.visuals.figure import Picture  # Matplotlib is slow to import
 
-    figure = Figure((WIDTH, 0.5 + HEIGHT * len(series)), layout="constrained")
+    figure = Picture((WIDTH, 0.5 + HEIGHT * len(series)), layout="constrained")
     for panel, (label, values, errors) in zip(
         figure.subplots(len(series), sharex=True, squeeze=False)[:, 0], series
     ):

@@ -1,7 +1,6 @@
 """Read what was saved."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from nagpde.api.shape import Decomposition
 from nagpde.api.spectrum import Spectrum
 from nagpde.forms.method import Modes
 from nagpde.io.archive import shape_from
+from nagpde.io.atomic import PathLike
 from nagpde.io.export import nodal_data_from
 from nagpde.io.npz import blaming, read_arrays, require, under
 from nagpde.io.results import Stored, result_from
@@ -24,7 +24,7 @@ SAME_NODES = 1e-9  # between the stored nodes and those of the rebuilt mesh, rel
 
 
 @serial_blas
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: PathLike) -> Any:
     """Read a decomposition, or a result that was saved as .npz."""
     arrays = read_arrays(path, "a nagpde decomposition, or a result saved as .npz")
     if "header" in arrays:

@@ -19,7 +19,11 @@ USUAL_SIZE, USUAL_DPI = 10, 170  # inches along the longer side
 
 
 def checked_options(
-    variables: Sequence[str], parameters: Mapping[str, str], coordinates: Any, view: Any, **given: Any
+    variables: Sequence[str],
+    parameters: Mapping[str, str],
+    coordinates: Sequence[str] | None = None,
+    view: object = None,
+    **given: Any,
 ) -> OutputOptions:
     known = [field.name for field in fields(OutputOptions)]
     for name in set(given) - set(known):

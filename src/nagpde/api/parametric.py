@@ -1,6 +1,5 @@
 """The solution on a parameterized curve."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from nagpde.api.checks import View
 from nagpde.api.output import Samples
 from nagpde.finite_differences.parametric import Steps
+from nagpde.io.atomic import PathLike
 
 
 class ParametricSolution(Steps):
@@ -24,7 +24,7 @@ class ParametricSolution(Steps):
 
     def save(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         coordinates: Sequence[str] | None = None,
         view: View | None = None,
         **options: Any,

@@ -64,3 +64,11 @@ class Quantity:
             )  # a smooth extreme has half the digits in its place
             text += f" at ({', '.join(shown(own, reach) for own in self.point)})"
         return f"{text}, error estimate {self.error_estimate:.1e}"
+
+
+class Computable:
+    def compute(self, *expressions: Any, tol: float | None = None, let: Any = None) -> Any:
+        """Integrals and extremes, each with an estimate, as `nagpde.compute` gives them."""
+        from nagpde.api.computing import compute  # it imports the classes that have this
+
+        return compute(self, *expressions, tol=tol, let=let)

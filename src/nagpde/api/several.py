@@ -1,19 +1,15 @@
 """Results that hold several functions: one for each time, or for each unknown."""
 
-import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nagpde.api import notebook
-from nagpde.api.checks import View
 from nagpde.api.function import Solution
-from nagpde.api.output import FunctionTable
-from nagpde.api.quantity import Quantity, finite_or_none, json_number
-from nagpde.io.export import check_output
-from nagpde.io.series import SERIES
+from nagpde.api.output import FunctionTable, Presentable
+from nagpde.api.quantity import Computable, Quantity, finite_or_none, json_number
+from nagpde.io.atomic import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,20 +39,13 @@ class Evolution(Solution):
         ]
         return super().report(at) | {"time": float(self.times[-1]), "steps": self.steps, "frames": frames}
 
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        coordinates: Sequence[str] | None = None,
-        view: View | None = None,
-        **options: Any,
-    ) -> None:
-        """.pvd, .xdmf, .html, .gif and .npz hold every frame, and other formats the last."""
-        _save([self], path, coordinates, view, options)
+    def _table(self) -> FunctionTable:
+        return _table([self])
 
-    def _output(self) -> FunctionTable:
-        return _output([self])
+    def _archive(self, path: PathLike) -> None:
+        _archive([self], path)
 
-    def history(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
+    def history(self, path: PathLike | None = None) -> "Figure | None":
         """Each of the `computed` quantities against time: a figure, or a .png, .svg, .pdf or .csv file."""
         from nagpde.api.history import history
 
@@ -68,7 +57,7 @@ class Evolution(Solution):
         return "\n".join([head, steps, *rest])
 
 
-class Solutions:
+class Solutions(Computable, Presentable):
     """Those of a system. It unpacks in the order of `unknowns`, and takes a name or a number as an index."""
 
     def __init__(self, members: Sequence[Solution]) -> None:
@@ -91,13 +80,7 @@ class Solutions:
     def computed(self) -> Sequence[Quantity]:
         return self._members[0].computed
 
-    def compute(self, *expressions: Any, tol: float | None = None, let: Any = None) -> Any:
-        """Quantities in all the unknowns, as `nagpde.compute` gives them."""
-        from nagpde.api.computing import compute
-
-        return compute(self, *expressions, tol=tol, let=let)
-
-    def history(self, path: str | os.PathLike[str] | None = None) -> "Figure | None":
+    def history(self, path: PathLike | None = None) -> "Figure | None":
         return self[0].history(path)
 
     @property
@@ -117,32 +100,19 @@ class Solutions:
                 ]
         return found
 
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        coordinates: Sequence[str] | None = None,
-        view: View | None = None,
-        **options: Any,
-    ) -> None:
-        """A format for one function gets the first unknown, and u-v.png beside u.png gets the unknown v."""
-        _save(self._members, path, coordinates, view, options)
+    def _table(self) -> FunctionTable:
+        return _table(self._members)
 
-    def plot(
-        self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
-    ) -> "Figure":
-        """Of the first unknown, or with `grid` of all."""
-        return _output(self._members).plot(coordinates, view, options)
+    def _archive(self, path: PathLike) -> None:
+        _archive(self._members, path)
 
     def __repr__(self) -> str:
         lines = [line for u in self for line in repr(u).splitlines()]
         shared = [f"  {own}" for own in self.computed]
         return "\n".join([*(line for line in lines if line not in shared), *shared])
 
-    def _repr_html_(self) -> str:
-        return notebook.page(self, self._members)
 
-
-def _output(members: Sequence[Any]) -> FunctionTable:
+def _table(members: Sequence[Any]) -> FunctionTable:
     first = members[0]
     if not isinstance(first, Evolution):
         return FunctionTable([members])
@@ -150,14 +120,9 @@ def _output(members: Sequence[Any]) -> FunctionTable:
     return FunctionTable(list(zip(*(u.frames for u in members))), titles, first.times, first._time)
 
 
-def _save(
-    members: Sequence[Any], path: str | os.PathLike[str], coordinates: Any, view: Any, options: dict[str, Any]
-) -> None:
-    first, evolves, output = members[0], isinstance(members[0], Evolution), _output(members)
-    if check_output(path, first.shape.dimension, SERIES if evolves else ()) != ".npz":
-        output.save(path, coordinates, view, options)
-        return
-    rows = output.rows
+def _archive(members: Sequence[Any], path: PathLike) -> None:
+    first, evolves = members[0], isinstance(members[0], Evolution)
+    rows = list(zip(*(getattr(u, "frames", [u]) for u in members)))
     facts = {
         "kind": "evolution" if evolves else "system",
         "unknowns": [u.name for u in members],

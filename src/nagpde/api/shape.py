@@ -1,6 +1,5 @@
 """The decomposition that users hold."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 from nagpde.api import notebook
 from nagpde.api.checks import View
 from nagpde.api.options import checked_options
+from nagpde.api.quantity import Computable
 from nagpde.decomposition.shape import Shape
 from nagpde.io.archive import save_shape
+from nagpde.io.atomic import PathLike
 from nagpde.io.export import MESHES, check_output, export
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Decomposition(Shape):
+class Decomposition(Shape, Computable):
     """A real algebraic curve or surface, cut into cells and closed pieces."""
 
     @classmethod
@@ -25,7 +26,7 @@ class Decomposition(Shape):
 
     def save(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         coordinates: Sequence[str] | None = None,
         *,
         mesh_size: float | str | None = None,
@@ -40,18 +41,12 @@ class Decomposition(Shape):
         options = checked_options(self.variables, self.parameters, coordinates, None, mesh_size=mesh_size)
         export(bare(self, options.mesh_size), path, coordinates)
 
-    def compute(self, *expressions: Any, tol: float | None = None, let: Any = None) -> Any:
-        """Integrals and extremes over it, as `nagpde.compute` gives them."""
-        from nagpde.api.computing import compute
-
-        return compute(self, *expressions, tol=tol, let=let)
-
     def _repr_html_(self) -> str:
         return notebook.page(self, [self])
 
     def plot(
         self,
-        path: str | os.PathLike[str] | None = None,
+        path: PathLike | None = None,
         coordinates: Sequence[str] | None = None,
         view: View | None = None,
         **options: Any,

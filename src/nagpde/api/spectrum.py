@@ -1,28 +1,22 @@
 """Eigenvalues with their eigenfunctions."""
 
-import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from nagpde.api import notebook
-from nagpde.api.checks import View
 from nagpde.api.function import Function, Nodes
 from nagpde.api.methods import Scheme
-from nagpde.api.output import FunctionTable
+from nagpde.api.output import FunctionTable, Presentable
 from nagpde.api.quantity import finite_or_none, json_number, shown
 from nagpde.forms.method import Modes
-from nagpde.io.export import check_output
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from nagpde.io.atomic import PathLike
 
 SAME = 1e-8  # of the eigenvalues: closer than this and their error, two are one of a higher multiplicity
 
 
-class Spectrum:
+class Spectrum(Presentable):
     """`eigenvalues` ascend in their real parts, and repeat by multiplicity.
 
     `eigenfunctions` have norm 1 in L2. They are orthogonal, unless the equation was written with these
@@ -81,36 +75,20 @@ class Spectrum:
         """What `nagpde eigs --json` prints."""
         return {
             "eigenvalues": list(map(json_number, self.eigenvalues)),
-            "error_estimate": self.error_estimate,
+            "error_estimate": finite_or_none(self.error_estimate),
             "points": sum(len(own.vectors) for own in self._found),
             "order": min(own.level.order for own in self._found),
             "method": self._scheme.name,
         }
 
-    def _output(self) -> FunctionTable:
+    def _table(self) -> FunctionTable:
         numbers = (f"{np.real_if_close(value).item():.6g}" for value in _rounded(self.eigenvalues))
         titles = ["λ = " + number.replace("-", "−").replace("j", "i") for number in numbers]
         return FunctionTable(
             [u if isinstance(u, tuple) else [u] for u in self.eigenfunctions], titles, modes=True
         )
 
-    def plot(
-        self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
-    ) -> "Figure":
-        """A grid of the eigenfunctions, with the options of `Function.plot`."""
-        return self._output().plot(coordinates, view, options | {"grid": options.get("grid") or True})
-
-    def save(
-        self,
-        path: str | os.PathLike[str],
-        coordinates: Sequence[str] | None = None,
-        view: View | None = None,
-        **options: Any,
-    ) -> None:
-        """.npz holds it all, for `nagpde.load`. u.vtu gives u-0.vtu and so on; `grid` gives one picture."""
-        if check_output(path, self._scheme.shape.dimension) != ".npz":
-            self._output().save(path, coordinates, view, options)
-            return
+    def _archive(self, path: PathLike) -> None:
         arrays = {"eigenvalues": self.eigenvalues}
         for k, own in enumerate(self._found):
             arrays |= {f"eigenvalues{k}": own.values, f"vectors{k}": own.vectors}
@@ -121,9 +99,6 @@ class Spectrum:
         facts |= {} if self._near is None else {"near": json_number(complex(self._near))}
         nodes = Nodes(self._scheme, [own.level for own in self._found])
         nodes._store(path, facts | {"error_estimate": finite_or_none(self.error_estimate)}, arrays)
-
-    def _repr_html_(self) -> str:
-        return notebook.page(self, [row[0] for row in self._output().rows])
 
     def __repr__(self) -> str:
         report = self.report()

@@ -1,6 +1,7 @@
 """The subcommands. Heavy imports stay inside them, so that --help is quick."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +37,10 @@ def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
 def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Any:
     """Takes its options out of `given`. A path that cannot be written fails before the decomposition."""
     from nagpde.api.sources import as_shape
-    from nagpde.io.atomic import check_writable
 
     source, variables, param = map(given.pop, ("source", "variables", "param"))
     later = given.pop("seed"), given.pop("projective")
-    for path in outputs:
-        check_writable(path)
-        _spare(source[0], path)
+    _spare(source[0], outputs)
     return as_shape(source[0] if len(source) == 1 else list(source), variables, _parameters(param), *later)
 
 
@@ -63,7 +61,7 @@ def _check_outputs(paths: tuple[str, ...], shape: Any, look: dict[str, Any], evo
     from nagpde.io.export import check_output
     from nagpde.io.series import SERIES
 
-    checked_options(shape.variables, shape.parameters, **{"coordinates": None, "view": None} | look)
+    checked_options(shape.variables, shape.parameters, **look)
     for path in paths:
         check_output(path, shape.dimension, SERIES if evolves else ())
 
@@ -146,8 +144,7 @@ def _vary(
     texts = [source] if isinstance(source, str) else list(source)
     given["param"] = _parameters(given["param"])
     grid = Grid.of(family["vary"], given["param"])
-    for path in outputs:
-        _spare(texts[0], path)
+    _spare(texts[0], outputs)
     paged = ".html" in [check_output(path, grid) for path in outputs]
     figure = {name: own for name, own in look.items() if name in FIGURE_OPTIONS}
     figure_options(figure)
@@ -179,21 +176,25 @@ def _vary(
 
 
 def _save_modes(spectrum: Any, path: str, look: dict[str, Any]) -> list[str]:
+    table = spectrum._table()
     if Path(path).suffix.lower() != ".npz":
-        own = dict(look)
-        saved = spectrum._output().save(path, own.pop("coordinates", None), own.pop("view", None), own)
-        return list(map(str, saved))
+        return list(map(str, table.save(path, table.checked(**look))))
     paths = []
-    for k, row in enumerate(spectrum._output().rows):
+    for k, row in enumerate(table.rows):
         for j, function in enumerate(row):
             paths.append(str(Path(path).with_stem(f"{Path(path).stem}-{k}" + f"-{function.name}" * (j > 0))))
             function.save(paths[-1])
     return paths
 
 
-def _spare(source: str, output: str) -> None:
-    if os.path.exists(source) and os.path.exists(output) and os.path.samefile(source, output):
-        raise InputError(f"{output} is the input, and would be overwritten")
+def _spare(source: str, outputs: Sequence[str]) -> None:
+    """Refuse the outputs that cannot be written, or that would replace the input."""
+    from nagpde.io.atomic import check_writable
+
+    for path in outputs:
+        check_writable(path)
+        if os.path.exists(source) and os.path.exists(path) and os.path.samefile(source, path):
+            raise InputError(f"{path} is the input, and would be overwritten")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -211,14 +212,7 @@ def main() -> None:
 @main.command(cls=Command)
 @click.argument("equations", nargs=-1, required=True)
 @options.EQUATIONS
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="PATH",
-    help="Save the decomposition, or by its suffix a mesh. Repeatable.",
-)
+@options.outputs("Save the decomposition, or by its suffix a mesh. Repeatable.")
 @options.MESH_FILE
 @click.option("--piece", multiple=True, metavar="X,Y,Z", help="Keep the piece nearest to it. Repeatable.")
 @click.option(
@@ -240,11 +234,7 @@ def decompose(
     **given: Any,
 ) -> None:
     """Decompose EQUATIONS, a file of them, or a Bertini_real folder."""
-    from nagpde.io.atomic import check_writable
-
-    for output in outputs:
-        check_writable(output)
-        _spare(equations[0], output)
+    _spare(equations[0], outputs)
     given |= {"param": _parameters(given["param"]), "seed": 1 if given["seed"] is None else given["seed"]}
     given["piece"] = [point_of(text, "--piece", given["param"]) for text in given["piece"]] or None
     settings = dict(pairs(setting, "--setting", "KEY=VALUE"))
@@ -324,17 +314,10 @@ def evolve(frames: int | None, family: dict[str, Any], **given: Any) -> None:
 @click.option("--unknowns", metavar="U,V,...", help="Their names, for -e.")
 @options.DIFFUSION
 @click.option("-c", "--c", "c", multiple=True, metavar="EXPR", help="The potential.  [default: 0]")
-@options.HELD
+@options.DIRICHLET_AND_ROBIN
 @options.METHOD
 @options.ACCURACY
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="PATH",
-    help="Save the eigenfunctions: u.vtu gives u-0.vtu, ...",
-)
+@options.outputs("Save the eigenfunctions: u.vtu gives u-0.vtu, ...")
 @click.option("--spectrum", "whole", metavar="PATH", help="Save them all, with the eigenvalues, as one .npz.")
 @options.KEEP
 @options.PICTURE
@@ -357,7 +340,7 @@ def eigs(
         return _vary(nagpde.eigs, family, outputs, look, as_json, whole=whole, keep=keep, **given)
     if whole is not None:
         checked_suffix(whole, (".npz",))
-        _spare(given["source"][0], whole)
+        _spare(given["source"][0], [whole])
     shape = _shape(given, outputs)
     _check_outputs(outputs, shape, look)
     if given["near"] is not None:
@@ -389,9 +372,7 @@ def eigs(
 @click.option("-n", "sizes", multiple=True, metavar="N,N,...", help="The numbers of points.")
 @click.option("--order", type=int, default=2, show_default=True, metavar="P", help="2, 4, 6, 8 or 10.")
 @options.MESH
-@click.option(
-    "-o", "--output", "outputs", multiple=True, metavar="PATH", help="The plot: .png, .svg or .pdf."
-)
+@options.outputs("The plot: .png, .svg or .pdf.")
 @options.JSON
 def converge(
     sizes: tuple[str, ...],
@@ -401,9 +382,11 @@ def converge(
     **given: Any,
 ) -> None:
     """A table of error and observed order on SHAPE: a saved decomposition, or equations."""
+    from nagpde.io.atomic import checked_suffix
+    from nagpde.io.export import STILLS
+
     for path in outputs:
-        if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"cannot write {path}: the suffix must be .png, .svg or .pdf")
+        checked_suffix(path, STILLS)
     counts: Any = [n for text in sizes for n in numbers(text, "-n")]
     shape = _shape(given, outputs)
     table = nagpde.converge(shape, sizes=counts, pins=_pins(pin, shape), **_keywords(given))
@@ -490,14 +473,7 @@ def parametric(
 
 @main.command(cls=Command)
 @click.argument("file")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="PATH",
-    help="A picture or a mesh, by its suffix.  [default: FILE.png]",
-)
+@options.outputs("A picture or a mesh, by its suffix.  [default: FILE.png]")
 @options.PICTURE
 def plot(file: str, outputs: tuple[str, ...], look: dict[str, Any]) -> None:
     """Draw or export a saved decomposition, or a result saved as .npz."""
@@ -506,8 +482,8 @@ def plot(file: str, outputs: tuple[str, ...], look: dict[str, Any]) -> None:
     from nagpde.io.series import SERIES
 
     outputs = outputs or (file + ".png",)
+    _spare(file, outputs)
     for path in outputs:
-        _spare(file, path)
         checked_suffix(path, (*PICTURES, *MESHES, *SERIES))
     found = nagpde.load(file)
     for path in outputs:

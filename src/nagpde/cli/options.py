@@ -8,9 +8,12 @@ import click
 from nagpde.cli.terminal import numbers
 from nagpde.errors import InputError
 
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
-def _options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def apply(command: Any) -> Any:
+
+def _options(*decorators: Decorator) -> Decorator:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -39,13 +42,13 @@ def _collect(context: click.Context, option: click.Parameter, value: Any) -> Non
         raise click.BadParameter(str(error)) from None
 
 
-def _look(name: str, metavar: str | None, text: str, **more: Any) -> Callable[[Any], Any]:
+def _look(name: str, metavar: str | None, text: str, **more: Any) -> Decorator:
     return click.option(
         name, metavar=metavar, help=text, default=None, expose_value=False, callback=_collect, **more
     )
 
 
-def _family(name: str, metavar: str | None, text: str, **more: Any) -> Callable[[Any], Any]:
+def _family(name: str, metavar: str | None, text: str, **more: Any) -> Decorator:
     """Those that are given reach a command together, as `family`."""
 
     def collect(context: click.Context, option: click.Parameter, value: Any) -> None:
@@ -54,6 +57,10 @@ def _family(name: str, metavar: str | None, text: str, **more: Any) -> Callable[
             own[option.name] = value
 
     return click.option(name, metavar=metavar, help=text, expose_value=False, callback=collect, **more)
+
+
+def outputs(text: str) -> Decorator:
+    return click.option("-o", "--output", "outputs", multiple=True, metavar="PATH", help=text)
 
 
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -81,14 +88,7 @@ PICTURE = _options(
     _look("--part", "PART", "Of complex values: real, imag, modulus or phase."),
     _look("--grid", "COLUMNS", "One picture of all eigenfunctions, frames or unknowns.", type=int),
 )
-OUTPUTS = click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    metavar="PATH",
-    help="Repeatable; the suffix picks the format.",
-)
+OUTPUTS = outputs("Repeatable; the suffix picks the format.")
 DATA = _options(
     click.option("-f", "--f", "f", multiple=True, metavar="EXPR", help="The right-hand side."),
     click.option("-c", "--c", "c", multiple=True, metavar="EXPR", help="The coefficient of u.  [default: 1]"),
@@ -101,7 +101,7 @@ DATA = _options(
 )
 METHOD = click.option("--method", type=click.Choice(["differences", "elements"]), help="Of discretization.")
 DIFFUSION = click.option("-a", "--a", "a", multiple=True, metavar="EXPR", help="Diffusivity.  [default: 1]")
-HELD = _options(
+DIRICHLET_AND_ROBIN = _options(
     click.option("--dirichlet", multiple=True, metavar="[K:]G", help="u = G on boundary K. Repeatable."),
     click.option("--robin", multiple=True, metavar="[K:]ALPHA", help="a du/dnu + ALPHA u = G. Repeatable."),
 )
@@ -110,7 +110,7 @@ TERMS = _options(
     click.option(
         "-b", "--b", "b", multiple=True, metavar="BX,BY,...", help="Drift: a formula for each coordinate."
     ),
-    HELD,
+    DIRICHLET_AND_ROBIN,
     click.option("--neumann", multiple=True, metavar="[K:]G", help="That G; default 0. Repeatable."),
     METHOD,
 )

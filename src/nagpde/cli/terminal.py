@@ -127,15 +127,11 @@ def point_of(
     text: str, option: str, parameters: Mapping[str, str] | None = None
 ) -> list[float] | list[complex]:
     """As `numbers`. With the imaginary unit I, it is a point of a complex curve."""
-    from nagpde.text import parse_formula
+    from nagpde.text.operators import constant
 
     if not re.search(r"(?<![A-Za-z_])I\b", text) or "I" in (parameters or {}):
         return numbers(text, option, parameters)
-    try:
-        parts = [parse_formula(part, ["I"], parameters) for part in text.split(",")]
-        return [complex(part.subs(dict.fromkeys(part.free_symbols, 1j))) for part in parts]
-    except (InputError, TypeError) as error:
-        raise InputError(f"in {option}: {error}") from None
+    return [constant(part, option, parameters or {}) for part in text.split(",")]
 
 
 def pairs(texts: tuple[str, ...], option: str, form: str) -> list[tuple[str, str]]:

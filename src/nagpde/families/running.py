@@ -1,6 +1,5 @@
 """Hand the members to an executor, in an order that shares their shapes, and collect the rows."""
 
-import os
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
@@ -19,6 +18,7 @@ from nagpde.families.members import Outcome
 from nagpde.families.store import Store
 from nagpde.families.study import Study
 from nagpde.families.table import Family
+from nagpde.io.atomic import PathLike
 
 REFRESH_SECONDS = 0.5
 DIED = "its process died, perhaps for lack of memory"
@@ -35,7 +35,7 @@ def family(
     jobs: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: PathLike | None = None,
     continuation: bool = False,
     at: Sequence[Any] = (),
     pictures: Any = False,

@@ -19,7 +19,7 @@ from nagpde.errors import InputError, NagpdeError
 from nagpde.families.grid import Grid
 from nagpde.families.members import Outcome
 from nagpde.families.study import Study
-from nagpde.io.atomic import SCRATCH, replacing
+from nagpde.io.atomic import SCRATCH, PathLike, replacing
 
 FORMAT, VERSION, HEADER = "nagpde family", 1, "family.json"
 
@@ -29,7 +29,7 @@ Key = Mapping[str, str]  # the exact values of a member's parameters
 class Store:
     """Each file is written whole or not at all, and its name depends on the problem as well as the member."""
 
-    def __init__(self, folder: str | os.PathLike[str], study: Study, grid: Grid) -> None:
+    def __init__(self, folder: PathLike, study: Study, grid: Grid) -> None:
         self.folder, self.study = Path(folder), study
         self._written: list[Path] | None = (
             None  # the header and the rows without results, if this run began the store

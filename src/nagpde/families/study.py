@@ -85,7 +85,7 @@ class Study:
                 raise InputError(
                     f"a page has at most {MAX_FRAMES:,} members, and this would have {len(grid):,}"
                 )
-            checked_options(variables, grid.texts(0) | param, **{"coordinates": None, "view": None} | look)
+            checked_options(variables, grid.texts(0) | param, **look)
         own = [name for name in grid.names if name in shaping]
         more = look, bool(continuation), are_flags_named(), nagpde.__version__
         return cls(command, source, options, param, given, list(at), own, *more), grid

@@ -1,9 +1,7 @@
 """The rows of a family, as a report, a table, a figure or a page."""
 
-import csv
 import itertools
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,7 +14,8 @@ from nagpde.decomposition.shape import abridged
 from nagpde.errors import InputError
 from nagpde.families.grid import Grid
 from nagpde.families.study import Study
-from nagpde.io.atomic import checked_suffix, replacing
+from nagpde.io.atomic import PathLike, checked_suffix, replacing
+from nagpde.io.export import STILLS, inert, write_csv
 from nagpde.io.options import OutputOptions
 
 if TYPE_CHECKING:
@@ -25,13 +24,12 @@ if TYPE_CHECKING:
 
     from nagpde.visuals.family import Chart
 
-STILLS = (".png", ".svg", ".pdf")
+
 FIGURE_OPTIONS = ("title", "label", "size", "dpi", "cmap", "vmin", "vmax", "ax")
 EIGENVALUES = "eigenvalues"
 MOST_LINES = 200  # of the summary
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")  # a spreadsheet would run a cell that begins so
 
-PathLike = str | os.PathLike[str]
+
 Entry = tuple[str, str, complex, float]  # its panel, its name, the value and its error
 
 
@@ -45,7 +43,7 @@ def check_output(path: PathLike, grid: Grid) -> str:
 def figure_options(options: Mapping[str, Any]) -> OutputOptions:
     for name in options.keys() - set(FIGURE_OPTIONS):
         raise InputError(f"{name} is no option of a family's figure: it has {', '.join(FIGURE_OPTIONS)}")
-    return checked_options((), {}, None, None, **options)
+    return checked_options((), {}, **options)
 
 
 def _check_drawable(grid: Grid) -> None:
@@ -217,9 +215,9 @@ class Family:
         """As a .csv table, a .png, .svg or .pdf of `plot`, or a .html page with sliders."""
         suffix = check_output(path, self._grid)
         if suffix == ".csv":
-            with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-                columns = self._columns()
-                csv.writer(file).writerows(map(_inert, row) for row in [columns, *zip(*columns.values())])
+            columns = self._columns()
+            with replacing(path) as scratch:
+                write_csv(scratch, columns, (map(inert, row) for row in zip(*columns.values())))
         elif suffix in STILLS:
             from nagpde.visuals import save_figure
 
@@ -284,10 +282,6 @@ def _error(value: float | None) -> float:
 
 def _plain(coordinate: Any) -> str:
     return coordinate if isinstance(coordinate, str) else shown(coordinate, most=10)
-
-
-def _inert(cell: Any) -> Any:
-    return "'" + cell if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
 
 
 def _worded(topology: Mapping[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """The .nag file, which docs/file-format.md describes."""
 
-import os
 from dataclasses import fields
 from typing import Any
 
@@ -11,7 +10,7 @@ from nagpde.decomposition.piece import Piece
 from nagpde.decomposition.shape import Shape, SingularCurve, SingularPoint
 from nagpde.errors import InputError
 from nagpde.geometry.veronese import FIELDS, Veronese
-from nagpde.io.atomic import replacing
+from nagpde.io.atomic import PathLike, replacing
 from nagpde.io.npz import blaming, check_layout, checked_header, encoded, nested, read_arrays, require, under
 from nagpde.io.pieces import KINDS
 from nagpde.limits import MAX_VARIABLES
@@ -20,7 +19,7 @@ FORMAT, VERSION = "nagpde decomposition", 3
 WHAT = "a nagpde decomposition (`nagpde decompose` writes one)"
 
 
-def save_shape(shape: Shape, path: str | os.PathLike[str]) -> None:
+def save_shape(shape: Shape, path: PathLike) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, **shape_arrays(shape))
 
@@ -36,11 +35,11 @@ def shape_arrays(shape: Shape) -> dict[str, Any]:
     return arrays | {"header": encoded(header)}
 
 
-def load_shape(path: str | os.PathLike[str]) -> Shape:
+def load_shape(path: PathLike) -> Shape:
     return shape_from(read_arrays(path, WHAT), path)
 
 
-def shape_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Shape:
+def shape_from(arrays: dict[str, np.ndarray], path: PathLike) -> Shape:
     if "header" not in arrays:
         raise InputError(f"{path} is not {WHAT}")
     with blaming(path):

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from nagpde.errors import InputError
 
+PathLike = str | os.PathLike[str]
 SCRATCH = ".nagpde-"  # how the name of a scratch folder begins
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: PathLike) -> None:
     """So that a long computation does not end at a path that was never going to work."""
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
@@ -22,7 +23,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path with the same name, which replaces `path` if the block ends well.
 
     A symbolic link stays, and the file behind it keeps its mode.
@@ -42,7 +43,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def checked_suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
+def checked_suffix(path: PathLike, known: tuple[str, ...]) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in known:
         raise InputError(f"cannot write {path}: the suffix must be one of {', '.join(known)}")

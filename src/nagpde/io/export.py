@@ -1,8 +1,7 @@
 """Nodal values in formats that other programs read."""
 
 import csv
-import os
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from nagpde.errors import InputError
-from nagpde.io.atomic import check_writable, replacing
+from nagpde.io.atomic import PathLike, check_writable, replacing
 from nagpde.io.meshes import WRITERS, MeshFile
 
-TABLES, MESHES, PICTURES = (".csv", ".npz"), tuple(WRITERS), (".png", ".svg", ".pdf", ".html")
+STILLS = (".png", ".svg", ".pdf")
+TABLES, MESHES, PICTURES = (".csv", ".npz"), tuple(WRITERS), (*STILLS, ".html")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")  # a spreadsheet would run a cell that begins so
 FLAT = 1e-11  # the span of a constant coordinate, relative to the largest
 
 
@@ -60,7 +61,7 @@ def shown_axes(
     return [list(variables).index(name) for name in names]
 
 
-def check_output(path: str | os.PathLike[str], dimension: int, further: tuple[str, ...] = ()) -> str:
+def check_output(path: PathLike, dimension: int, further: tuple[str, ...] = ()) -> str:
     suffix, known = Path(path).suffix.lower(), TABLES + MESHES[: 2 if dimension == 1 else None] + PICTURES
     known += further
     if suffix not in known:
@@ -72,7 +73,7 @@ def check_output(path: str | os.PathLike[str], dimension: int, further: tuple[st
     return suffix
 
 
-def export(data: NodalData, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None) -> None:
+def export(data: NodalData, path: PathLike, coordinates: Sequence[str] | None = None) -> None:
     suffix = check_output(path, data.cells.shape[1] - 1)
     with replacing(path) as scratch:
         if suffix == ".csv":
@@ -117,19 +118,26 @@ def _unused(name: str, taken: Container[str]) -> str:
 
 
 def _write_csv(data: NodalData, path: Path) -> None:
-    # A spreadsheet would run a name that begins like a formula.
-    names = ["'" + name if name[:1] in "=+-@\t\r" else name for name in data.variables]
-    fields = _real_fields(data)
+    names, fields = list(data.variables), _real_fields(data)
     for own in (*fields, "piece"):
         names.append(_unused(own, names))
+    columns = [*data.points.T, *fields.values(), data.piece]
+    write_csv(path, names, zip(*(column.tolist() for column in columns)))
+
+
+def write_csv(path: Path, names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Any text in the rows must be `inert` already."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(names)
-        columns = [*data.points.T, *fields.values(), data.piece]
-        writer.writerows(zip(*(column.tolist() for column in columns)))
+        writer.writerow(map(inert, names))
+        writer.writerows(rows)
 
 
-def nodal_data_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> NodalData:
+def inert(cell: object) -> object:
+    return "'" + cell if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS) else cell
+
+
+def nodal_data_from(arrays: dict[str, np.ndarray], path: PathLike) -> NodalData:
     """A solution that was saved as .npz."""
     try:
         variables = tuple(map(str, arrays["variables"]))

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from nagpde.errors import InputError
+from nagpde.io.atomic import PathLike
 from nagpde.limits import MAX_FILE_BYTES
 
 
-def read_arrays(path: str | os.PathLike[str], what: str) -> dict[str, np.ndarray]:
+def read_arrays(path: PathLike, what: str) -> dict[str, np.ndarray]:
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file")
     try:
@@ -70,7 +71,7 @@ def check_layout(arrays: dict[str, np.ndarray]) -> None:
 
 
 @contextmanager
-def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
+def blaming(path: PathLike) -> Iterator[None]:
     """Whatever goes wrong in making sense of a file's arrays is damage."""
     try:
         yield
@@ -84,9 +85,7 @@ def encoded(header: dict[str, Any]) -> np.ndarray:
     return np.frombuffer(json.dumps(header).encode(), np.uint8)
 
 
-def checked_header(
-    array: np.ndarray, name: str, version: int, path: str | os.PathLike[str]
-) -> dict[str, Any]:
+def checked_header(array: np.ndarray, name: str, version: int, path: PathLike) -> dict[str, Any]:
     header = json.loads(array.tobytes())
     if header["format"] != name:
         raise InputError(f"{path} is not a {name}")

@@ -1,6 +1,5 @@
 """Solutions and spectra as .npz files that reopen whole, as docs/file-format.md describes."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from nagpde.decomposition.shape import Shape
 from nagpde.io.archive import shape_arrays, shape_from
-from nagpde.io.atomic import replacing
+from nagpde.io.atomic import PathLike, replacing
 from nagpde.io.npz import blaming, check_layout, checked_header, encoded, nested, require, under
 
 FORMAT, VERSION = "nagpde result", 2
@@ -23,7 +22,7 @@ class Stored:
     arrays: dict[str, Any]
 
 
-def save_result(result: Stored, path: str | os.PathLike[str]) -> None:
+def save_result(result: Stored, path: PathLike) -> None:
     arrays: dict[str, Any] = result.arrays | nested("shape", shape_arrays(result.shape))
     for k, level in enumerate(result.levels):
         arrays |= nested(f"level{k}", level)
@@ -33,7 +32,7 @@ def save_result(result: Stored, path: str | os.PathLike[str]) -> None:
         np.savez(file, result=encoded({"format": FORMAT, "version": version, **result.facts}), **arrays)
 
 
-def result_from(arrays: dict[str, np.ndarray], path: str | os.PathLike[str]) -> Stored:
+def result_from(arrays: dict[str, np.ndarray], path: PathLike) -> Stored:
     with blaming(path):
         facts = checked_header(arrays["result"], FORMAT, VERSION, path)
         check_layout(arrays)

@@ -1,7 +1,6 @@
 """Frames in time, in the formats that ParaView opens."""
 
 import itertools
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 
 from nagpde.errors import InputError
-from nagpde.io.atomic import checked_suffix, replacing
+from nagpde.io.atomic import PathLike, checked_suffix, replacing
 from nagpde.io.export import NodalData, export, mesh_of
 
 SERIES = (".pvd", ".xdmf", ".gif")
@@ -25,9 +24,7 @@ class Series:
     time: str  # its name
 
 
-def export_series(
-    series: Series, path: str | os.PathLike[str], coordinates: Sequence[str] | None = None
-) -> None:
+def export_series(series: Series, path: PathLike, coordinates: Sequence[str] | None = None) -> None:
     write = _pvd if checked_suffix(path, SERIES[:2]) == ".pvd" else _xdmf
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
         file.write('<?xml version="1.0" encoding="utf-8"?>\n')

@@ -1,7 +1,6 @@
 """Frames in time, as a page with a slider or as a GIF. They share one colour bar."""
 
 import io
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from nagpde.io.atomic import checked_suffix, replacing
+from nagpde.io.atomic import PathLike, checked_suffix, replacing
 from nagpde.io.options import OutputOptions
 from nagpde.io.series import Series
 from nagpde.progress import detail, stage
@@ -26,7 +25,7 @@ GREYS, RAMP = range(255, 0, -15), 48  # always in the palette: paper and text, a
 GREY = 16  # the most by which the channels of a grey differ
 
 
-def save_animation(series: Series, path: str | os.PathLike[str], options: OutputOptions) -> None:
+def save_animation(series: Series, path: PathLike, options: OutputOptions) -> None:
     page, count = checked_suffix(path, (".html", ".gif")) == ".html", len(series.frames)
     colouring = Colouring.of(series.frames, options)
 
@@ -46,9 +45,7 @@ def save_animation(series: Series, path: str | os.PathLike[str], options: Output
         )
 
 
-def _save_gif(
-    scenes: Iterable[Scene], path: str | os.PathLike[str], options: OutputOptions, colours: np.ndarray
-) -> None:
+def _save_gif(scenes: Iterable[Scene], path: PathLike, options: OutputOptions, colours: np.ndarray) -> None:
     images: list[io.BytesIO] = []
     places: list[Bbox] = []
     for scene in scenes:

@@ -2,21 +2,19 @@
 
 import base64
 import io
-import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import resources
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nagpde.errors import InputError
-from nagpde.io.atomic import replacing
+from nagpde.io.atomic import PathLike
 from nagpde.io.options import OutputOptions
 from nagpde.visuals.figure import LITERAL, Picture, written
+from nagpde.visuals.page import write_page
 
 WIDTH, HEIGHT = 6.4, 2.4  # inches, of a panel of curves
 MAP_WIDTH, MAP_HEIGHT = 4.0, 3.1
@@ -148,7 +146,7 @@ def save_family_page(
     members: Sequence[tuple[str, Sequence[str], bytes]],
     notes: Sequence[str],
     title: str,
-    path: str | os.PathLike[str],
+    path: PathLike,
 ) -> None:
     """Each member has a heading, lines of text, and perhaps a JPEG."""
     content = {
@@ -161,11 +159,7 @@ def save_family_page(
         ],
         **(_overview(chart) if len(chart.axes) <= 2 else {}),
     }
-    template = resources.files("nagpde.visuals").joinpath("family.html").read_text(encoding="utf-8")
-    # With no "<" in the data, no name can end the script element or open a comment.
-    data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-    with replacing(path) as scratch:
-        scratch.write_text(template.replace("{{family}}", data), encoding="utf-8")
+    write_page("family.html", content, path)
 
 
 def _overview(chart: Chart) -> dict[str, object]:

@@ -1,16 +1,15 @@
 """Matplotlib figures that need no backend, and their files."""
 
 import io
-import os
 from contextlib import suppress
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from nagpde.io.atomic import checked_suffix, replacing
+from nagpde.io.atomic import PathLike, checked_suffix, replacing
+from nagpde.io.export import STILLS
 
-STILLS = (".png", ".svg", ".pdf")
 FILE_DPI = 170
 # Names and equations come from the user, so neither mathtext nor TeX may read them.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False, "color": "#222222"}
@@ -34,7 +33,7 @@ class Picture(Figure):
         return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str], dpi: float | None = None) -> None:
+def save_figure(figure: Figure, path: PathLike, dpi: float | None = None) -> None:
     """As .png, .svg or .pdf."""
     suffix = checked_suffix(path, STILLS)
     with replacing(path) as scratch:

@@ -2,8 +2,7 @@
 
 import base64
 import json
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from typing import Any
 
@@ -11,20 +10,25 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from nagpde.geometry.triangulations import components
-from nagpde.io.atomic import replacing
+from nagpde.io.atomic import PathLike, replacing
 from nagpde.visuals.scene import Palette, Scene, Skin
 from nagpde.visuals.shading import AMBIENT, LIGHT, node_normals
 
 MOST_NODES = 150_000  # a page of about 9 MB
 
 
-def save_page(scene: Scene, path: str | os.PathLike[str], frames: Iterable[Scene] = ()) -> None:
+def save_page(scene: Scene, path: PathLike, frames: Iterable[Scene] = ()) -> None:
     """`frames` show the same mesh at several times, each with its time as its title."""
-    template = resources.files("nagpde.visuals").joinpath("viewer.html").read_text(encoding="utf-8")
+    write_page("viewer.html", _content(scene, frames), path)
+
+
+def write_page(name: str, content: Mapping[str, object], path: PathLike) -> None:
+    """The template of that name, with the content as JSON."""
+    template = resources.files("nagpde.visuals").joinpath(name).read_text(encoding="utf-8")
     # With no "<" in the data, no name can end the script element or open a comment.
-    data = json.dumps(_content(scene, frames), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
     with replacing(path) as scratch:
-        scratch.write_text(template.replace("{{scene}}", data), encoding="utf-8")
+        scratch.write_text(template.replace("{{content}}", data), encoding="utf-8")
 
 
 def _content(scene: Scene, frames: Iterable[Scene]) -> dict[str, Any]:

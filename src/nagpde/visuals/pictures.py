@@ -1,7 +1,6 @@
 """Solutions and decompositions, drawn in the format that a path asks for."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError
-from nagpde.io.atomic import checked_suffix
+from nagpde.io.atomic import PathLike, checked_suffix
 from nagpde.io.export import PICTURES, NodalData
 from nagpde.io.options import OutputOptions
 from nagpde.visuals.cells import decomposition_scene
@@ -59,9 +58,7 @@ def grid_figure(
     )
 
 
-def save_solution_picture(
-    data: NodalData, path: str | os.PathLike[str], options: OutputOptions = USUAL
-) -> None:
+def save_solution_picture(data: NodalData, path: PathLike, options: OutputOptions = USUAL) -> None:
     if checked_suffix(path, PICTURES) == ".html":
         save_page(solution_scene(data, options, page=True), path)
     else:
@@ -69,7 +66,7 @@ def save_solution_picture(
 
 
 def plot_decomposition(
-    shape: Shape, path: str | os.PathLike[str] | None = None, options: OutputOptions = USUAL
+    shape: Shape, path: PathLike | None = None, options: OutputOptions = USUAL
 ) -> Figure | None:
     """The figure of the cells and singular points, or None once they are saved to `path`."""
     scene = decomposition_scene(shape, options.coordinates).with_options(options)
