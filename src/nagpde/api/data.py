@@ -1,8 +1,7 @@
 """From the keywords f, a, b and c, as users give them, to a form."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,27 +31,18 @@ Each: TypeAlias = Given | Sequence[Given] | Mapping[str, Given]  # once for all 
 MAX_UNKNOWNS = 8
 
 
-@dataclass(frozen=True)
-class Scope:
+class Scope(Names):
     """The names that data may use, and the data that has been read."""
 
-    shape: Decomposition
-    unknowns: tuple[str, ...] = ()
-    time: str = ""
-    declared: bool = False
-    let: Let = None
-    tol: float | None = None
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         shape: Decomposition,
-        unknowns: Any,
-        time: Any = None,
+        unknowns: str | Sequence[str] | None,
+        time: str | None = None,
         evolves: bool = False,
         let: Let = None,
         tol: float | None = None,
-    ) -> "Scope":
+    ) -> None:
         """u and t by default, unless the shape has them."""
         taken = dict.fromkeys((*shape.variables, *shape.coordinates), "a coordinate") | dict.fromkeys(
             shape.parameters, "a parameter"
@@ -74,11 +64,8 @@ class Scope:
         clock = claimed(time, "the time") if time is not None else ""
         own = tuple(claimed(name, "an unknown", "u") for name in listed or [None])
         clock = clock or claimed(None, "the time", "t") if evolves else ""
-        return cls(shape, own, clock, evolves or unknowns is not None, let, tol)
-
-    @cached_property
-    def names(self) -> Names:
-        return Names(self.shape, self.unknowns, self.time, self.let, self.tol)
+        super().__init__(shape, own, clock, let, tol)
+        self.declared = evolves or unknowns is not None
 
     def formula(self, data: Any, name: str, reacts: bool = False) -> Formula:
         """Its arguments are the time and, if it `reacts`, the unknowns, as far as it uses them."""
@@ -103,9 +90,9 @@ class Scope:
 
     def datum(self, data: Any, name: str, reacts: bool = False) -> sympy.Expr:
         """An expression in the symbols of a form, which is one symbol or a number where it can be."""
-        calculus = self.names.interpreter.calculus
-        if self.names.is_needed(data):
-            term = self.names.term(data, name, reacts)
+        calculus = self.interpreter.calculus
+        if self.is_needed(data):
+            term = self.term(data, name, reacts)
             if (formulas := known.formulas(calculus, term, name)) is None or formulas[0].expression is None:
                 return calculus.graph.written(term)
         else:
@@ -114,7 +101,7 @@ class Scope:
 
     def on_pieces(self, form: Form, exact: Mapping[int, Sequence[Formula]]) -> list[Form]:
         """With the data of each."""
-        calculus = self.names.interpreter.calculus
+        calculus = self.interpreter.calculus
         return [
             replace(
                 form,
@@ -127,8 +114,8 @@ class Scope:
 
     def formulas(self, data: Any, name: str, reacts: bool = False) -> list[Formula]:
         """One for each piece."""
-        if self.names.is_needed(data):
-            found = known.formulas(self.names.interpreter.calculus, self.names.term(data, name), name)
+        if self.is_needed(data):
+            found = known.formulas(self.interpreter.calculus, self.term(data, name), name)
             if found is None:
                 raise InputError(f"{name} cannot hold an integral that changes in time")
             return found
@@ -175,9 +162,7 @@ def problem_forms(scope: Scope, task: Task, equation: Any, boundary: Any, **give
     for key in ("neumann", "robin"):
         if given.get(key) not in (None, (), []):
             raise InputError(f'with -e, write the --{key} condition as in --boundary "dn(u) + 2*u = x"')
-    return written.forms_of(
-        scope.names, task, equation, boundary, *map(given.get, ("dirichlet", "start", "exact"))
-    )
+    return written.forms_of(scope, task, equation, boundary, *map(given.get, ("dirichlet", "start", "exact")))
 
 
 def forms_of(
@@ -190,23 +175,17 @@ def forms_of(
     start: Any = None,
     **boundary: Any,
 ) -> list[Form]:
-    """du/dt - div(a grad u) + b .
-
-    grad u + c u = f on each piece. `start` is the guess or the initial values.
-    """
+    """du/dt - div(a grad u) + b . grad u + c u = f on each piece. `start` has the guess or initial values."""
     if start is None and scope.time and exact is None:
         raise InputError("give the initial values, or an exact solution from which to take them")
     columns = [scope.each(*pair) for pair in ((f, "f"), (c, "c"), (a, "a"), (exact, "exact"))]
     columns.append(
         scope.each(b, "b", lambda own: len(split_list(own)) > 1 if isinstance(own, str) else np.iterable(own))
     )
-    rows = [
-        _row(scope, k, *given, **_meant_for(scope.unknowns[k], scope.unknowns, boundary))
-        for k, given in enumerate(zip(*columns))
-    ]
+    rows = [_row(scope, k, *given, **boundary) for k, given in enumerate(zip(*columns))]
     exacts = {k: scope.formulas(own, "exact") for k, own in enumerate(columns[3]) if own is not None}
     name = "the initial value" if scope.time else "the guess"
-    given = written.first_values(scope.names, start, name) or scope.each(
+    given = written.first_values(scope, start, name) or scope.each(
         start if start is not None else exact if scope.time else 0, name
     )
     starts = [scope.datum(own, name) for own in given]
@@ -221,36 +200,18 @@ def _row(scope: Scope, k: int, f: Any, c: Any, a: Any, exact: Any, b: Any, **bou
     diffusivity = scope.datum(1 if a is None else a, "a")
     for axis, part in enumerate(() if b is None else _components(scope, b)):
         source += scope.datum(part, "b") * symbols.slope(k, axis)
-    conditions = conditions_on(scope.shape, u, scope.datum, exact is not None, **boundary)
+    conditions = conditions_on(scope, k, scope.datum, exact is not None, **boundary)
     source += scope.datum(c, "c") * u + (symbols.rate(k) if scope.time else 0)
     diffusion = {} if diffusivity == 0 else {k: diffusivity}
     return Row(diffusion, source, conditions=conditions, manufactured=f is None and exact is not None)
-
-
-def _meant_for(unknown: str, unknowns: Sequence[str], boundary: dict[str, Any]) -> dict[str, Any]:
-    return {name: _own_data(unknown, unknowns, given) for name, given in boundary.items()}
-
-
-def _own_data(unknown: str, unknowns: Sequence[str], given: Any) -> Any:
-    """Boundary data that names an unknown, as in {"v": 0} or "v:1:0", is for that one alone."""
-    if isinstance(given, Mapping):
-        return given.get(unknown) if given and set(given) <= set(unknowns) else given
-    own = []
-    for item in given if isinstance(given, list | tuple) else [] if given is None else [given]:
-        head, colon, rest = item.partition(":") if isinstance(item, str) else ("", "", "")
-        if not colon or head.strip() not in unknowns or rest.startswith("="):
-            own.append(item)
-        elif head.strip() == unknown:
-            own.append(rest)
-    return own
 
 
 def _components(scope: Scope, b: Any) -> list[Any]:
     shape, parts = scope.shape, split_list(b) if isinstance(b, str) else list(b) if np.iterable(b) else [b]
     if shape.embedding:
         raise InputError('on a projective shape, write b with -e, as in "dot([-y, x, 0], grad(u))"')
-    if len(parts) == 1 and isinstance(b, str) and scope.names.is_needed(b):
-        return scope.names.reader.components(b, "b")
+    if len(parts) == 1 and isinstance(b, str) and scope.is_needed(b):
+        return scope.reader.components(b, "b")
     if len(parts) != len(shape.variables):
         raise InputError(
             f"b needs a formula for each of the {len(shape.variables)} coordinates "

@@ -78,7 +78,7 @@ class Discretization(Nodes):
         let: Let = None,
     ) -> Any:
         """The data may be values at the nodes. Calls with the same c reuse the operator and its factors."""
-        scope = Scope.of(self.shape, unknowns, let=let)
+        scope = Scope(self.shape, unknowns, let=let)
         f, c, exact, a, guess = (self._data(given, len(scope.unknowns)) for given in (f, c, exact, a, guess))
         data = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": guess}
         given = problem_forms(

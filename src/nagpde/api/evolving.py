@@ -63,11 +63,11 @@ def evolve(
         request_of(tol, n, order, spacing, method, pins),
         as_shape(shape, variables, param, seed, projective),
     )
-    scope = Scope.of(shape, unknowns, time, True, let, tol)
+    scope = Scope(shape, unknowns, time, True, let, tol)
     given = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": initial}
     forms = problem_forms(
         scope, "evolve", equation, boundary, **given, dirichlet=dirichlet, neumann=neumann, robin=robin
     )
     return with_quantities(
-        scope.names, compute, request, lambda own: running.evolving(shape, forms, own, until, frames)
+        scope, compute, request, lambda own: running.evolving(shape, forms, own, until, frames)
     )

@@ -103,12 +103,12 @@ def solve(
         request_of(tol, n, order, spacing, method, pins),
         as_shape(shape, variables, param, seed, projective),
     )
-    scope = Scope.of(shape, unknowns, let=let, tol=tol)
+    scope = Scope(shape, unknowns, let=let, tol=tol)
     given = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": guess}
     forms = problem_forms(
         scope, "solve", equation, boundary, **given, dirichlet=dirichlet, neumann=neumann, robin=robin
     )
-    return with_quantities(scope.names, compute, request, partial(running.steady, shape, forms))
+    return with_quantities(scope, compute, request, partial(running.steady, shape, forms))
 
 
 @serial_blas
@@ -149,7 +149,7 @@ def eigs(
         request_of(tol, n, order, method=method),
         as_shape(shape, variables, param, seed, projective),
     )
-    scope = Scope.of(shape, unknowns, let=let, tol=tol)
+    scope = Scope(shape, unknowns, let=let, tol=tol)
     if equation is None and len(scope.unknowns) > 1:
         raise InputError("the eigenvalues of a system need its equations: give them with -e")
     forms = problem_forms(scope, "eigs", equation, boundary, c=c, a=a, dirichlet=dirichlet, robin=robin)
@@ -193,7 +193,7 @@ def converge(
     """The largest nodal error on meshes of these sizes, against `exact` or a far better solution."""
     shape = as_shape(shape, variables, param, seed, projective)
     data = {"f": f, "c": c, "a": a, "b": b, "exact": exact, "start": guess}
-    scope = Scope.of(shape, None, let=let)
+    scope = Scope(shape, None, let=let)
     given = problem_forms(
         scope, "solve", equation, boundary, **data, dirichlet=dirichlet, neumann=neumann, robin=robin
     )

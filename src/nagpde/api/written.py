@@ -1,12 +1,12 @@
 """Equations as users write them, with their conditions and initial values."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy
 
-from nagpde.api.checks import whole
+from nagpde.api.boundaries import entries, listed
 from nagpde.api.names import Names
 from nagpde.errors import InputError
 from nagpde.forms.form import Form
@@ -15,8 +15,6 @@ from nagpde.text import names as spelled
 from nagpde.text.source import Source
 from nagpde.text.tree import Place, Tree
 
-_NUMBERED = re.compile(r"\s*([-+]?\d+)\s*:(?!=)")
-_OWNED = re.compile(r"\s*([^\W\d]\w*)\s*:(?!=)")
 _TARGET = re.compile(r"\s*((?:dt\s*\(\s*)*)([^\W\d]\w*)[\s)]*=(?!=)")
 
 
@@ -24,7 +22,7 @@ def forms_of(
     names: Names, task: Task, equation: Any, boundary: Any, dirichlet: Any, start: Any, exact: Any
 ) -> list[Form]:
     """One for each piece. `start` has the initial values, or the guess."""
-    texts, count = _listed(equation), len(names.unknowns)
+    texts, count = listed(equation), len(names.unknowns)
     roles = ["the equation"] if len(texts) == 1 else [f"equation {k + 1}" for k in range(len(texts))]
     texts = [_equation_text(names, *pair) for pair in zip(texts, roles)]
     if len(texts) != count:
@@ -43,18 +41,14 @@ def forms_of(
     role = "the boundary condition"
     conditions = [
         (number, names.reader.equation(_equation_text(names, item, role), role))
-        for number, item in _numbered(boundary)
+        for _, number, item in entries(boundary)
     ]
     starts = _by_unknown(names, start, "the initial value" if names.time else "the guess")
-    held = list(_held(names, dirichlet, exacts))
+    essential = list(_dirichlet(names, dirichlet, exacts))
     statement = WrittenProblem(
-        task, names.unknowns, names.time, equations, conditions, starts, names.data, held, exacts
+        task, names.unknowns, names.time, equations, conditions, starts, names.data, essential, exacts
     )
     return reduced(names.shape, statement, names.survey)
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _equation_text(names: Names, given: Any, role: str) -> str:
@@ -63,42 +57,21 @@ def _equation_text(names: Names, given: Any, role: str) -> str:
     return names.text(given, role)
 
 
-def _numbered(given: Any) -> Iterator[tuple[int | None, Any]]:
-    if isinstance(given, Mapping):
-        for key, items in given.items():
-            number = None if key is None else whole(key, "the number of a boundary", -(2**31), 2**31)
-            yield from ((number, item) for item in _listed(items))
-        return
-    for item in _listed(given):
-        match = _NUMBERED.match(item) if isinstance(item, str) else None
-        yield (int(match[1]), item[match.end() :].strip()) if match else (None, item)
-
-
-def _held(
+def _dirichlet(
     names: Names, given: Any, exact: Mapping[int, Tree]
 ) -> Iterator[tuple[int | None, int | None, Tree]]:
     """Dirichlet data as conditions. One for all unknowns comes with the unknown that may not need it."""
-    owned: list[tuple[str | None, Any]] = [(None, given)]
-    if isinstance(given, Mapping) and given and set(given) <= set(names.unknowns):
-        owned = list(given.items())
-    elif not isinstance(given, Mapping):
-        matches = [(_OWNED.match(item) if isinstance(item, str) else None, item) for item in _listed(given)]
-        owned = [
-            (m[1], item[m.end() :]) if m and m[1] in names.unknowns else (None, item) for m, item in matches
-        ]
     role = "the dirichlet data"
-    for owner, items in owned:
-        for number, item in _numbered(items):
-            for k, name in enumerate(names.unknowns):
-                if owner not in (None, name):
-                    continue
-                if not (isinstance(item, str) and item.strip() == "exact"):
-                    data = names.tree(item, role)
-                elif (data := exact.get(k)) is None:  # type: ignore[assignment]
-                    raise InputError(f"{role} is to come from the exact solution, but none is given")
-                data.forbid({"unknown": "this is data: for a condition in the unknowns, use --boundary"})
-                condition = Tree(names.tree(name, role).expression - data.expression, data.place)
-                yield number, None if owner or len(names.unknowns) == 1 else k, condition
+    for owner, number, item in entries(given, names.unknowns):
+        for k, name in enumerate(names.unknowns):
+            if owner not in (None, name):
+                continue
+            is_exact = isinstance(item, str) and item.strip() == "exact"
+            if (data := exact.get(k) if is_exact else names.tree(item, role)) is None:
+                raise InputError(f"{role} is to come from the exact solution, but none is given")
+            data.forbid({"unknown": "this is data: for a condition in the unknowns, use --boundary"})
+            condition = Tree(names.tree(name, role).expression - data.expression, data.place)
+            yield number, None if owner or len(names.unknowns) == 1 else k, condition
 
 
 def _by_unknown(names: Names, given: Any, role: str) -> dict[tuple[int, int], Tree]:
@@ -106,18 +79,18 @@ def _by_unknown(names: Names, given: Any, role: str) -> dict[tuple[int, int], Tr
     if getattr(given, "unknowns", None):  # an earlier solution of a system
         given = list(given)
     if isinstance(given, Mapping):
-        entries = [(_target(names, f"{names.text(key, role)} =", role), item) for key, item in given.items()]
-        if not all(target for target, _ in entries):
+        pairs = [(_target(names, f"{names.text(key, role)} =", role), item) for key, item in given.items()]
+        if not all(target for target, _ in pairs):
             raise InputError(f"the keys of {role} are unknowns, or their dt: {', '.join(names.unknowns)}")
     else:
-        texts = [names.text(item, role) for item in _listed(given)]
-        entries = [
+        texts = [names.text(item, role) for item in listed(given)]
+        pairs = [
             (own := _target(names, text, role), text.partition("=")[2].strip() if own else text)
             for text in texts
         ]
-    plain, count = [names.tree(item, role) for target, item in entries if not target], len(names.unknowns)
+    plain, count = [names.tree(item, role) for target, item in pairs if not target], len(names.unknowns)
     found: dict[tuple[int, int], Tree] = {}
-    for target, item in entries:
+    for target, item in pairs:
         if target:
             tree = names.tree(item, role)
             if found.setdefault(target, tree) is not tree:
@@ -131,7 +104,7 @@ def _by_unknown(names: Names, given: Any, role: str) -> dict[tuple[int, int], Tr
 
 def first_values(names: Names, given: Any, role: str) -> list[Tree] | None:
     """One for each unknown of an equation that the options give, if any is written as "u = ..."."""
-    if not any(isinstance(item, str) and _TARGET.match(item) for item in _listed(given)):
+    if not any(isinstance(item, str) and _TARGET.match(item) for item in listed(given)):
         return None
     found = _by_unknown(names, given, role)
     for (_, order), tree in found.items():
@@ -145,8 +118,8 @@ def first_values(names: Names, given: Any, role: str) -> list[Tree] | None:
 def _target(names: Names, text: str, role: str) -> tuple[int, int] | None:
     if (match := _TARGET.match(text)) is None:
         return None
-    listed: Sequence[str] = list(map(spelled.spelling, names.unknowns))
-    if (name := spelled.spelling(match[2])) not in listed:
+    spellings = list(map(spelled.spelling, names.unknowns))
+    if (name := spelled.spelling(match[2])) not in spellings:
         message = f"'{match[2]}' is not among the unknowns: {', '.join(names.unknowns)}"
         raise Place(Source(text), match.start(2), role).error(message)
-    return listed.index(name), match[1].count("(")
+    return spellings.index(name), match[1].count("(")
