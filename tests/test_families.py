@@ -61,7 +61,9 @@ def test_saved_shapes_results_and_python_functions_take_parameters(tmp_path):
         assert [row["ranges"]["u"][1] for row in found.rows] == pytest.approx([1, 2])
     found = nagpde.family(nagpde.compute, result, "integ(u^p)", vary={"p": [2, 4]})
     assert [row["computed"][0]["value"] for row in found.rows] == pytest.approx([math.pi, 0.75 * math.pi])
-    found = nagpde.family("evolve", shape, c=0, initial="x", until="T", at=[[1, 0]], vary={"T": "1,2"})
+    found = nagpde.family(
+        "evolve", nagpde.load(shape), c=0, initial="x", until="T", at=[[1, 0]], vary={"T": "1,2"}
+    )
     assert list(found.to_pandas()["u(1, 0)"]) == pytest.approx(np.exp([-1, -2]), abs=1e-6)
 
 

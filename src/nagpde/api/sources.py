@@ -23,7 +23,7 @@ def as_shape(
     """The other arguments are those of `decompose`."""
     options = {"variables": variables, "param": param or None, "seed": seed, "projective": projective}
     options = {name: value for name, value in options.items() if value is not None}
-    if isinstance(source, Decomposition) or is_saved(source):
+    if is_decomposed(source):
         if options:
             raise InputError(
                 f"{next(iter(options))} goes with equations, and this shape is already decomposed"
@@ -43,10 +43,10 @@ def as_shape(
     return decompose(source, **options)
 
 
-def is_saved(source: Any) -> bool:
-    """Also if it can only be the name of a file, which is missing."""
+def is_decomposed(source: object) -> bool:
+    """A decomposition or its file. Also if it can only be the name of a file, which is missing."""
     if not isinstance(source, str | os.PathLike):
-        return False
+        return isinstance(source, Decomposition)
     path = os.fsdecode(source)
     if path.lower().endswith(SAVED):
         return True

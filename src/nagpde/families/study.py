@@ -17,7 +17,7 @@ from nagpde.api.methods import request_of
 from nagpde.api.names import let_pairs
 from nagpde.api.options import checked_options
 from nagpde.api.shape import Decomposition
-from nagpde.api.sources import as_shape, is_saved
+from nagpde.api.sources import as_shape, is_decomposed
 from nagpde.errors import InputError, are_flags_named
 from nagpde.families.grid import Grid
 from nagpde.limits import MAX_EIGENVALUES, MAX_FRAMES
@@ -66,7 +66,7 @@ class Study:
             given["let"] = {name: _loaded(value) for name, value in let_pairs(given["let"])}
         source = _loaded(source) if command == "compute" else source
         known, shaping = [*grid.names, *param], set[str]()
-        if (results := members_of(source) if command == "compute" else []) or is_saved(source):
+        if (results := members_of(source) if command == "compute" else []) or is_decomposed(source):
             shape = as_shape(results[0].shape if results else source, param=param, **options)
             _check_free(grid, shape)
             source, variables = source if results else shape, shape.variables
