@@ -1,44 +1,15 @@
-"""What nagpde raises and warns with."""
+"""What nagpde raises and warns with.
 
-import re
+Messages name Python's keywords, as in `guess`. The command shows those as its flags.
+"""
+
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
-
-_FLAGS = re.compile(
-    r"(?<= )--(boundary|dirichlet|guess|initial|jobs|launcher|near|neumann|param|ranks|robin|scheduler"
-    r"|unknowns|vars|vary)\b"
-)
-_commands = 0  # that are running
-
-
-@contextmanager
-def naming_flags() -> Iterator[None]:
-    """Messages are written with the command's flags. Outside this block they name Python's keywords."""
-    global _commands
-    _commands += 1
-    try:
-        yield
-    finally:
-        _commands -= 1
-
-
-def are_flags_named() -> bool:
-    return _commands > 0
-
-
-def _worded(message: str) -> str:
-    if _commands:
-        return message
-    return _FLAGS.sub(lambda flag: "`variables`" if flag[1] == "vars" else f"`{flag[1]}`", message)
 
 
 class NagpdeError(Exception):
     """Base of every error that nagpde raises on purpose."""
-
-    def __str__(self) -> str:
-        return _worded(super().__str__())
 
 
 class InputError(NagpdeError, ValueError):
@@ -82,7 +53,7 @@ class NagpdeWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(_worded(message), NagpdeWarning, stacklevel=3)
+    warnings.warn(message, NagpdeWarning, stacklevel=3)
 
 
 def place(point: Iterable[Any]) -> str:

@@ -62,7 +62,7 @@ class Scope(Names):
             return name
 
         clock = claimed(time, "the time") if time is not None else ""
-        own = tuple(claimed(name, "an unknown", "u") for name in listed or [None])
+        own = tuple(claimed(name, "an unknown", "u") for name in listed or (None,))
         clock = clock or claimed(None, "the time", "t") if evolves else ""
         super().__init__(shape, own, clock, let, tol)
         self.declared = evolves or unknowns is not None
@@ -151,7 +151,7 @@ def problem_forms(scope: Scope, task: Task, equation: Any, boundary: Any, **give
     """From an `equation`, or else from the keywords of `forms_of`. None stands for one not given."""
     if equation is None:
         if boundary is not None:
-            raise InputError("--boundary goes with -e; otherwise use --dirichlet, --neumann and --robin")
+            raise InputError("`boundary` goes with -e; otherwise use `dirichlet`, `neumann` and `robin`")
         defaults = {"f": 0 if task == "eigs" else None, "c": int(task != "eigs"), "a": 1}
         return forms_of(
             scope, **given | {key: own for key, own in defaults.items() if given.get(key) is None}
@@ -161,7 +161,7 @@ def problem_forms(scope: Scope, task: Task, equation: Any, boundary: Any, **give
             raise InputError(f"-e gives the whole equation, so -{key} cannot go with it")
     for key in ("neumann", "robin"):
         if given.get(key) not in (None, (), []):
-            raise InputError(f'with -e, write the --{key} condition as in --boundary "dn(u) + 2*u = x"')
+            raise InputError(f'with -e, write the `{key}` condition as in `boundary` "dn(u) + 2*u = x"')
     return written.forms_of(scope, task, equation, boundary, *map(given.get, ("dirichlet", "start", "exact")))
 
 

@@ -32,7 +32,7 @@ def forms_of(
         if not texts:
             raise InputError(message)
         k = min(count, len(texts) - 1)
-        raise Place(Source(texts[k]), 0, roles[k]).error(f"{message}. --unknowns names them")
+        raise Place(Source(texts[k]), 0, roles[k]).error(f"{message}. `unknowns` names them")
     equations = [names.reader.equation(*pair) for pair in zip(texts, roles)]
     known = _by_unknown(names, exact, "exact")
     if known and set(known) != {(k, 0) for k in range(count)}:
@@ -69,7 +69,7 @@ def _dirichlet(
             is_exact = isinstance(item, str) and item.strip() == "exact"
             if (data := exact.get(k) if is_exact else names.tree(item, role)) is None:
                 raise InputError(f"{role} is to come from the exact solution, but none is given")
-            data.forbid({"unknown": "this is data: for a condition in the unknowns, use --boundary"})
+            data.forbid({"unknown": "this is data: for a condition in the unknowns, use `boundary`"})
             condition = Tree(names.tree(name, role).expression - data.expression, data.place)
             yield number, None if owner or len(names.unknowns) == 1 else k, condition
 

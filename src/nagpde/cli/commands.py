@@ -9,7 +9,7 @@ import click
 
 import nagpde
 from nagpde.cli import options
-from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of
+from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of, with_flags
 from nagpde.errors import ComputationError, InputError, ToleranceError, warn
 
 EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
@@ -162,6 +162,8 @@ def _vary(
         **family,
         **keywords,
     )
+    for row in found.failures:
+        row["error"] = with_flags(click.get_current_context().command, row["error"])
     try:
         for path in outputs:
             found.save(path, **figure)

@@ -13,10 +13,17 @@ from typing import Any
 
 import click
 
-from nagpde.errors import InputError, NagpdeError, NagpdeWarning, naming_flags
+from nagpde.errors import InputError, NagpdeError, NagpdeWarning
 from nagpde.progress import watched
 
 QUIET_SECONDS = 0.5  # work this quick shows no progress
+
+
+def with_flags(command: click.Command, message: str) -> str:
+    """With the keywords that it names as the options of the command."""
+    for option in command.params:
+        message = message.replace(f"`{option.name}`", option.opts[-1])
+    return message
 
 
 class _Status:
@@ -54,7 +61,6 @@ class Command(click.Command):
                 words.append(" " + word if _is_formula(word, valued) else word)
         return super().parse_args(ctx, words)
 
-    @naming_flags()
     def invoke(self, ctx: click.Context) -> None:
         status, said = ctx.ensure_object(_Status), set()
 
@@ -62,7 +68,7 @@ class Command(click.Command):
             status.clear()
             if str(message) not in said:
                 said.add(str(message))
-                click.echo(f"{kind}: {message}", err=True)
+                click.echo(f"{kind}: {with_flags(self, str(message))}", err=True)
 
         try:
             with warnings.catch_warnings(), watched(status.show):

@@ -88,7 +88,10 @@ def _check_dimension(dimension: int, variables: Sequence[str], region: Region) -
             + (" (finitely many points)" if not dimension else "")
             + f" in the variables {', '.join(variables)}; nagpde needs a curve or a surface, "
             "of dimension 1 or 2"
-            + (powers_meant(variables) or ". --vars lists the coordinates, and --param gives a name a value")
+            + (
+                powers_meant(variables)
+                or ". `variables` lists the coordinates, and `param` gives a name a value"
+            )
         )
     if len(variables) == 1 and not region.is_whole:
         other = "y" if variables[0] != "y" else "x"

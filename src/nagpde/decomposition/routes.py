@@ -67,7 +67,10 @@ def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
         raise InputError(
             f"{len(system.expressions)} equations in the variables {', '.join(variables)} leave dimension "
             f"{max(dimension, 0)}; nagpde needs a curve or a surface, of dimension 1 or 2"
-            + (powers_meant(variables) or ". --vars lists the coordinates, and --param gives a name a value")
+            + (
+                powers_meant(variables)
+                or ". `variables` lists the coordinates, and `param` gives a name a value"
+            )
         )
     if len(variables) == 1:
         other = "y" if variables[0] != "y" else "x"

@@ -105,7 +105,7 @@ def _prepare(parent: int, cores: int) -> None:
 def check_choice(jobs: Any, scheduler: Any, executor: Any) -> None:
     if sum(own is not None for own in (jobs, scheduler, executor)) > 1:
         raise InputError(
-            "give only one of --jobs and --scheduler" + ", or an executor" * (executor is not None)
+            "give only one of `jobs` and `scheduler`" + ", or an executor" * (executor is not None)
         )
     if jobs is not None:
         whole(jobs, "the number of jobs", 1, MAX_JOBS)
@@ -132,7 +132,7 @@ def _cluster(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'nagpde[dask]'") from None
+        raise InputError("`scheduler` needs Dask: pip install 'nagpde[dask]'") from None
     try:
         client = Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except ValueError as error:

@@ -51,9 +51,9 @@ class Grid:
         pairs = [(names.checked(name, "parameter"), given) for name, given in _pairs(vary)]
         for k, (name, _) in enumerate(pairs):
             if name in dict(pairs[:k]):
-                raise InputError(f"--vary names {name} twice")
+                raise InputError(f"`vary` names {name} twice")
             if name in param:
-                raise InputError(f"{name} is varied, so --param cannot fix it too")
+                raise InputError(f"{name} is varied, so `param` cannot fix it too")
         fixed = _fixed(param)
         items = [(name, *_items(name, given)) for name, given in pairs]
         if (count := math.prod(own[2] for own in items)) > MAX_MEMBERS:
@@ -101,7 +101,7 @@ def _pairs(vary: Any) -> list[tuple[Any, Any]]:
         return list(texts.items())
     for text in texts:
         if not isinstance(text, str) or text.count("=") != 1:
-            raise InputError(f"--vary takes {FORMS}, not {text!r}")
+            raise InputError(f"`vary` takes {FORMS}, not {text!r}")
     return [(name, values) for name, values in (text.split("=") for text in texts)]
 
 
@@ -125,7 +125,7 @@ def _items(name: str, given: Any) -> tuple[list[Any], int]:
     else:
         raise InputError(f"the values of {name} are a list, or text such as '1/2:2:31'")
     if not listed or any(isinstance(own, str) and not own.strip() for own in listed):
-        raise InputError(f"a value of {name} is missing: --vary takes {FORMS}")
+        raise InputError(f"a value of {name} is missing: `vary` takes {FORMS}")
     return listed, len(listed)
 
 

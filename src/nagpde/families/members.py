@@ -4,7 +4,6 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ import nagpde
 from nagpde.api.function import Function
 from nagpde.api.shape import Decomposition
 from nagpde.api.sources import as_shape
-from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarning, naming_flags, warn
+from nagpde.errors import ComputationError, InputError, NagpdeError, NagpdeWarning, warn
 from nagpde.families.study import Study
 from nagpde.progress import watched
 from nagpde.text import split_list
@@ -42,12 +41,7 @@ class Outcome:
 def guarded(task: Callable[..., None], study: Study, *arguments: Any) -> Outcome:
     """The task fills in an outcome. Its error and its warnings join the row."""
     outcome = Outcome()
-    with (
-        _alone,
-        warnings.catch_warnings(record=True) as caught,
-        naming_flags() if study.flags else nullcontext(),
-        watched(lambda _: None),
-    ):
+    with _alone, warnings.catch_warnings(record=True) as caught, watched(lambda _: None):
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", NagpdeWarning)
         try:
@@ -157,7 +151,7 @@ def _evaluated(keywords: dict[str, Any], shape: Decomposition) -> dict[str, Any]
     if "until" in keywords:
         keywords["until"] = _number(keywords["until"], shape, "the final time")
     if isinstance(keywords.get("near"), str):
-        keywords["near"] = constant(keywords["near"], "--near", shape.parameters)
+        keywords["near"] = constant(keywords["near"], "`near`", shape.parameters)
     if pins := keywords.get("pins"):
         pairs = pins.items() if isinstance(pins, Mapping) else pins
         keywords["pins"] = [(_numbers(x, shape), _number(u, shape, "a pin's value")) for x, u in pairs]

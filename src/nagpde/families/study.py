@@ -18,7 +18,7 @@ from nagpde.api.names import let_pairs
 from nagpde.api.options import checked_options
 from nagpde.api.shape import Decomposition
 from nagpde.api.sources import as_shape, is_decomposed
-from nagpde.errors import InputError, are_flags_named
+from nagpde.errors import InputError
 from nagpde.families.grid import Grid
 from nagpde.limits import MAX_EIGENVALUES, MAX_FRAMES
 from nagpde.text import Equations, names, read_equations
@@ -40,7 +40,6 @@ class Study:
     shaping: Sequence[str]  # the varied parameters on which the shape depends
     pictures: Mapping[str, Any] | None  # the options of each member's
     continuation: bool
-    flags: bool  # whether messages name the command's flags
     version: str
 
     @classmethod
@@ -87,7 +86,7 @@ class Study:
                 )
             checked_options(variables, grid.texts(0) | param, **look)
         own = [name for name in grid.names if name in shaping]
-        more = look, bool(continuation), are_flags_named(), nagpde.__version__
+        more = look, bool(continuation), nagpde.__version__
         return cls(command, source, options, param, given, list(at), own, *more), grid
 
     @property

@@ -101,7 +101,7 @@ class _Reduction:
         z = self.interpret(tree)
         if self.calculus.kinds(*z.parts) & {"conormal"} or self.calculus.graph.of_kind(["dn"], *z.parts):
             place = tree.kinds.get("dn") or tree.kinds["conormal"]
-            raise place.error("this exists on a boundary alone: use it in --boundary, or in integ(..., K)")
+            raise place.error("this exists on a boundary alone: use it in `boundary`, or in integ(..., K)")
         return z
 
     def _known(self, tree: Tree) -> Complex:
@@ -204,7 +204,7 @@ class _Reduction:
                 if (start := self._start(k, order)) is None and j in timed:
                     name = unknowns.names[j]
                     raise self._place_of("dt", k).error(
-                        f'{name} needs an initial value: add --initial "{name} = ..."'
+                        f'{name} needs an initial value: add `initial` "{name} = ..."'
                     )
                 found[j] = calculus.put(start or Complex(), {symbols.TIME: ZERO})
                 used |= {(k, order)} if j in timed or not order else set()

@@ -73,5 +73,5 @@ def outliers(
         for value in (before := values)[moving]:
             extend(value if value.imag else value.real)
     raise NotConverged(
-        "the eigenvalues that the integrals move did not converge; ask for those --near a value"
+        "the eigenvalues that the integrals move did not converge; ask for those `near` a value"
     )

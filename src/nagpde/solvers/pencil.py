@@ -65,7 +65,7 @@ class Pencil:
             if not self.symmetric or self.system.is_definite:
                 return
             shift, step = shift - step, 4 * step
-        raise ComputationError("the eigenvalues have no lower bound; ask for those --near a value")
+        raise ComputationError("the eigenvalues have no lower bound; ask for those `near` a value")
 
     def loads(self, x: np.ndarray) -> np.ndarray:
         return (

@@ -54,7 +54,7 @@ def eigenpairs(
     pencil = Pencil(discrete, HEADROOM * previous.wavenumber if previous else 0)
     if pencil.indefinite and near is None:
         raise InputError(
-            "the weight of lambda changes sign, so no eigenvalue is the least; ask for those --near a value"
+            "the weight of lambda changes sign, so no eigenvalue is the least; ask for those `near` a value"
         )
     if near is not None:
         pencil.symmetric &= not near.imag
@@ -150,7 +150,7 @@ def _by_subspace(
             break
         if (wanted := wanted * 3 // 2 + 2) > max(2 * count, MOST_SOUGHT):
             raise ComputationError(
-                "the eigenvalues spread too far from the real axis; ask for those --near a value"
+                "the eigenvalues spread too far from the real axis; ask for those `near` a value"
             )
         x = ritz.images
     if near is None and (pencil.a.low_rank or pencil.b.low_rank):

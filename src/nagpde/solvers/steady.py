@@ -23,7 +23,7 @@ LEAST_DAMPING = 1e-3
 KEEP = 0.1  # the factors serve again while each step is this much shorter than the last
 ROUNDING, STALLED = 2e-14, 1e-10  # of u: a step this short is the last, and one that stops shrinking is noise
 SINGULAR = 1e-9  # an eigenvalue of the Jacobian, relative to the equation's own rates
-ADVICE = "try another --guess; the problem may also have no solution"
+ADVICE = "try another `guess`; the problem may also have no solution"
 
 
 def steady_state(discrete: DiscreteForm, accuracy: float, guess: np.ndarray | None = None) -> Approximation:
@@ -107,7 +107,7 @@ def _not_finite(discrete: DiscreteForm, residual: np.ndarray, x: np.ndarray) -> 
     if place >= discrete.inner:
         return InputError("a boundary condition is not finite, or not real, at the start")
     values = ", ".join(f"{u.name} = {x[u.real, place]:.6g}" for u in form.outputs)
-    advice = "at the start" if form.time else "in the guess; --guess gives another"
+    advice = "at the start" if form.time else "in the guess; `guess` gives another"
     return InputError(
         f"{form.rows[k].name} is not finite, or not real, at {discrete.where(place)}, where {values} {advice}"
     )

@@ -18,7 +18,7 @@ GOLDEN_NAME = "GoldenRatio"
 _NUMBER_TAIL = re.compile(r"[dDf][-+]?\d|(?:[ij]|im)\b")  # Fortran's 1d-3, Julia's 1f0, Python's 2j
 _WORD = re.compile(r"[A-Za-z]{3,}")
 _LONGEST_PRODUCT = 24  # characters; longer names are not searched for missing * signs
-_OR_DECLARE = "If it is a variable, list the variables with --vars"
+_OR_DECLARE = "If it is a variable, list the variables with `variables`"
 
 
 def spelling(name: str) -> str:

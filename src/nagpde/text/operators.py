@@ -278,7 +278,7 @@ class _Parser(Parser):
         message = names.explain_unknown(name, list(self.scope), False, called)
         if called:
             return f"{message} Operators: {', '.join(OPERATORS)}."
-        hint = " List several unknowns with --unknowns." if self.reader.unknowns else ""
+        hint = " List several unknowns with `unknowns`." if self.reader.unknowns else ""
         return re.sub(r" Functions: .*", "", message) + hint
 
     def _operator(self, token: Token, word: str) -> Value:

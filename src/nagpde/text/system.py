@@ -177,8 +177,9 @@ def _warn_of_constants(statements: Sequence[Statement], variables: Collection[st
         if name in variables and tokens[1].kind == "=" and not others and not _COORDINATE.fullmatch(name):
             fixed[name] = "".join(source.text[tokens[2].start : tokens[-2].stop].split())
     if fixed:
-        options = " ".join(f"--param {name}={value}" for name, value in fixed.items())
+        options = " ".join(f"`param` {name}={value}" for name, value in fixed.items())
         subject = "is taken for a coordinate" if len(fixed) == 1 else "are taken for coordinates"
         warn(
-            f"{', '.join(fixed)} {subject}. For constants, give {options}, or list the variables with --vars"
+            f"{', '.join(fixed)} {subject}. For constants, give {options}, "
+            "or list the variables with `variables`"
         )

@@ -45,7 +45,7 @@ def plane_curve(system: Equations) -> tuple[Ring, Poly]:
     if len(system.variables) != 3 or len(system.expressions) != 1 or system.inequalities:
         raise InputError(
             "a complex projective shape is a plane curve: one homogeneous equation in three variables, and "
-            "no inequality. --vars lists them, if one is absent"
+            "no inequality. `variables` lists them, if one is absent"
         )
     ring, (poly,), _ = _degrees(system)
     poly = ring.reduce(poly if poly.is_constant() else math.prod(irreducible_factors(poly)))

@@ -35,7 +35,7 @@ class Options:
         if self.launcher is not None and not self.launcher_words:
             raise InputError("the launcher must be a command, such as 'mpirun' or 'srun --mpi=pmix'")
         if self.launcher is not None and self.ranks is None:
-            raise InputError("a launcher needs a number of ranks (--ranks)")
+            raise InputError("a launcher needs a number of ranks (`ranks`)")
 
     @property
     def launcher_words(self) -> list[str]:

@@ -52,7 +52,7 @@ def launcher(options: Options) -> list[str]:
         missing = (
             f"the launcher {words[0]} was not found" if words else "neither mpirun nor mpiexec is on PATH"
         )
-        raise InputError(f"{missing}: name an MPI launcher with --launcher")
+        raise InputError(f"{missing}: name an MPI launcher with `launcher`")
     return [os.path.abspath(found), *words[1:], "-n", str(options.ranks)]
 
 
