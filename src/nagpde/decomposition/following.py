@@ -82,7 +82,7 @@ class Patches:
 
 
 @dataclass(frozen=True, eq=False)
-class Rim:
+class BoundarySides:
     """The sides of patches that lie on the boundary."""
 
     atlas: Atlas
@@ -96,16 +96,16 @@ class Rim:
         return self.atlas.points(PatchSites.on_sides(sides.ravel(), along.ravel())).reshape(*sides.shape, -1)
 
     def cells_of(self, sites: PatchSites) -> np.ndarray:
-        on_rim = self.atlas.boundaries != NO_BOUNDARY
+        on_boundary = self.atlas.boundaries != NO_BOUNDARY
         gaps = np.stack([sites.sigma, 1 - sites.sigma, sites.tau, 1 - sites.tau], axis=1)
-        nearest = np.where(on_rim.reshape(-1, 4)[sites.patches], gaps, np.inf).argmin(axis=1)
-        return (np.cumsum(on_rim) - 1)[4 * sites.patches + nearest]
+        nearest = np.where(on_boundary.reshape(-1, 4)[sites.patches], gaps, np.inf).argmin(axis=1)
+        return (np.cumsum(on_boundary) - 1)[4 * sites.patches + nearest]
 
 
 def partitions(piece: Piece) -> tuple[Partition, Partition | None]:
     """Of a piece that `following` gave, and of its boundary if it has one."""
     atlas = cast(SweptPiece, piece).atlas
-    return Patches(atlas), Rim(atlas) if piece.boundaries else None
+    return Patches(atlas), BoundarySides(atlas) if piece.boundaries else None
 
 
 @budget()

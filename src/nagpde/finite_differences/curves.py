@@ -9,7 +9,7 @@ import numpy as np
 
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.finite_differences.level import StencilLevel
-from nagpde.finite_differences.meshes.curve import MIN_INTERVALS, CurveMesh, Section, curve_mesh, cut_count
+from nagpde.finite_differences.meshes.curve import MIN_INTERVALS, CurveMesh, PuiseuxArc, curve_mesh, cut_count
 from nagpde.finite_differences.meshes.sizing import shared, turning
 from nagpde.finite_differences.problem import Problem
 from nagpde.finite_differences.sampling import mended_on_curve, sample_curve
@@ -117,6 +117,8 @@ level = CurveLevel
 
 
 def restored_mesh(piece: CurvePiece, arrays: dict[str, np.ndarray]) -> CurveMesh:
-    sections = tuple(Section(start, length, (int(a), int(b))) for start, length, a, b in arrays["sections"])
+    sections = tuple(
+        PuiseuxArc(start, length, (int(a), int(b))) for start, length, a, b in arrays["sections"]
+    )
     parameters = tuple(np.split(arrays["parameters"], np.cumsum(arrays["counts"][:-1])))
     return CurveMesh(piece, sections, parameters, bool(arrays["periodic"]), {})

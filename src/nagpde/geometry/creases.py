@@ -13,7 +13,7 @@ from nagpde.geometry.tiles import Tiles
 # Shares of an isoline.
 SHARP = 0.04  # a wider crease is resolved by a few straight cuts
 MARGIN = 0.03  # closer to a side, cuts towards that side come first
-GLANCE = np.array([0.05, 0.5, 0.95])
+PROBES = np.array([0.05, 0.5, 0.95])
 ABRUPT = 0.3  # change of velocity across a crease, relative to itself
 ROUNDING = 1e-15  # of tau
 PRECISION = 0.05  # of a cut, relative to the crease's width
@@ -37,8 +37,8 @@ def _is_sharp(places: np.ndarray, widths: np.ndarray) -> np.ndarray:
 def follow(atlas: Atlas, tiles: Tiles, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """Which tiles a crease enters; and eta (E, BOUND_NODES) along it, if a polynomial keeps to it."""
     entered, found = np.zeros(len(tiles), bool), np.full((len(tiles), BOUND_NODES), np.nan)
-    glanced = _is_sharp(*_candidates(atlas, tiles, np.tile(GLANCE, (len(tiles), 1))))
-    rows = np.flatnonzero(glanced.any(axis=(1, 2)))
+    probed = _is_sharp(*_candidates(atlas, tiles, np.tile(PROBES, (len(tiles), 1))))
+    rows = np.flatnonzero(probed.any(axis=(1, 2)))
     if not len(rows):
         return entered, found
     tiles = tiles[rows]

@@ -9,7 +9,7 @@ import numpy as np
 from nagpde.forms.interpolant import Interpolant
 from nagpde.forms.method import Level
 from nagpde.geometry.basis import gauss
-from nagpde.quantities.sampling import Function, first_level
+from nagpde.quantities.sampling import ScalarField, first_level
 from nagpde.reduction.data import Points
 from nagpde.weak_galerkin import handles
 from nagpde.weak_galerkin.level import ElementLevel
@@ -44,7 +44,7 @@ def grid_points(number: int, level: ElementLevel, elements: np.ndarray, places: 
 
 
 def _steady(
-    function: Function, number: int, level: ElementLevel, shift: float, size: float, *grid: np.ndarray
+    function: ScalarField, number: int, level: ElementLevel, shift: float, size: float, *grid: np.ndarray
 ) -> np.ndarray:
     """Its values, less those that a small shift changes: at a singular point a formula is 0/0."""
     points = grid_points(number, level, *grid)
@@ -91,7 +91,9 @@ def _from_nodes(level: Level, values: np.ndarray, elements: ElementLevel, tolera
     return _search(on_grid, *elements.mesh.find(level.sites[starts]), width, tolerance)
 
 
-def maximum(function: Function, number: int, level: ElementLevel, tolerance: float, size: float) -> Extreme:
+def maximum(
+    function: ScalarField, number: int, level: ElementLevel, tolerance: float, size: float
+) -> Extreme:
     """On the piece of that number. The level must roughly resolve the function, of that size."""
     near, far = (partial(_steady, function, number, level, shift, size) for shift in SHIFTS)
     return _maximum(near, far, level, tolerance)

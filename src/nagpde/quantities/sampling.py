@@ -26,7 +26,7 @@ STALL = 6  # rounds that do not halve the error: it is rounding, or the function
 ROUNDING = 2e-14  # of a function on one element: Legendre coefficients below this are noise
 WORST = 1e-3  # of the largest error: elements with less wait for a later round
 
-Function = Callable[[Points], np.ndarray]
+ScalarField = Callable[[Points], np.ndarray]
 
 
 def first_level(
@@ -60,7 +60,12 @@ class Sampled:
 
     @classmethod
     def of(
-        cls, function: Function, name: str, number: int, nodes: Quadrature, formulas: Sequence[Formula] = ()
+        cls,
+        function: ScalarField,
+        name: str,
+        number: int,
+        nodes: Quadrature,
+        formulas: Sequence[Formula] = (),
     ) -> "Sampled":
         points = points_of(number, nodes)
         values = np.array(np.broadcast_to(function(points), nodes.weights.shape))

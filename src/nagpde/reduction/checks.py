@@ -58,16 +58,16 @@ def check_inflow(system: BalanceSystem) -> None:
 def check_corners(system: BalanceSystem, boundaries: dict[int, Boundary], surroundings: Surroundings) -> None:
     """At a wide corner the two equations of order two have a solution of infinite bending energy.
 
-    It differs from that of the equation of order four if both u and lap(u) are held beside the corner.
+    It differs from that of the equation of order four if both u and lap(u) are prescribed beside the corner.
     """
     for pair in system.partners.items():
-        held = {
+        essential = {
             number: [k in own.imposed and own.imposed[k].essential for k in pair]
             for number, own in boundaries.items()
         }
-        hinged = [number for number, flags in held.items() if all(flags)]
+        hinged = [number for number, flags in essential.items() if all(flags)]
         for corner in surroundings.corners() if hinged else ():
-            sides = [held[number] for number in corner.boundaries]
+            sides = [essential[number] for number in corner.boundaries]
             widest = math.pi if all(map(any, sides)) else math.pi / 2
             if any(map(all, sides)) and corner.angle > widest + SAME_ANGLE:
                 number = next(own for own in corner.boundaries if own in hinged)

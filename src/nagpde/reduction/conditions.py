@@ -53,13 +53,14 @@ class Boundary:
         system, unknowns = self.system, self.unknowns
         if natural := self._natural(own):
             return [0 if j in natural else BARRED for j in system.principal.values()]
-        held = system.holds(["u"], *own.expression.parts)
-        hidden = held - set(system.principal.values())  # each may stand behind an unknown that diffuses
-        held |= {k for k, (z, _) in unknowns.definitions.items() if hidden & system.holds(["u"], *z.parts)}
+        present = system.holds(["u"], *own.expression.parts)
+        hidden = present - set(system.principal.values())  # each may stand behind an unknown that diffuses
+        present |= {k for k, (z, _) in unknowns.definitions.items() if hidden & system.holds(["u"], *z.parts)}
         # Two equations such as lap(u) = v and lap(v) = f are one of order four, which takes two on u.
-        split = {j for k in held if has_split and (j := system.defined_by(k)) is not None}
+        split = {j for k in present if has_split and (j := system.defined_by(k)) is not None}
         return [
-            0 if k in held else 1 if j in held or k in split else BARRED for k, j in system.principal.items()
+            0 if k in present else 1 if j in present or k in split else BARRED
+            for k, j in system.principal.items()
         ]
 
     def _matched(self, given: Sequence[Given], has_split: bool = True) -> dict[int, Given] | None:

@@ -40,12 +40,14 @@ class WrittenProblem:
     conditions: Sequence[tuple[int | None, Tree]]  # each with the number of its boundary
     starts: Mapping[tuple[int, int], Tree]  # by unknown, and order of the derivative in time
     data: Mapping[str, Sequence[Datum]]
-    held: Sequence[tuple[int | None, int | None, Tree]] = ()  # likewise, with an unknown that may take none
+    dirichlet: Sequence[
+        tuple[int | None, int | None, Tree]
+    ] = ()  # likewise, with an unknown that may take none
     exact: Mapping[int, Tree] | None = None  # it gives the initial values that are missing
 
     @property
     def on_boundaries(self) -> list[Tree]:
-        return [*(tree for _, tree in self.conditions), *(tree for _, _, tree in self.held)]
+        return [*(tree for _, tree in self.conditions), *(tree for _, _, tree in self.dirichlet)]
 
     @property
     def trees(self) -> list[Tree]:
@@ -110,8 +112,10 @@ class _Reduction:
     def _conditions(self) -> list[Given]:
         calculus, found = self.calculus, []
         diffusing = set(self.system.principal.values())
-        held = [(number, tree) for number, k, tree in self.statement.held if k is None or k in diffusing]
-        for number, tree in (*self.statement.conditions, *held):
+        dirichlet = [
+            (number, tree) for number, k, tree in self.statement.dirichlet if k is None or k in diffusing
+        ]
+        for number, tree in (*self.statement.conditions, *dirichlet):
             if not any(piece.boundaries for piece in self.shape.pieces):
                 raise tree.place.error("a condition needs a boundary, and the shape has none")
             z = calculus.on_boundary(calculus.lowered(self.interpret(tree), tree.place))
@@ -124,8 +128,8 @@ class _Reduction:
     def _in_time(self, z: Complex, place: Place, boundary: int | None) -> Complex:
         """If dt(u) diffuses and u does not, a condition on u holds through its derivative in time."""
         calculus, unknowns, diffusing = self.calculus, self.unknowns, set(self.system.principal.values())
-        held = self.system.holds(["u", "dn"], *z.parts)
-        if held & diffusing or not any(unknowns.velocities.get(k) in diffusing for k in held):
+        present = self.system.holds(["u", "dn"], *z.parts)
+        if present & diffusing or not any(unknowns.velocities.get(k) in diffusing for k in present):
             return z
         starts = [self._start(k, 0) or Complex() for k in range(unknowns.given)]
         values: dict[sympy.Symbol, sympy.Expr] = {}

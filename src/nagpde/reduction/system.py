@@ -88,8 +88,12 @@ class BalanceSystem:
 
     def defined_by(self, k: int) -> int | None:
         """The unknown that the divergence of this row's flux is a multiple of, if there is one."""
-        held = self.holds(["u", "rate", "slope"], *self.rows[k].source.parts)
-        return held.pop() if len(held) == 1 and not self.holds(["rate"], *self.rows[k].source.parts) else None
+        present = self.holds(["u", "rate", "slope"], *self.rows[k].source.parts)
+        return (
+            present.pop()
+            if len(present) == 1 and not self.holds(["rate"], *self.rows[k].source.parts)
+            else None
+        )
 
     def _principal(self, rows: Sequence[Balance]) -> dict[int, int]:
         """An auxiliary unknown in a flux brings the highest order, and so comes first."""

@@ -118,20 +118,20 @@ def _settled(paths: np.ndarray, origin: np.ndarray, mesh: Display) -> np.ndarray
         first, middle, last = offsets[:, 0], offsets[:, offsets.shape[1] // 2], offsets[:, -1]
         along = np.gradient(offsets, axis=1)
         across = np.broadcast_to(np.cross(middle - first, last - first)[:, None], along.shape)
-        held = np.linalg.qr(np.stack([along, across], axis=3))[0]
-        planar, good = _projected(offsets, mesh, held.reshape(-1, 3, 2))
+        fixed = np.linalg.qr(np.stack([along, across], axis=3))[0]
+        planar, good = _projected(offsets, mesh, fixed.reshape(-1, 3, 2))
         smooth = good.all(axis=1) & (_steps(planar) <= LEAP * _steps(offsets)).all(axis=1)
         points[smooth] = planar[smooth]
     return origin + points
 
 
 def _projected(
-    paths: np.ndarray, mesh: Display, held: np.ndarray | None = None
+    paths: np.ndarray, mesh: Display, fixed: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points of the surface, reached without moving in the `held` directions, and which of them are near."""
+    """Points of the surface, reached without moving in the `fixed` directions, and which of them are near."""
     assert mesh.project
     with np.errstate(all="ignore"):
-        points, good = mesh.project(paths.reshape(-1, paths.shape[2]), held)
+        points, good = mesh.project(paths.reshape(-1, paths.shape[2]), fixed)
     points = points.reshape(paths.shape)
     near = np.linalg.norm(points - paths, axis=2) < _steps(paths).sum(axis=1, keepdims=True) / 4
     return points, good.reshape(near.shape) & near

@@ -24,7 +24,7 @@ from nagpde.decomposition.cylindrical.model import Model, NotGeneric
 from nagpde.decomposition.cylindrical.piece import ORDER, RESOLUTION, SweptPiece
 from nagpde.decomposition.cylindrical.sheets import Entangled
 from nagpde.decomposition.cylindrical.singular import singular_set
-from nagpde.decomposition.cylindrical.sweeping import Sweep, Vertex
+from nagpde.decomposition.cylindrical.sweeping import Sweep, ZeroCell
 from nagpde.decomposition.cylindrical.tables import geometry_of
 from nagpde.errors import ComputationError, TooLarge, place
 from nagpde.geometry.atlas import CLOSEST, Atlas
@@ -85,7 +85,7 @@ class _Trial:
     def has_folded_corner(self) -> bool:
         """Solutions are singular where two cuts meet. On the outline, the patches there would be horns."""
         seams = [seam for sweep in self.sweeps for seam in sweep.seams if any(seam.inside)]
-        cuts: dict[Vertex | None, set[frozenset[int]]] = defaultdict(set)
+        cuts: dict[ZeroCell | None, set[frozenset[int]]] = defaultdict(set)
         for seam in seams:
             for vertex in seam.vertices if seam.cuts else ():
                 cuts[vertex].add(seam.cuts)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nagpde.algebra import balls
 from nagpde.decomposition.cylindrical.sheets import levels_of, sheets_of
-from nagpde.decomposition.cylindrical.sweeping import Face, Seam, Sweep, Vertex
+from nagpde.decomposition.cylindrical.sweeping import Face, Seam, Sweep, ZeroCell
 from nagpde.decomposition.cylindrical.tables import Patch
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, Geometry
 from nagpde.geometry.triangulations import components
@@ -27,7 +27,7 @@ class Glued:
     stretches: list[list[list[float]]] = field(default_factory=list)
     boundaries: dict[int, int] = field(default_factory=dict)  # by side
     crossings: dict[int, tuple[Seam, int]] = field(default_factory=dict)  # by side: a seam and a sheet
-    vertices: dict[int, Vertex] = field(default_factory=dict)  # by corner: 4 patch + 2 sigma + tau
+    vertices: dict[int, ZeroCell] = field(default_factory=dict)  # by corner: 4 patch + 2 sigma + tau
     interfaces: list[int] = field(default_factory=list)  # sides
 
     def atlas(self, geometry: Geometry | None) -> Atlas:

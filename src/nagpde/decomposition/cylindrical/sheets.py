@@ -12,7 +12,7 @@ from nagpde.algebra import balls
 from nagpde.algebra.balls import Ball
 from nagpde.algebra.budget import charged, checkpoint
 from nagpde.algebra.ring import fraction, rational
-from nagpde.decomposition.cylindrical.sweeping import Seam, Sweep, Vertex
+from nagpde.decomposition.cylindrical.sweeping import Seam, Sweep, ZeroCell
 from nagpde.errors import InputError, place
 
 Half = tuple[Seam, int]  # with the number of a half-branch
@@ -70,7 +70,7 @@ def sheets_of(sweeps: Sequence[Sweep], levels: Levels) -> list[SeamSheet]:
     return found
 
 
-def _place(sweep: Sweep, vertex: Vertex) -> tuple[Fraction, ...]:
+def _place(sweep: Sweep, vertex: ZeroCell) -> tuple[Fraction, ...]:
     return tuple(map(fraction, sweep.model.axes.point(list(map(rational, vertex.point)))))
 
 

@@ -15,7 +15,7 @@ from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.cylindrical.gluing import Glued
 from nagpde.decomposition.cylindrical.piece import SweptPiece, corner_sites
-from nagpde.decomposition.cylindrical.sweeping import Seam, Sweep, Vertex
+from nagpde.decomposition.cylindrical.sweeping import Seam, Sweep, ZeroCell
 from nagpde.decomposition.shape import SingularCurve, SingularPoint
 from nagpde.decomposition.singularities.monodromy import local_degrees
 from nagpde.errors import Unresolved
@@ -26,7 +26,7 @@ ON_COMPONENT = flint.fmpq(1, 10**60)
 
 @dataclass(eq=False)
 class _SpecialPoint:
-    vertex: Vertex
+    vertex: ZeroCell
     point: np.ndarray
     sheets: list[tuple[int, int]] = field(default_factory=list)  # a piece, and a corner of a patch
     arcs: list["_Arc"] = field(default_factory=list)
@@ -74,7 +74,7 @@ def singular_set(
     return points, [np.array(own, int).reshape(-1, 2) for own in marks], _curves(arcs)
 
 
-def _exact(sweep: Sweep, vertex: Vertex) -> list[Rational]:
+def _exact(sweep: Sweep, vertex: ZeroCell) -> list[Rational]:
     unit = 2**POINT_BITS
     return [
         flint.fmpq((x * unit).round(), unit)
@@ -84,8 +84,8 @@ def _exact(sweep: Sweep, vertex: Vertex) -> list[Rational]:
 
 def _points(
     sweep: Sweep, glued: Sequence[Glued], pieces: Sequence[SweptPiece], near: float
-) -> dict[Vertex | None, list[_SpecialPoint]]:
-    found: dict[Vertex | None, list[_SpecialPoint]] = defaultdict(list)
+) -> dict[ZeroCell | None, list[_SpecialPoint]]:
+    found: dict[ZeroCell | None, list[_SpecialPoint]] = defaultdict(list)
     for k, (own, piece) in enumerate(zip(glued, pieces)):
         classes = piece.atlas.corners.ravel()
         ends = [4 * (side // 4) + side % 2 + 2 * end for side in own.boundaries for end in (0, 1)]

@@ -30,7 +30,7 @@ OFF_GRID = Fraction(3, 7)  # dyadic coordinates are common, and must not lie whe
 
 
 @dataclass(eq=False)
-class Vertex:
+class ZeroCell:
     point: tuple[Fraction, Fraction, Fraction]
     places: list[tuple[Fraction, ...]]  # the singular points here, in the user's coordinates
     visits: int = 0  # by the sweeps of different components, each of which is in the region beside it
@@ -59,7 +59,7 @@ class Span:
     faces: tuple[Face, Face]
     low: Fraction | None  # t
     high: Fraction | None
-    vertices: list[Vertex | None]  # at its two ends
+    vertices: list[ZeroCell | None]  # at its two ends
 
 
 @dataclass(eq=False)
@@ -74,7 +74,7 @@ class Seam:
     inside: list[bool]  # of each half-branch
     endings: dict[int, Ending]  # of those that are inside while their partner is not
     faces: list[list[Face]]  # along each half-branch
-    vertices: list[Vertex | None] = field(default_factory=lambda: [None, None])
+    vertices: list[ZeroCell | None] = field(default_factory=lambda: [None, None])
 
     @property
     def form(self) -> tuple:
@@ -111,7 +111,7 @@ class _Change:
 
     values: list[Fraction]
     centre: int
-    vertices: list[Vertex | None]  # for each root over the centre
+    vertices: list[ZeroCell | None]  # for each root over the centre
     below: list[int]  # the root that each sheet of the line's sector tends to
     above: list[int]
 
@@ -122,13 +122,13 @@ class Sweep:
         """It shares its findings and vertices with an `earlier` one, of another component."""
         self.model = model
         self.findings: Findings = earlier.findings if earlier else Findings(model.region)
-        self._known: dict[tuple[int, ...], Vertex] = earlier._known if earlier else {}
+        self._known: dict[tuple[int, ...], ZeroCell] = earlier._known if earlier else {}
         self.events = events_of(model)
         self.samples = samples_of(self.events)
         self.faces: list[Face] = []
         self.seams: list[Seam] = []
         self.spans: list[Span] = []
-        self.vertices: list[Vertex] = []
+        self.vertices: list[ZeroCell] = []
         self.whiskers: list[tuple[Fraction, ...]] = []  # points of real curves that lie on no sheet
         self.witnesses: list[tuple[Fraction, ...]] = []  # points of faces in the region
         self._open: dict[Hashable, Face] = {}
@@ -271,7 +271,7 @@ class Sweep:
                     self._add_span(Span(faces, ends[j], ends[j + 1], [low, high]))
         return new
 
-    def _shared(self, vertex: Vertex) -> Vertex:
+    def _shared(self, vertex: ZeroCell) -> ZeroCell:
         key = tuple(math.floor(x * 2**SAME_VERTEX_BITS + OFF_GRID) for x in vertex.point)
         if (known := self._known.setdefault(key, vertex)) is not vertex:
             known.places = known.places or vertex.places
@@ -325,7 +325,7 @@ class Sweep:
         crossing = multiplicity == 2 and len(old.arcs) == len(new.arcs) == below + above + 2
         beside = zip((*outer[0], *outer[1]), (*old.sectors[below], *old.sectors[-1 - above]))
         kept = {root for root, signs in beside if self._is_inside(signs)}
-        vertices: list[Vertex | None] = []
+        vertices: list[ZeroCell | None] = []
         for j, (root, (arriving, leaving)) in enumerate(zip(roots, links)):
             visited = j in kept or any(point.seam and any(point.seam.inside) for point in arriving + leaving)
             if arriving or leaving or root.multiplicity > 1:
@@ -333,7 +333,7 @@ class Sweep:
             else:  # a cut may touch a sheet in one point
                 touched = root.on_neighbour and not any(_meets(slab, below, above) for slab in (old, new))
                 needed = visited and (touched or bool(root.cuts & model.region.interfaces))
-            vertex = Vertex((balls.exact(s), balls.exact(t), balls.exact(root.z)), [], int(visited))
+            vertex = ZeroCell((balls.exact(s), balls.exact(t), balls.exact(root.z)), [], int(visited))
             vertex.places = list(map(_exact, root.places))
             vertices.append(vertex if needed else None)
         return new, _Change(list(map(balls.exact, values)), below, vertices, *outer), links

@@ -24,7 +24,7 @@ RADIUS_ATTEMPTS = 3
 REGULAR = 1e-3  # a Hessian's smallest eigenvalue over its largest
 MORSE_RADIUS = 0.02  # of the usual one: close enough for the cone to start Newton's method
 RESOLUTIONS = (48, 96, 192, 384, 768)
-RESOLVED = 1e-7  # a ring's roughness; it only guides Newton's method
+RESOLVED = 1e-7  # a ring's spectral tail; it only guides Newton's method
 MIN_STEEPNESS = 0.8  # at the rim: the chart degenerates where a sphere touches the surface
 DEEPEST = 1e-12  # guide, relative to the first: by then a cone is self-similar
 THINNEST = 1e-10  # gap between walls, relative to r: less has too few digits
@@ -169,12 +169,12 @@ def _chart(
             if not np.isnan(rings).any():
                 rings = ring.reparameterize(rings, first.phase)
         rings = ring.settle(blank.variety, rings, radii)
-        if not ring.roughness(rings)[0] < RESOLVED:
+        if not ring.spectral_tail(rings)[0] < RESOLVED:
             continue
         sheet, complete = _inwards(replace(first, guides=rings))
         if complete:
             return _outwards(sheet, largest)
-        if ring.roughness(sheet.guides[-1:])[0] < RESOLVED / 10:
+        if ring.spectral_tail(sheet.guides[-1:])[0] < RESOLVED / 10:
             return first, "a sheet cannot be followed all the way to it"
     return first, "a sheet folds into a sharp edge there"
 
@@ -182,7 +182,7 @@ def _chart(
 def _next_ring(sheet: Sheet, radius: float) -> np.ndarray | None:
     """The ring at that radius, if it is resolved and on the same sheet as the closest guide."""
     rings = sheet.solve(np.array([radius]))
-    if np.isnan(rings).any() or ring.roughness(rings)[0] > RESOLVED:
+    if np.isnan(rings).any() or ring.spectral_tail(rings)[0] > RESOLVED:
         return None
     closest = sheet.guides[0 if radius > sheet.radii[0] else -1]
     turn = sheet.variety.frames(rings[0])[1] - sheet.variety.frames(closest)[1]

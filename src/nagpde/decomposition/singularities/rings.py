@@ -39,7 +39,7 @@ def widths(rings: np.ndarray) -> np.ndarray:
     return np.sqrt(rings.var(axis=1).sum(axis=1))
 
 
-def roughness(rings: np.ndarray) -> np.ndarray:
+def spectral_tail(rings: np.ndarray) -> np.ndarray:
     """The size of the highest harmonics relative to the ring, above its rounding."""
     spectrum = np.linalg.norm(np.fft.rfft(rings, axis=1, norm="forward"), axis=2)
     tail = spectrum[:, 3 * spectrum.shape[1] // 4 :].max(axis=1)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...decomposition.cells import Cells
-from .formats import Edge
+from .formats import OneCell
 from .points import SAME, PointTable, first_copies
 
 
-def assemble(points: PointTable, edges: Sequence[Edge], faces: Mapping[int, Sequence[Edge]]) -> Cells:
+def assemble(points: PointTable, edges: Sequence[OneCell], faces: Mapping[int, Sequence[OneCell]]) -> Cells:
     """`faces` maps the point inside each face to its edges."""
     corners = sorted({*points.landmarks(), *(e.start for e in edges), *(e.end for e in edges)})
     vertex_number = {index: k for k, index in enumerate(corners)}

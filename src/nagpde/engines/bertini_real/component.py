@@ -35,7 +35,7 @@ def _read(folder: Path, system: Sequence[Terms], n: int) -> Cells:
     return assemble(points, edges, {})
 
 
-def _check_curve(edges: Sequence[formats.Edge], points: PointTable, path: Path) -> None:
+def _check_curve(edges: Sequence[formats.OneCell], points: PointTable, path: Path) -> None:
     # An even number of half-branches meets at each point of a real algebraic curve.
     ends = Counter(index for edge in edges for index in (edge.start, edge.end))
     for index, count in ends.items():

@@ -27,7 +27,7 @@ class Header(NamedTuple):
     radius: float
 
 
-class Edge(NamedTuple):
+class OneCell(NamedTuple):
     start: int
     middle: int
     end: int
@@ -35,16 +35,16 @@ class Edge(NamedTuple):
 
 class RecordedFace(NamedTuple):
     middle: int
-    sides: tuple[list[Edge], list[Edge]]  # in the critical slices to its left and right
+    sides: tuple[list[OneCell], list[OneCell]]  # in the critical slices to its left and right
 
 
 class Surface(NamedTuple):
     faces: list[RecordedFace]
-    middle_slices: list[list[Edge]]
-    critical_slices: list[list[Edge]]
-    outline: list[Edge]  # the critical curve of the two projections
-    singular: list[Edge]
-    sphere: list[Edge]
+    middle_slices: list[list[OneCell]]
+    critical_slices: list[list[OneCell]]
+    outline: list[OneCell]  # the critical curve of the two projections
+    singular: list[OneCell]
+    sphere: list[OneCell]
 
 
 def read_header(folder: Path) -> Header:
@@ -100,9 +100,9 @@ def _read_vertices(fields: FieldReader, n: int, dimension: int, layout: Layout) 
     return Vertices(_affine(np.array(rows, complex).reshape(count, n + 1)), np.array(types, int), projections)
 
 
-def read_edges(folder: Path, vertices: int) -> list[Edge]:
+def read_edges(folder: Path, vertices: int) -> list[OneCell]:
     fields = FieldReader(folder / "E.edge")
-    edges = [Edge(*(fields.integer(0, vertices) for _ in range(3))) for _ in range(fields.integer())]
+    edges = [OneCell(*(fields.integer(0, vertices) for _ in range(3))) for _ in range(fields.integer())]
     fields.finish()
     return edges
 
@@ -123,7 +123,7 @@ def read_surface(folder: Path, vertices: int) -> Surface:
 
 
 def _read_faces(
-    folder: Path, count: int, vertices: int, slices: Sequence[Sequence[Edge]]
+    folder: Path, count: int, vertices: int, slices: Sequence[Sequence[OneCell]]
 ) -> list[RecordedFace]:
     fields = FieldReader(folder / "F.faces")
     if fields.integer() != count:

@@ -13,7 +13,7 @@ from ...algebra.ring import rational
 from ...algebra.terms import Terms
 from ...errors import InputError
 from ...geometry.triangulations import components
-from .formats import CRITICAL, ISOLATED, REMOVED, SINGULAR, Edge, Header, Vertices
+from .formats import CRITICAL, ISOLATED, REMOVED, SINGULAR, Header, OneCell, Vertices
 
 # Lengths are in units of the component's size.
 NEAR = 1e-4  # endgames leave errors up to 1e-5 at singular points; a wrong point is off by far more
@@ -48,9 +48,9 @@ class PointTable:
     def merged(self, index: int) -> int:
         return int(self._first[index])
 
-    def proper(self, edges: Iterable[Edge]) -> list[Edge]:
+    def proper(self, edges: Iterable[OneCell]) -> list[OneCell]:
         """The edges, once each and between merged points, without those that are a single point."""
-        renamed = (Edge(*map(self.merged, edge)) for edge in edges)
+        renamed = (OneCell(*map(self.merged, edge)) for edge in edges)
         return list(dict.fromkeys(edge for edge in renamed if edge.start != edge.end))
 
     def require(self, indices: Iterable[int]) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from .formats import Edge
+from .formats import OneCell
 from .points import RANK, SAME, PointTable, rounding_floor
 
 # Lengths are in units of the component's size.
@@ -23,7 +23,7 @@ ON_ARC = 1e-6
 
 
 class Slice:
-    def __init__(self, points: PointTable, edges: Iterable[Edge], corners: Collection[int]) -> None:
+    def __init__(self, points: PointTable, edges: Iterable[OneCell], corners: Collection[int]) -> None:
         """`corners` are the points of the slice at which the tops and bottoms of faces end."""
         self.points = points
         self.corners = sorted(corners)
@@ -51,7 +51,7 @@ class Slice:
             return
         lengths = np.cumsum(np.linalg.norm(np.diff(arc, axis=0), axis=1))
         middle = self.points.add(arc[max(1, np.searchsorted(lengths, lengths[-1] / 2))])
-        self.edges[Edge(corner, middle, end)] = set().union(*map(self.edges.pop, passed))
+        self.edges[OneCell(corner, middle, end)] = set().union(*map(self.edges.pop, passed))
 
     def _follow(self, corner: int, direction: np.ndarray) -> tuple[np.ndarray, int] | None:
         """Points along the curve, and the corner at which they arrive."""

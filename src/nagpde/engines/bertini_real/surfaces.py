@@ -15,7 +15,7 @@ import numpy as np
 from ...decomposition.cells import Cells
 from ...errors import InputError, warn
 from .assembly import assemble
-from .formats import Edge, Surface
+from .formats import OneCell, Surface
 from .points import PointTable
 from .slices import Slice
 
@@ -25,7 +25,7 @@ MAX_ROUTES = 1000  # between two corners; real slices offer a handful
 @dataclass(eq=False)
 class _Side:
     face: int
-    routes: list[list[Edge]]  # the ways from its bottom corner to its top one
+    routes: list[list[OneCell]]  # the ways from its bottom corner to its top one
     claimed: set[int]  # the middles of the edges that Bertini_real lists for it
 
 
@@ -91,7 +91,7 @@ def _collapsed(surface: Surface, points: PointTable) -> Iterator[int]:
         yield from (edge.middle for edge in edges if not points.proper([edge]))
 
 
-def _routes(curve: Slice, start: int, goal: int) -> Iterator[list[Edge]]:
+def _routes(curve: Slice, start: int, goal: int) -> Iterator[list[OneCell]]:
     """Chains of edges along which the second projection moves steadily from one corner to another."""
     if start == goal:
         yield []
@@ -105,9 +105,9 @@ def _routes(curve: Slice, start: int, goal: int) -> Iterator[list[Edge]]:
                 yield from ([edge, *rest] for rest in _routes(curve, other, goal))
 
 
-def _settle(sides: list[_Side], curve: Slice) -> Iterator[tuple[int, list[Edge]]]:
+def _settle(sides: list[_Side], curve: Slice) -> Iterator[tuple[int, list[OneCell]]]:
     """Choose routes for the faces on one hand of a slice. No edge serves two of them."""
-    used: set[Edge] = set()
+    used: set[OneCell] = set()
     while True:
         for side in sides:
             side.routes = [route for route in side.routes if used.isdisjoint(route)]
@@ -126,16 +126,16 @@ def _settle(sides: list[_Side], curve: Slice) -> Iterator[tuple[int, list[Edge]]
         yield side.face, route
 
 
-def _possible(side: _Side, curve: Slice) -> list[list[Edge]]:
+def _possible(side: _Side, curve: Slice) -> list[list[OneCell]]:
     return side.routes
 
 
-def _as_claimed(side: _Side, curve: Slice) -> list[list[Edge]]:
+def _as_claimed(side: _Side, curve: Slice) -> list[list[OneCell]]:
     covered = [set().union(*(curve.edges[edge] for edge in route)) for route in side.routes]
     return [route for route, middles in zip(side.routes, covered) if side.claimed and side.claimed <= middles]
 
 
-def _alike_in_orientation(side: _Side, curve: Slice) -> list[list[Edge]]:
+def _alike_in_orientation(side: _Side, curve: Slice) -> list[list[OneCell]]:
     """The Jacobian of the equations and both projections changes sign only at the top or bottom of a face."""
     points = curve.points
     if points.system.m != points.system.n - 2:
@@ -148,11 +148,11 @@ def _alike_in_orientation(side: _Side, curve: Slice) -> list[list[Edge]]:
     return [route for route in side.routes if all(sign(edge.middle) == sign(side.face) for edge in route)]
 
 
-def _open_faces(faces: Mapping[int, Sequence[Edge]], sphere: Sequence[Edge]) -> int:
+def _open_faces(faces: Mapping[int, Sequence[OneCell]], sphere: Sequence[OneCell]) -> int:
     """How many faces have a boundary that is no loop, or an edge that an odd number of faces share."""
     sharing = Counter(edge for boundary in faces.values() for edge in boundary) + Counter(sphere)
 
-    def is_closed(boundary: Sequence[Edge]) -> bool:
+    def is_closed(boundary: Sequence[OneCell]) -> bool:
         ends = Counter(index for edge in boundary for index in (edge.start, edge.end))
         return bool(boundary) and not any(n % 2 for n in [*ends.values(), *(sharing[e] for e in boundary)])
 

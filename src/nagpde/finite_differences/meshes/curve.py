@@ -18,7 +18,7 @@ MIN_INTERVALS = 12  # on a section: the widest one-sided stencil fits
 
 
 @dataclass(frozen=True)
-class Section:
+class PuiseuxArc:
     """An arc with a parameter xi in [0, 1] that is a Puiseux parameter at both ends.
 
     Arc length is the incomplete beta function of xi: it vanishes to the local degree at each end.
@@ -40,8 +40,8 @@ class Section:
         return share if self.degrees == (1, 1) else scipy.special.betaincinv(*self.degrees, share)
 
     @property
-    def mirrored(self) -> "Section":
-        return Section(0, self.length, self.degrees[::-1])
+    def mirrored(self) -> "PuiseuxArc":
+        return PuiseuxArc(0, self.length, self.degrees[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class CurveMesh:
     """Section k has the nodes from `starts[k]` to `starts[k + 1]`, both included and counted cyclically."""
 
     piece: CurvePiece
-    sections: tuple[Section, ...]
+    sections: tuple[PuiseuxArc, ...]
     parameters: tuple[np.ndarray, ...]  # xi of each section's nodes, from 0 to 1
     periodic: bool  # one section with no cut, so that stencils run across its ends
     pins: dict[int, float]  # node -> value
@@ -121,7 +121,7 @@ def curve_mesh(
     """`count` nodes. A pin is a position and a value."""
     sections, values = _sections(piece, pins)
     periodic = not sections
-    sections = sections or [Section(piece.rightmost, piece.measure)]
+    sections = sections or [PuiseuxArc(piece.rightmost, piece.measure)]
     maps = [None if uniform else _equidistribution(piece, s, periodic) for s in sections]
     shares = np.array([s.length if m is None else m.x[-1] for s, m in zip(sections, maps)])
     least = 3 if periodic else MIN_INTERVALS
@@ -144,7 +144,7 @@ def cut_count(piece: CurvePiece) -> int:
 
 def _sections(
     piece: CurvePiece, pins: Sequence[tuple[float, float]]
-) -> tuple[list[Section], list[float | None]]:
+) -> tuple[list[PuiseuxArc], list[float | None]]:
     length = piece.measure
     degrees = {position: degree for position, _, degree in piece.passages if degree > 1}
     values: dict[float, float] = {}
@@ -156,13 +156,13 @@ def _sections(
         degrees.setdefault(cut, 1)
     cuts = sorted(degrees)
     sections = [
-        Section(a, b - a + length * (b <= a), (degrees[a], degrees[b]))
+        PuiseuxArc(a, b - a + length * (b <= a), (degrees[a], degrees[b]))
         for a, b in zip(cuts, cuts[1:] + cuts[:1])
     ]
     return sections, [values.get(cut) for cut in cuts]
 
 
-def _equidistribution(piece: CurvePiece, section: Section, periodic: bool) -> _Spline:
+def _equidistribution(piece: CurvePiece, section: PuiseuxArc, periodic: bool) -> _Spline:
     """xi as a function of the angle through which the curve turns, padded where it is straight."""
     arcs = np.mod(piece.samples - section.start, piece.measure)
     xi = np.concatenate([np.linspace(0, 1, SIZE_SAMPLES + 1), section.parameter(arcs[arcs < section.length])])

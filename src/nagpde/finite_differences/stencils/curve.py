@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from nagpde.errors import TooCoarse, place
-from nagpde.finite_differences.meshes.curve import CurveMesh, Section
+from nagpde.finite_differences.meshes.curve import CurveMesh, PuiseuxArc
 from nagpde.finite_differences.stencils.lagrange import lagrange_weights, rows_of, scattered
 
 PUISEUX_ZONE = 0.3  # of a section's parameter, next to each cusp
@@ -126,7 +126,7 @@ class CurveOperator:
         return total
 
 
-def _arc_weights(section: Section, at: np.ndarray, xi: np.ndarray, derivative: int) -> np.ndarray:
+def _arc_weights(section: PuiseuxArc, at: np.ndarray, xi: np.ndarray, derivative: int) -> np.ndarray:
     """Weights of d/ds or d2/ds2 at `at`, exact whenever d2u/ds2 is a polynomial in xi of low degree.
 
     That is the form of a solution at a cusp, where polynomials in xi alone would admit a kink.
