@@ -21,8 +21,10 @@ from nagpde import InputError
 from nagpde.api.convergence import Convergence
 from nagpde.io.export import NodalData
 from nagpde.io.options import OutputOptions as Options
-from nagpde.visuals import page, save_figure, save_solution_picture, solution_figure
+from nagpde.visuals import page
 from nagpde.visuals.cells import decomposition_scene
+from nagpde.visuals.figure import save_figure
+from nagpde.visuals.pictures import save_solution_picture, solution_figure
 from nagpde.visuals.raster import Raster
 from nagpde.visuals.solution import solution_scene
 
@@ -242,7 +244,7 @@ def test_the_backend_is_left_alone():
 import sys, bertini, matplotlib, numpy as np
 matplotlib.rcParams["backend"] = "tkagg"
 from nagpde.io.export import NodalData
-from nagpde.visuals import solution_figure
+from nagpde.visuals.pictures import solution_figure
 data = NodalData(("x", "y", "z"), np.eye(3), np.array([[0, 1], [1, 2], [2, 0]]), np.zeros(3), np.arange(3.0))
 assert solution_figure(data)._repr_png_()
 assert matplotlib.rcParams["backend"] == "tkagg" and "matplotlib.pyplot" not in sys.modules

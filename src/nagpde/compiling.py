@@ -7,9 +7,8 @@ import numba
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    options["no_cfunc_wrapper"] = (
-        True  # nothing takes a function's address, and wrappers take long to compile
-    )
+    # Nothing takes a function's address, and wrappers take long to compile.
+    options["no_cfunc_wrapper"] = True
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:

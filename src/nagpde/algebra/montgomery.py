@@ -16,8 +16,8 @@ from nagpde.algebra.budget import checkpoint
 from nagpde.compiling import compiled
 
 PRODUCTS = 10**8  # between two looks at the clock
-_inner = compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-_outer = compiled(no_cfunc_wrapper=True, _nrt=False)
+_inner = compiled(no_cpython_wrapper=True, _nrt=False)
+_outer = compiled(_nrt=False)
 
 Field = tuple[int, int, int]  # p, -1/p modulo 2^64, and 2^64 modulo p, which stands for 1
 

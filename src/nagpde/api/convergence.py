@@ -36,13 +36,13 @@ class Convergence:
         }
 
     def plot(self) -> "Figure":
-        from nagpde.visuals import convergence_figure
+        from nagpde.visuals.convergence import convergence_figure
 
         return convergence_figure(self.order, self.dimension, self.points, self.errors)
 
     def save(self, path: PathLike) -> None:
         """The plot, as .png, .svg or .pdf."""
-        from nagpde.visuals import save_figure
+        from nagpde.visuals.figure import save_figure
 
         save_figure(self.plot(), path)
 

@@ -41,7 +41,7 @@ class Samples(NodalData):
     ) -> None:
         checked = self._checked(coordinates, view, options)
         if check_output(path, self.cells.shape[1] - 1) in PICTURES:
-            from nagpde.visuals import save_solution_picture  # Matplotlib is slow to import
+            from nagpde.visuals.pictures import save_solution_picture  # Matplotlib is slow to import
 
             save_solution_picture(self, path, checked)
         else:
@@ -50,7 +50,7 @@ class Samples(NodalData):
     def plot(
         self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
     ) -> "Figure":
-        from nagpde.visuals import solution_figure
+        from nagpde.visuals.pictures import solution_figure
 
         return solution_figure(self, self._checked(coordinates, view, options))
 
@@ -109,7 +109,7 @@ class FunctionTable:
 
     def figure(self, options: OutputOptions) -> "Figure":
         """Of the first unknown in the last row; or in a grid, of all."""
-        from nagpde.visuals import grid_figure, solution_figure  # Matplotlib is slow to import
+        from nagpde.visuals.pictures import grid_figure, solution_figure  # Matplotlib is slow to import
 
         if not options.grid:
             return solution_figure(self._sampled([self.rows[-1][:1]], ".png", options)[0][0], options)
@@ -121,7 +121,7 @@ class FunctionTable:
         """In any format but .npz. Returns the files that were written."""
         suffix, coordinates = self.suffix_of(path), checked.coordinates
         if checked.grid and suffix in PICTURES and suffix not in MOVING:
-            from nagpde.visuals import save_figure
+            from nagpde.visuals.figure import save_figure
 
             save_figure(self.figure(checked), path, checked.dpi)
             return [path]
@@ -138,7 +138,8 @@ class FunctionTable:
                 if suffix in (*MESHES, ".csv"):
                     export(data, paths[-1], coordinates)
                     continue
-                from nagpde.visuals import save_animation, save_solution_picture
+                from nagpde.visuals.animation import save_animation
+                from nagpde.visuals.pictures import save_solution_picture
 
                 if timed and self.times is not None:
                     save_animation(

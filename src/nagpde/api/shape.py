@@ -55,7 +55,7 @@ class Decomposition(Shape, Computable):
 
         The options are ax, title, size, dpi, cut and axes.
         """
-        from nagpde.visuals import plot_decomposition
+        from nagpde.visuals.pictures import plot_decomposition
 
         checked = checked_options(self.variables, self.parameters, coordinates, view, **options)
         return plot_decomposition(self, path, checked)

@@ -219,7 +219,7 @@ class Family:
             with replacing(path) as scratch:
                 write_csv(scratch, columns, (map(inert, row) for row in zip(*columns.values())))
         elif suffix in STILLS:
-            from nagpde.visuals import save_figure
+            from nagpde.visuals.figure import save_figure
 
             save_figure(self.plot(**options), path, options.get("dpi"))
         else:

@@ -114,6 +114,6 @@ class StencilLevel(ABC):
         system = self.system(c)
         values, residual = system.solve(f, accuracy, guess)
         if not system.singular:
-            return Field(self, values, residual, f, c, noise=system.noise(f, self.shake(problem, f)))
+            return Field(self, values, residual, f, noise=system.noise(f, self.shake(problem, f)))
         mean = system.weight * values[system.ground]
-        return Field(self, values - self.weights @ values / self.weights.sum(), residual, f, c, mean)
+        return Field(self, values - self.weights @ values / self.weights.sum(), residual, f, mean)

@@ -81,7 +81,6 @@ class Field:
     values: np.ndarray
     residual: float  # what the linear solver left
     f: np.ndarray
-    c: np.ndarray
     mean: float | None = None  # of f, where c = 0 and it had to be taken out
     noise: float = 0  # what rounding of f does to u, much when c is small
 

@@ -96,22 +96,9 @@ def sheets_from(
     vertices = own["vertices"]
     sheets, rims = [], []
     for k, record in enumerate(entry["sheets"]):
-        j, (tip, *chart) = (
-            record["singular_point"],
-            (own[f"sheet{k}/{name}"] for name in ("tip", "radii", "guides", "phase")),
-        )
-        sheets.append(
-            Sheet(
-                j,
-                singular[j].point,
-                tip,
-                _variety(own, f"sheet{k}/"),
-                chart[0],
-                chart[1],
-                chart[2],
-                record["smooth"],
-            )
-        )
+        tip, radii, guides, phase = (own[f"sheet{k}/{name}"] for name in ("tip", "radii", "guides", "phase"))
+        j, variety = record["singular_point"], _variety(own, f"sheet{k}/")
+        sheets.append(Sheet(j, singular[j].point, tip, variety, radii, guides, phase, record["smooth"]))
         rims.append(own[f"sheet{k}/rim"])
     for sheet, rim in zip(sheets, rims):
         stated = np.append(np.repeat(sheet.radii, sheet.guides.shape[1]), np.full(len(rim), sheet.radii[0]))

@@ -53,7 +53,7 @@ class Reader:
         unknowns: Sequence[str] = (),
         time: str = "",
     ) -> None:
-        self.coordinates, self.unknowns, self.time = tuple(coordinates), tuple(unknowns), time
+        self.coordinates, self.unknowns = tuple(coordinates), tuple(unknowns)
         variables = [*coordinates, *unknowns, *filter(None, [time])]
         self.scope = {name: values.variable(name) for name in variables} | read_parameters(parameters)
         self.roles = dict.fromkeys(parameters, "a parameter") | dict.fromkeys(coordinates, "a coordinate")

@@ -17,8 +17,8 @@ LEAST_STEP = 1e-280
 STEEP = 256  # derivatives are divided by this, so that they overflow no sooner
 TRUSTED = 1e-12  # of the terms that formed a double: below it, the limbs are consulted again
 _WEIGHTS = np.ldexp(1.0, LIFT - BITS * np.arange(MOST_LIMBS))
-_inner = compiled(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-_outer = compiled(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+_inner = compiled(error_model="numpy", no_cpython_wrapper=True, _nrt=False)
+_outer = compiled(error_model="numpy", _nrt=False)
 
 
 def from_fraction(value: Fraction, count: int = MOST_LIMBS) -> list[int]:
