@@ -184,7 +184,7 @@ def smallest_roots(poly: BallPoly, count: int) -> list[Any]:
     raise Imprecise
 
 
-def ascending(items: list[Any], key: Callable[[Any], Ball] = lambda item: item) -> list[Any]:
+def ascending(items: list[Result], key: Callable[[Result], Ball] = lambda item: item) -> list[Result]:
     """Sorted by numbers that are known to differ."""
     items = sorted(items, key=lambda item: key(item).mid())
     if not all(key(a) < key(b) for a, b in zip(items, items[1:])):

@@ -12,7 +12,7 @@ from nagpde.limits import ORDERS
 View = tuple[float, float]  # azimuth and elevation, in degrees
 
 
-def whole(value: Any, name: str, least: int, most: int) -> int:
+def whole(value: object, name: str, least: int, most: int) -> int:
     number: Any = value  # it may be too large for a float
     if (
         isinstance(value, bool)
@@ -26,13 +26,13 @@ def whole(value: Any, name: str, least: int, most: int) -> int:
     return operator.index(math.floor(value))
 
 
-def check_order(order: Any) -> int | None:
+def check_order(order: int | None) -> int | None:
     if order is not None and order not in ORDERS:
         raise InputError(f"the order must be 2, 4, 6, 8 or 10, not {order!r}")
     return None if order is None else int(order)
 
 
-def check_tolerance(tol: Any, n: Any) -> None:
+def check_tolerance(tol: float | None, n: object) -> None:
     if tol is not None and n is not None:
         raise InputError("give either a tolerance or a number of points, not both")
     if tol is not None and not (

@@ -25,6 +25,8 @@ from nagpde.forms.switches import switches_of
 from nagpde.quantities.computing import check_quantity, computed
 from nagpde.quantities.surveying import Survey
 from nagpde.reduction.calculus import UnknownRate
+from nagpde.text.parameters import Parameters
+from nagpde.text.reading import Variables
 from nagpde.text.tree import Tree
 from nagpde.threads import serial_blas
 
@@ -42,8 +44,8 @@ def compute(
     *expressions: Any,
     tol: float | None = None,
     let: Let = None,
-    variables: Any = None,
-    param: Any = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Any:
@@ -84,7 +86,7 @@ def free_name(shape: Decomposition, name: str) -> str:
     )
 
 
-def _read(names: Names, expressions: Sequence[Any]) -> list[tuple[str, Tree]]:
+def _read(names: Names, expressions: Sequence[object]) -> list[tuple[str, Tree]]:
     texts = [names.text(own, ROLE).strip() for own in expressions]
     found = [(text, names.tree(text, ROLE)) for text in texts]
     for _, tree in found:

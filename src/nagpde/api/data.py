@@ -28,6 +28,10 @@ from nagpde.text.names import checked
 Given: TypeAlias = Data | Function | np.ndarray
 Each: TypeAlias = Given | Sequence[Given] | Mapping[str, Given]  # once for all unknowns, or for each
 
+Written: TypeAlias = str | sympy.Basic | Sequence[str | sympy.Basic]  # equations or quantities
+Conditions: TypeAlias = Written | Mapping[int | None, Written]  # by boundary
+BoundaryData: TypeAlias = Given | Sequence[Given] | Mapping[Any, "BoundaryData"]  # by boundary or by unknown
+
 MAX_UNKNOWNS = 8
 
 

@@ -18,15 +18,17 @@ from nagpde.geometry.veronese import FIELDS, Veronese
 from nagpde.io.atomic import PathLike
 from nagpde.limits import MAX_POINTS
 from nagpde.text import read_equations
+from nagpde.text.parameters import Parameters
+from nagpde.text.reading import Variables
 from nagpde.threads import serial_blas
 
 
 @serial_blas
 def decompose(
     equations: Any,
-    variables: str | Sequence[Any] | None = None,
+    variables: Variables = None,
     *,
-    param: Mapping[Any, Any] | None = None,
+    param: Parameters = None,
     piece: ArrayLike | None = None,
     projective: str | None = None,
     engine: str = "bertini2",
@@ -98,7 +100,7 @@ def triangulated(shape: Decomposition, most: int | None) -> Decomposition | None
 def _imported(
     folder: PathLike,
     cuts: list[Any],
-    variables: str | Sequence[Any] | None,
+    variables: Variables,
     seed: int,
     piece: ArrayLike | None,
 ) -> Decomposition:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nagpde.api import running
-from nagpde.api.data import Each, Scope, problem_forms
+from nagpde.api.data import BoundaryData, Conditions, Each, Scope, Written, problem_forms
 from nagpde.api.function import Function, Nodes
 from nagpde.api.names import Let
 from nagpde.api.several import Solutions
@@ -67,14 +67,14 @@ class Discretization(Nodes):
         *,
         exact: Each | None = None,
         a: Each | None = None,
-        b: Any = None,
-        dirichlet: Any = None,
-        neumann: Any = None,
-        robin: Any = None,
+        b: Each | None = None,
+        dirichlet: BoundaryData | None = None,
+        neumann: BoundaryData | None = None,
+        robin: BoundaryData | None = None,
         guess: Each | None = None,
         unknowns: str | Sequence[str] | None = None,
-        equation: Any = None,
-        boundary: Any = None,
+        equation: Written | None = None,
+        boundary: Conditions | None = None,
         let: Let = None,
     ) -> Any:
         """The data may be values at the nodes. Calls with the same c reuse the operator and its factors."""

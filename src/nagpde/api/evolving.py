@@ -7,18 +7,20 @@ from typing import Any
 from nagpde.api import running
 from nagpde.api.checks import whole
 from nagpde.api.computing import with_quantities
-from nagpde.api.data import Each, Scope, problem_forms
+from nagpde.api.data import BoundaryData, Conditions, Each, Scope, Written, problem_forms
 from nagpde.api.methods import GivenPins, request_of
 from nagpde.api.names import Let
-from nagpde.api.sources import as_shape
+from nagpde.api.sources import ShapeLike, as_shape
 from nagpde.errors import InputError
 from nagpde.limits import MAX_FRAMES
+from nagpde.text.parameters import Parameters
+from nagpde.text.reading import Variables
 from nagpde.threads import serial_blas
 
 
 @serial_blas
 def evolve(
-    shape: Any,
+    shape: ShapeLike,
     f: Each | None = None,
     c: Each | None = None,
     *,
@@ -33,18 +35,18 @@ def evolve(
     pins: GivenPins | None = None,
     method: str | None = None,
     a: Each | None = None,
-    b: Any = None,
-    dirichlet: Any = None,
-    neumann: Any = None,
-    robin: Any = None,
+    b: Each | None = None,
+    dirichlet: BoundaryData | None = None,
+    neumann: BoundaryData | None = None,
+    robin: BoundaryData | None = None,
     unknowns: str | Sequence[str] | None = None,
     time: str | None = None,
-    equation: Any = None,
-    boundary: Any = None,
+    equation: Written | None = None,
+    boundary: Conditions | None = None,
     let: Let = None,
-    compute: Any = None,
-    variables: Any = None,
-    param: Any = None,
+    compute: Written | None = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Any:

@@ -1,6 +1,7 @@
 """Read what was saved."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from nagpde.api.output import Samples
 from nagpde.api.several import Evolution, Solutions
 from nagpde.api.shape import Decomposition
 from nagpde.api.spectrum import Spectrum
-from nagpde.forms.method import Modes
+from nagpde.forms.method import Level, Modes
 from nagpde.io.archive import shape_from
 from nagpde.io.atomic import PathLike
 from nagpde.io.export import nodal_data_from
@@ -82,7 +83,9 @@ def _restored(stored: Stored) -> Function | Spectrum | Solutions:
     return Solution(scheme, levels, _numbers(values, len(values)), estimate, error, name)
 
 
-def _several(scheme: Scheme, levels: Any, facts: dict[str, Any], arrays: dict[str, Any]) -> Any:
+def _several(
+    scheme: Scheme, levels: Sequence[Level], facts: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> Solution | Solutions:
     names = [str(name) for name in facts["unknowns"]]
     require(names and all(name.isidentifier() for name in names), "the unknowns have no names")
     estimates = [math.inf if own is None else float(own) for own in facts["error_estimates"]]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, cast
+from typing import cast
 
 from nagpde.api.checks import check_order, check_tolerance, is_uniform, whole
 from nagpde.api.shape import Decomposition
@@ -20,7 +20,7 @@ GivenPins = Mapping[tuple[float, ...], float] | Sequence[tuple[Sequence[float], 
 
 def request_of(
     tol: float | None = None,
-    n: Any = None,
+    n: int | None = None,
     order: int | None = None,
     spacing: str = "curvature",
     method: str | None = None,

@@ -58,7 +58,7 @@ class Names:
                 given = load(given)
             self.reader.define(name, self.text(_member(given, name), name))
 
-    def text(self, given: Any, name: str) -> str:
+    def text(self, given: object, name: str) -> str:
         """Data that is no formula gets a name of its own."""
         if isinstance(given, str):
             return given
@@ -99,12 +99,12 @@ class Names:
             return self.reader.is_needed(" ".join(words))
         return isinstance(given, Tree) or (isinstance(given, str) and self.reader.is_needed(given))
 
-    def term(self, given: Any, role: str, reacts: bool = False) -> sympy.Expr:
+    def term(self, given: object, role: str, reacts: bool = False) -> sympy.Expr:
         """In the symbols of the interpreter."""
         tree = given if isinstance(given, Tree) else self.tree(given, role)
         return known.term(self.interpreter, tree, self.survey, reacts)
 
-    def tree(self, given: Any, role: str) -> Tree:
+    def tree(self, given: object, role: str) -> Tree:
         return self.reader.number(self.text(given, role), role)
 
     def _named(self, parts: Sequence[Datum]) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from nagpde.arrays import real_array
 from nagpde.errors import InputError
 from nagpde.io.export import shown_axes
 from nagpde.io.options import AUTOMATIC, PARTS, OutputOptions
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
 
 MOST_CONTOURS, MOST_COLUMNS, MOST_PIXELS = 200, 20, 12_000
 USUAL_SIZE, USUAL_DPI = 10, 170  # inches along the longer side
@@ -70,7 +73,7 @@ def _hint(name: str, known: Sequence[str]) -> str:
     return "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
 
 
-def _numbers(value: Any, name: str, count: int = 0) -> tuple[float, ...]:
+def _numbers(value: object, name: str, count: int = 0) -> tuple[float, ...]:
     array = np.atleast_1d(real_array(value, name))
     if array.shape != (count or len(array),) or not np.isfinite(array).all():
         raise InputError(
@@ -88,7 +91,7 @@ def _contours(value: Any) -> int | tuple[float, ...]:
     return _numbers(value, "the contours")
 
 
-def _colour_map(value: Any) -> Any:
+def _colour_map(value: object) -> "Colormap":
     from matplotlib import colormaps, colors  # Matplotlib is slow to import
 
     if isinstance(value, colors.Colormap):
@@ -98,13 +101,13 @@ def _colour_map(value: Any) -> Any:
     return colormaps[value]
 
 
-def _linear_form(text: Any, variables: Sequence[str], parameters: Mapping[str, str]) -> tuple[float, ...]:
+def _linear_form(given: object, variables: Sequence[str], parameters: Mapping[str, str]) -> tuple[float, ...]:
     import sympy
 
     from nagpde.text import parse_formula
 
     wrong = InputError(f"the cut is a linear inequality for the part that stays, such as {variables[1]} >= 0")
-    text = str(text).replace("≥", ">").replace("≤", "<").replace(">=", ">").replace("<=", "<")
+    text = str(given).replace("≥", ">").replace("≤", "<").replace(">=", ">").replace("<=", "<")
     if text.count(">") + text.count("<") != 1:
         raise wrong
     sides = text.split(">") if ">" in text else text.split("<")[::-1]

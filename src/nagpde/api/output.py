@@ -54,12 +54,14 @@ class Samples(NodalData):
 
         return solution_figure(self, self._checked(coordinates, view, options))
 
-    def _checked(self, coordinates: Any, view: Any, options: dict[str, Any]) -> OutputOptions:
+    def _checked(
+        self, coordinates: Sequence[str] | None, view: View | None, options: dict[str, Any]
+    ) -> OutputOptions:
         if options.get("mesh_size"):
             raise InputError("these are values at the nodes alone, which cannot be put on another mesh")
         return checked_options(self.variables, {}, coordinates, view, **options)
 
-    def __call__(self, points: Any) -> NoReturn:
+    def __call__(self, points: object) -> NoReturn:
         raise InputError(
             "this file holds values at the nodes alone, without their shape, so u cannot be evaluated; "
             "solve on the decomposition and save the solution again"

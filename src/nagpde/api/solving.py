@@ -12,13 +12,13 @@ from nagpde.api import running
 from nagpde.api.checks import check_order, whole
 from nagpde.api.computing import with_quantities
 from nagpde.api.convergence import Convergence
-from nagpde.api.data import Each, Given, Scope, problem_forms
+from nagpde.api.data import BoundaryData, Conditions, Each, Given, Scope, Written, problem_forms
 from nagpde.api.discretization import Discretization
 from nagpde.api.function import Solution
 from nagpde.api.methods import GivenPins, Scheme, request_of
 from nagpde.api.names import Let
 from nagpde.api.parametric import ParametricSolution
-from nagpde.api.sources import as_shape
+from nagpde.api.sources import ShapeLike, as_shape
 from nagpde.api.spectrum import Spectrum
 from nagpde.arrays import real_array
 from nagpde.errors import InputError, warn
@@ -29,9 +29,9 @@ from nagpde.forms.interpolant import Interpolant
 from nagpde.forms.method import Request
 from nagpde.formulas.formula import Data
 from nagpde.limits import MAX_EIGENVALUES, MAX_POINTS
+from nagpde.text.parameters import Parameters
+from nagpde.text.reading import Variables
 from nagpde.threads import serial_blas
-
-Shape = Any  # a decomposition, the path of a saved one, or equations
 
 DEFAULT_SIZES = {1: (160, 320, 640, 1280), 2: (4_000, 16_000, 64_000)}
 DEFAULT_ORDER = 8
@@ -40,7 +40,7 @@ REFERENCE_SHARE = 0.02  # of the smallest error in a convergence table, allowed 
 
 @serial_blas
 def discretize(
-    shape: Shape,
+    shape: ShapeLike,
     n: int,
     order: int | None = None,
     *,
@@ -59,7 +59,7 @@ def discretize(
 
 @serial_blas
 def solve(
-    shape: Shape,
+    shape: ShapeLike,
     f: Each | None = None,
     c: Each | None = None,
     *,
@@ -71,18 +71,18 @@ def solve(
     pins: GivenPins | None = None,
     method: str | None = None,
     a: Each | None = None,
-    b: Any = None,
-    dirichlet: Any = None,
-    neumann: Any = None,
-    robin: Any = None,
+    b: Each | None = None,
+    dirichlet: BoundaryData | None = None,
+    neumann: BoundaryData | None = None,
+    robin: BoundaryData | None = None,
     guess: Each | None = None,
     unknowns: str | Sequence[str] | None = None,
-    compute: Any = None,
-    equation: Any = None,
-    boundary: Any = None,
+    compute: Written | None = None,
+    equation: Written | None = None,
+    boundary: Conditions | None = None,
     let: Let = None,
-    variables: Any = None,
-    param: Any = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Any:
@@ -113,7 +113,7 @@ def solve(
 
 @serial_blas
 def eigs(
-    shape: Shape,
+    shape: ShapeLike,
     k: int = 10,
     *,
     tol: float | None = None,
@@ -122,15 +122,15 @@ def eigs(
     method: str | None = None,
     a: Given | None = None,
     c: Given | None = None,
-    dirichlet: Any = None,
-    robin: Any = None,
+    dirichlet: BoundaryData | None = None,
+    robin: BoundaryData | None = None,
     near: complex | None = None,
     unknowns: str | Sequence[str] | None = None,
-    equation: Any = None,
-    boundary: Any = None,
+    equation: Written | None = None,
+    boundary: Conditions | None = None,
     let: Let = None,
-    variables: Any = None,
-    param: Any = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Spectrum:
@@ -166,7 +166,7 @@ def eigs(
 
 @serial_blas
 def converge(
-    shape: Shape,
+    shape: ShapeLike,
     f: Given | None = None,
     c: Given | None = None,
     *,
@@ -177,16 +177,16 @@ def converge(
     pins: GivenPins | None = None,
     method: str | None = None,
     a: Given | None = None,
-    b: Any = None,
-    dirichlet: Any = None,
-    neumann: Any = None,
-    robin: Any = None,
+    b: Each | None = None,
+    dirichlet: BoundaryData | None = None,
+    neumann: BoundaryData | None = None,
+    robin: BoundaryData | None = None,
     guess: Given | None = None,
-    equation: Any = None,
-    boundary: Any = None,
+    equation: Written | None = None,
+    boundary: Conditions | None = None,
     let: Let = None,
-    variables: Any = None,
-    param: Any = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Convergence:

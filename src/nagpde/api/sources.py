@@ -3,11 +3,19 @@
 import os
 import re
 import zipfile
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import sympy
 
 from nagpde.api.shape import Decomposition
 from nagpde.errors import InputError
 from nagpde.io.archive import load_shape
+from nagpde.io.atomic import PathLike
+from nagpde.text.parameters import Parameters
+from nagpde.text.reading import Variables
+
+ShapeLike: TypeAlias = Decomposition | PathLike | sympy.Basic | Sequence[PathLike | sympy.Basic]
 
 SAVED = (".nag", ".npz")
 _NAME = re.compile(r"[\w\-./\\:~]*")  # no closed shape has an equation in these characters alone
@@ -15,14 +23,14 @@ _NAME = re.compile(r"[\w\-./\\:~]*")  # no closed shape has an equation in these
 
 def as_shape(
     source: Any,
-    variables: Any = None,
-    param: Any = None,
+    variables: Variables = None,
+    param: Parameters = None,
     seed: int | None = None,
     projective: str | None = None,
 ) -> Decomposition:
     """The other arguments are those of `decompose`."""
-    options = {"variables": variables, "param": param or None, "seed": seed, "projective": projective}
-    options = {name: value for name, value in options.items() if value is not None}
+    given = {"variables": variables, "param": param or None, "seed": seed, "projective": projective}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if is_decomposed(source):
         if options:
             raise InputError(

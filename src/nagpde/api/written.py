@@ -19,7 +19,13 @@ _TARGET = re.compile(r"\s*((?:dt\s*\(\s*)*)([^\W\d]\w*)[\s)]*=(?!=)")
 
 
 def forms_of(
-    names: Names, task: Task, equation: Any, boundary: Any, dirichlet: Any, start: Any, exact: Any
+    names: Names,
+    task: Task,
+    equation: object,
+    boundary: object,
+    dirichlet: object,
+    start: object,
+    exact: object,
 ) -> list[Form]:
     """One for each piece. `start` has the initial values, or the guess."""
     texts, count = listed(equation), len(names.unknowns)
@@ -51,14 +57,14 @@ def forms_of(
     return reduced(names.shape, statement, names.survey)
 
 
-def _equation_text(names: Names, given: Any, role: str) -> str:
+def _equation_text(names: Names, given: object, role: str) -> str:
     if not isinstance(given, str | sympy.Basic):
         raise InputError(f"{role} must be text or SymPy, not {type(given).__name__}")
     return names.text(given, role)
 
 
 def _dirichlet(
-    names: Names, given: Any, exact: Mapping[int, Tree]
+    names: Names, given: object, exact: Mapping[int, Tree]
 ) -> Iterator[tuple[int | None, int | None, Tree]]:
     """Dirichlet data as conditions. One for all unknowns comes with the unknown that may not need it."""
     role = "the dirichlet data"
@@ -102,7 +108,7 @@ def _by_unknown(names: Names, given: Any, role: str) -> dict[tuple[int, int], Tr
     return found | {(k, 0): tree for k, tree in zip(left, plain * len(left))}
 
 
-def first_values(names: Names, given: Any, role: str) -> list[Tree] | None:
+def first_values(names: Names, given: object, role: str) -> list[Tree] | None:
     """One for each unknown of an equation that the options give, if any is written as "u = ..."."""
     if not any(isinstance(item, str) and _TARGET.match(item) for item in listed(given)):
         return None

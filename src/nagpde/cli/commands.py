@@ -1,9 +1,9 @@
 """The subcommands. Heavy imports stay inside them, so that --help is quick."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,12 +12,16 @@ from nagpde.cli import options
 from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of, with_flags
 from nagpde.errors import ComputationError, InputError, ToleranceError, warn
 
+if TYPE_CHECKING:
+    from nagpde.api.shape import Decomposition
+    from nagpde.api.spectrum import Spectrum
+
 EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
 ANIMATED = (".pvd", ".xdmf", ".html", ".gif")
 ANIMATED_FRAMES = 21
 
 
-def _pins(texts: tuple[str, ...], shape: Any) -> list[tuple[list[float], float]]:
+def _pins(texts: tuple[str, ...], shape: "Decomposition") -> list[tuple[list[float], float]]:
     found = [
         (numbers(point, "--pin", shape.parameters), numbers(value, "--pin", shape.parameters))
         for point, value in pairs(texts, "--pin", "X,Y=VALUE")
@@ -34,7 +38,7 @@ def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
     return dict(named)
 
 
-def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Any:
+def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> "Decomposition":
     """Takes its options out of `given`. A path that cannot be written fails before the decomposition."""
     from nagpde.api.sources import as_shape
 
@@ -56,7 +60,9 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _check_outputs(paths: tuple[str, ...], shape: Any, look: dict[str, Any], evolves: bool = False) -> None:
+def _check_outputs(
+    paths: tuple[str, ...], shape: "Decomposition", look: dict[str, Any], evolves: bool = False
+) -> None:
     from nagpde.api.options import checked_options
     from nagpde.io.export import check_output
     from nagpde.io.series import SERIES
@@ -67,7 +73,7 @@ def _check_outputs(paths: tuple[str, ...], shape: Any, look: dict[str, Any], evo
 
 
 def _run(
-    function: Any,
+    function: Callable[..., Any],
     at: tuple[str, ...],
     pin: tuple[str, ...],
     outputs: tuple[str, ...],
@@ -124,7 +130,7 @@ def _run(
 
 
 def _vary(
-    function: Any,
+    function: Callable[..., object],
     family: dict[str, Any],
     outputs: tuple[str, ...],
     look: dict[str, Any],
@@ -177,7 +183,7 @@ def _vary(
         )
 
 
-def _save_modes(spectrum: Any, path: str, look: dict[str, Any]) -> list[str]:
+def _save_modes(spectrum: "Spectrum", path: str, look: dict[str, Any]) -> list[str]:
     table = spectrum._table()
     if Path(path).suffix.lower() != ".npz":
         return list(map(str, table.save(path, table.checked(**look))))
@@ -348,7 +354,7 @@ def eigs(
     if given["near"] is not None:
         given["near"] = constant(given["near"], "--near", shape.parameters)
 
-    def save(spectrum: Any) -> None:
+    def save(spectrum: "Spectrum") -> None:
         for path in outputs:
             _save_modes(spectrum, path, look)
         if whole is not None:

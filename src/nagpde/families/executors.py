@@ -102,7 +102,7 @@ def _prepare(parent: int, cores: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def check_choice(jobs: Any, scheduler: Any, executor: Any) -> None:
+def check_choice(jobs: object, scheduler: object, executor: object) -> None:
     if sum(own is not None for own in (jobs, scheduler, executor)) > 1:
         raise InputError(
             "give only one of `jobs` and `scheduler`" + ", or an executor" * (executor is not None)

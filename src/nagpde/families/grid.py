@@ -46,7 +46,7 @@ class Grid:
     axes: Sequence[Axis]
 
     @classmethod
-    def of(cls, vary: Any, param: Mapping[str, Any]) -> "Grid":
+    def of(cls, vary: object, param: Mapping[str, object]) -> "Grid":
         """The values may use those of `param` that are fixed."""
         pairs = [(names.checked(name, "parameter"), given) for name, given in _pairs(vary)]
         for k, (name, _) in enumerate(pairs):
@@ -93,7 +93,7 @@ class Grid:
         yield from members.reshape(-1, self.shape[along])[:, np.argsort(self.axes[along].numbers)].tolist()
 
 
-def _pairs(vary: Any) -> list[tuple[Any, Any]]:
+def _pairs(vary: object) -> list[tuple[Any, Any]]:
     texts = [vary] if isinstance(vary, str) else vary
     if not texts or not isinstance(texts, Mapping | list | tuple):
         raise InputError("give the values to vary by name, as in {'R': '1/2:2:31'} or {'R': [1, 2, 3]}")
@@ -105,7 +105,7 @@ def _pairs(vary: Any) -> list[tuple[Any, Any]]:
     return [(name, values) for name, values in (text.split("=") for text in texts)]
 
 
-def _items(name: str, given: Any) -> tuple[list[Any], int]:
+def _items(name: str, given: object) -> tuple[list[Any], int]:
     """What is listed, and the number of values."""
     if isinstance(given, str) and ":" in given:
         *ends, count = (part.strip() for part in given.split(":"))
@@ -129,8 +129,8 @@ def _items(name: str, given: Any) -> tuple[list[Any], int]:
     return listed, len(listed)
 
 
-def _fixed(param: Mapping[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _fixed(param: Mapping[str, object]) -> dict[str, object]:
+    found: dict[str, object] = {}
     for name, given in param.items():
         try:
             read_parameters(found | {name: given})
@@ -140,7 +140,7 @@ def _fixed(param: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _value(name: str, given: Any, fixed: Mapping[str, Any]) -> sympy.Expr:
+def _value(name: str, given: object, fixed: Mapping[str, object]) -> sympy.Expr:
     value = read_parameters({**fixed, name: given})[name].expression
     if not (value.is_extended_real and abs(value.evalf()) < np.finfo(float).max):
         raise InputError(f"the values of {name} must be real and within the range of doubles, unlike {given}")

@@ -1,7 +1,7 @@
 """Hand the members to an executor, in an order that shares their shapes, and collect the rows."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -28,10 +28,10 @@ ShapeKey = tuple[int, ...]
 
 
 def family(
-    function: Any,
+    function: Callable[..., object] | str,
     /,
     *arguments: Any,
-    vary: Any,
+    vary: Mapping[str, object] | Sequence[str],
     jobs: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,

@@ -137,11 +137,11 @@ def _write(path: Path, content: Mapping[str, Any]) -> None:
         scratch.write_text(json.dumps(content), "utf-8")
 
 
-def _digest(content: Any, sort_keys: bool = False) -> str:
+def _digest(content: object, sort_keys: bool = False) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=sort_keys).encode()).hexdigest()[:32]
 
 
-def _described(given: Any, name: str) -> Any:
+def _described(given: object, name: str) -> object:
     """As JSON that differs whenever the data does."""
     if given is None or isinstance(given, str | bool):
         return given

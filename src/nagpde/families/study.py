@@ -22,7 +22,7 @@ from nagpde.errors import InputError
 from nagpde.families.grid import Grid
 from nagpde.limits import MAX_EIGENVALUES, MAX_FRAMES
 from nagpde.text import Equations, names, read_equations
-from nagpde.text.reading import mentioned, texts_of
+from nagpde.text.reading import Variables, mentioned, texts_of
 
 COMMANDS = ("solve", "evolve", "eigs", "compute")
 WORDS = ("method", "spacing", "unknowns", "time")  # keywords whose text is no formula
@@ -45,10 +45,10 @@ class Study:
     @classmethod
     def of(
         cls,
-        function: Any,
+        function: object,
         arguments: Sequence[Any],
         keywords: Mapping[str, Any],
-        vary: Any,
+        vary: object,
         at: Sequence[Any],
         pictures: Any,
         continuation: bool,
@@ -95,7 +95,7 @@ class Study:
 
 
 def _bound(
-    function: Any, arguments: Sequence[Any], keywords: Mapping[str, Any]
+    function: object, arguments: Sequence[Any], keywords: Mapping[str, Any]
 ) -> tuple[str, Any, dict[str, Any]]:
     """The command, its first argument, and by name those of the others that differ from their defaults."""
     command = next((name for name in COMMANDS if function in (name, getattr(nagpde, name))), None)
@@ -148,7 +148,7 @@ def _check_free(grid: Grid, shape: Decomposition) -> None:
             )
 
 
-def _probed(texts: Sequence[str], variables: Any, param: Mapping[str, Any], grid: Grid) -> Equations:
+def _probed(texts: Sequence[str], variables: Variables, param: Mapping[str, Any], grid: Grid) -> Equations:
     """Of some member. One value may divide by zero, but text that fails at all of these is at fault."""
     *others, last = sorted({0, len(grid) // 3, len(grid) // 2, len(grid) - 1})
     for member in others:
@@ -166,7 +166,7 @@ def _through(param: Mapping[str, Any], used: set[str], known: Collection[str]) -
     return used
 
 
-def _names_in(given: Any, known: Collection[str]) -> Iterator[str]:
+def _names_in(given: object, known: Collection[str]) -> Iterator[str]:
     if isinstance(given, str):
         yield from mentioned(given, "formula", known)
     elif isinstance(given, sympy.Basic | sympy.MatrixBase):

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from nagpde.decomposition.piece import Sites
 from nagpde.finite_differences.linear import Laplacian, LinearSystem
 from nagpde.finite_differences.modes import Subspace, modes
 from nagpde.finite_differences.problem import Field, Problem, nonnegative
@@ -16,9 +17,9 @@ STIFFNESS = 1e4  # of a junction's row, over its neighbours'
 
 
 class Stencils(Laplacian, Protocol):
-    def interpolation(self, sites: Any, /) -> sparse.csr_array: ...
+    def interpolation(self, sites: Sites, /) -> sparse.csr_array: ...
 
-    def gradient(self, values: np.ndarray, sites: Any, /) -> np.ndarray: ...
+    def gradient(self, values: np.ndarray, sites: Sites, /) -> np.ndarray: ...
 
 
 class StencilLevel(ABC):
@@ -31,7 +32,7 @@ class StencilLevel(ABC):
         return vars(self) | {"_system": None}  # factors do not pickle
 
     @property
-    def sites(self) -> Any:
+    def sites(self) -> Sites:
         return self.mesh.sites
 
     @property
@@ -81,15 +82,15 @@ class StencilLevel(ABC):
         equations = sparse.diags_array(1.0 * ~at) @ matrix
         return (equations - equations @ excess - sparse.diags_array(stiffness) @ excess).tocsr()
 
-    def reads(self, sites: Any) -> bool:
+    def reads(self, sites: Sites) -> bool:
         return isinstance(sites, type(self.sites))
 
-    def interpolate(self, values: np.ndarray, sites: Any) -> np.ndarray:
+    def interpolate(self, values: np.ndarray, sites: Sites) -> np.ndarray:
         """`sites` are positions along a curve, or the `Sites` of a surface."""
         parts = np.array_split(np.arange(len(sites)), len(sites) // CHUNK + 1)
         return np.concatenate([self.operator.interpolation(sites[part]) @ values for part in parts])
 
-    def gradient(self, values: np.ndarray, sites: Any) -> np.ndarray:
+    def gradient(self, values: np.ndarray, sites: Sites) -> np.ndarray:
         return self.operator.gradient(values, sites)
 
     def release(self) -> None:

@@ -44,7 +44,7 @@ def _array(data: bytes) -> np.ndarray:
     )
 
 
-def require(holds: Any, fault: str) -> None:
+def require(holds: object, fault: str) -> None:
     if not holds:
         raise ValueError(fault)
 

@@ -4,7 +4,7 @@ import decimal
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -16,8 +16,10 @@ from .source import Source
 from .tokens import tokenize
 from .values import BoundedArithmetic, Value, variable
 
+Parameters: TypeAlias = Mapping[Any, object] | None  # by name or by SymPy symbol
 
-def read_parameters(parameters: Mapping[Any, Any] | None, free: str = "") -> dict[str, Value]:
+
+def read_parameters(parameters: Parameters, free: str = "") -> dict[str, Value]:
     """Exact values. Each may use those before it, and one that stays `free`."""
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError("give the parameters by name, as in {'R': 2, 'r': '1/2'}")
@@ -40,7 +42,7 @@ def parameter_texts(scope: Mapping[str, Value]) -> dict[str, str]:
     return {name: to_text(value.expression) for name, value in scope.items() if not value.variables}
 
 
-def _text(given: Any) -> str:
+def _text(given: object) -> str:
     if isinstance(given, str):
         return given
     if isinstance(given, sympy.Expr):

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 
@@ -16,13 +16,15 @@ from .classic import is_classic, read_classic
 from .declarations import without_declarations
 from .equations import Equations
 from .files import read_text
-from .parameters import read_parameters
+from .parameters import Parameters, read_parameters
 from .parser import Parser
 from .printing import to_text
 from .source import Source
 from .system import read_system
 from .tokens import Dialect, tokenize
 from .values import BoundedArithmetic, Value
+
+Variables: TypeAlias = str | Iterable[str | sympy.Symbol] | None
 
 # A prefix that only paths have, a suffix such as .txt, or words with slashes between them.
 _PATH = re.compile(
@@ -36,15 +38,15 @@ _LONGEST_PATH = 4096
 
 
 def read_equations(
-    source: Any,
-    variables: str | Iterable[str | sympy.Symbol] | None = None,
-    parameters: Mapping[Any, Any] | None = None,
+    source: object,
+    variables: Variables = None,
+    parameters: Parameters = None,
 ) -> Equations:
     """Read text, SymPy expressions and relations, a list of either, or a plain or Bertini classic file."""
     return _read(source, variables, read_parameters(parameters))
 
 
-def read_family(source: Any, variables: Any, parameters: Mapping[Any, Any], free: str) -> Equations | None:
+def read_family(source: object, variables: Variables, parameters: Parameters, free: str) -> Equations | None:
     """With one parameter as a last variable. None if the text then means no algebraic shape."""
     try:
         system = _read(source, variables, read_parameters(parameters, free))
@@ -54,7 +56,7 @@ def read_family(source: Any, variables: Any, parameters: Mapping[Any, Any], free
     return system if system.is_algebraic else None
 
 
-def texts_of(source: Any) -> list[str]:
+def texts_of(source: object) -> list[str]:
     """What `read_equations` reads to the same effect, with no file and no SymPy."""
     return [_source(item, set()).text for item in _items(source)]
 
@@ -74,7 +76,7 @@ def mentioned(text: str, dialect: Dialect, known: Collection[str]) -> set[str]:
     return {name for name in known if names.spelling(name) in map(names.spelling, words)}
 
 
-def _read(source: Any, variables: Any, given: Mapping[str, Value]) -> Equations:
+def _read(source: object, variables: Variables, given: Mapping[str, Value]) -> Equations:
     declared = None if variables is None else names.declared(variables)
     symbols: set[str] = set()
     sources = [_source(item, symbols) for item in _items(source)]
@@ -97,9 +99,7 @@ def _read(source: Any, variables: Any, given: Mapping[str, Value]) -> Equations:
     return read_system(statements, declared, symbols, given)
 
 
-def parse_formula(
-    text: str, variables: Sequence[str], parameters: Mapping[Any, Any] | None = None
-) -> sympy.Expr:
+def parse_formula(text: str, variables: Sequence[str], parameters: Parameters = None) -> sympy.Expr:
     """Read a real function of the variables; with none, a constant. Parameters give way to their values."""
     source = Source(text)
     given = read_parameters(parameters)
@@ -141,7 +141,7 @@ def _with_classic(
     raise InputError("a Bertini input file can be combined with inequalities, but not with other equations")
 
 
-def _items(source: Any) -> list[Any]:
+def _items(source: object) -> list[object]:
     if isinstance(source, sympy.And):
         return list(source.args)
     if isinstance(source, list | tuple | sympy.MatrixBase | sympy.Tuple):
@@ -149,7 +149,7 @@ def _items(source: Any) -> list[Any]:
     return [source]
 
 
-def _source(item: Any, symbols: set[str]) -> Source:
+def _source(item: object, symbols: set[str]) -> Source:
     """SymPy input goes through its text, and so meets the same checks. Its names join `symbols`."""
     if isinstance(item, os.PathLike) or (isinstance(item, str) and _is_path(item)):
         path = os.fsdecode(item)
