@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 
 import nagpde
 from nagpde.errors import InputError
@@ -84,6 +85,51 @@ def test_the_ruled_quadric_is_a_flat_torus_and_a_cubic_obeys_gauss_bonnet():
     cubic = nagpde.decompose("x^3 + y^3 + z^3 + w^3", projective="real")
     found = cubic.compute("integ(gauss_curvature)", "integ(x*y*lap(z*w) + dot(grad(x*y), grad(z*w)))")
     assert list(map(float, found)) == pytest.approx([2 * np.pi, 0], abs=1e-7)
+
+
+def test_a_cone_closes_up_to_a_spindle(tmp_path_factory):
+    cone = reloaded(tmp_path_factory, "x^2 + y^2 - z^2", "x,y,z,w", projective="real")
+    assert [(own.measure, own.euler_characteristic) for own in cone.pieces] == [
+        (pytest.approx(2**1.5 * np.pi), 2)
+    ]
+    degrees = np.array([0, 1, 2**0.5, 2**0.5])
+    assert nagpde.eigs(cone, k=4, tol=1e-3).eigenvalues == pytest.approx(degrees * (degrees + 1), abs=1e-3)
+    assert [own["point"] for own in cone.report()["singular_points"]] == [pytest.approx([0, 0, 0, 1])]
+
+
+def turned(text, names, seed):
+    """By Cayley's transform, which is exact."""
+    skew = sympy.Matrix(np.random.default_rng(seed).integers(-1, 2, (len(names),) * 2))
+    skew, x = skew - skew.T, sympy.symbols(list(names))
+    turn = (sympy.eye(len(x)) - skew) * (sympy.eye(len(x)) + skew).inv()
+    return sympy.sympify(text).xreplace(dict(zip(x, turn * sympy.Matrix(x))))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:left out whiskers")
+@pytest.mark.parametrize(
+    ("text", "characteristics", "points", "curves"),
+    [
+        ("x*y*z + x*y*w + x*z*w + y*z*w", [1, 2], 4, 0),
+        ("x**2*w - y**2*z", [0], 2, 1),
+        ("x**2*y**2 + y**2*z**2 + z**2*x**2 - x*y*z*w", [1], 7, 6),
+    ],
+)
+def test_singular_surfaces_agree_with_turned_copies(text, characteristics, points, curves):
+    spectra = []
+    for seed, own in enumerate((text, turned(text, "xyzw", 1))):
+        shape = nagpde.decompose(own, "x,y,z,w", projective="real", seed=seed)
+        assert sorted(piece.euler_characteristic for piece in shape.pieces) == characteristics
+        assert (len(shape.singular_points), len(shape.singular_curves)) == (points, curves)
+        spectra.append(nagpde.eigs(shape, k=6, tol=1e-5).eigenvalues)
+    assert spectra[0] == pytest.approx(spectra[1], abs=2e-5)
+
+
+@pytest.mark.slow
+def test_crossing_planes_keep_their_own_values(tmp_path_factory):
+    planes = reloaded(tmp_path_factory, "x*y", "x,y,z,w", projective="real")
+    u = nagpde.solve(planes, f="7*x^2", tol=1e-6)
+    assert sorted(u.values_at([0, 0, 1, 2])) == pytest.approx([0, 2], abs=1e-6)
 
 
 @pytest.mark.slow

@@ -100,16 +100,19 @@ def _algebraic(
 
 def _projective(equations: Equations, embedding: Veronese, engine: Engine) -> tuple[int, Assembly]:
     from nagpde.decomposition.projective import antipodal, reading, riemann
+    from nagpde.decomposition.projective.real import domain_of
 
     if embedding.field == "complex":
         return 2, riemann.riemann_surface(embedding, *reading.plane_curve(equations), engine.rng)
     spherical = reading.on_sphere(equations)
-    dimension = parts_of(spherical, *region_of(spherical)[1:], engine.rng)[0]
+    _, polys, region = region_of(spherical)
+    dimension, parts, lower = parts_of(spherical, polys, region, engine.rng)
     if dimension == 1:
         return 1, antipodal.curve(embedding, _algebraic(spherical, engine, None, 0)[1])
-    if len(spherical.expressions) != len(spherical.variables) - 2:
-        raise InputError("a real projective surface needs as many equations as its codimension")
-    return 2, not_empty(antipodal.surface(embedding, spherical, engine.rng), 2)
+    domain = domain_of(equations, parts, region, engine.rng, engine)
+    if domain.assembly.findings:
+        _report_omissions(domain.assembly, parts, region, lower, equations, engine.rng)
+    return 2, not_empty(domain.image(embedding), 2)
 
 
 def _traced(

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from nagpde.algebra.balls import Ball
 from nagpde.algebra.region import INSIDE, Region, Signs, judged
 from nagpde.errors import InputError, place, warn
@@ -18,7 +20,7 @@ class Findings:
     verdicts: set[int] = field(default_factory=set)  # of any real branch or sheet
     held: set[Logic] = field(default_factory=set)  # the parts of unions that hold on one
     strays: set[Logic] = field(default_factory=set)  # those that hold on a curve away from the sheets
-    slits: dict[int, str] = field(default_factory=dict)  # by strict inequality, a place that it leaves out
+    slits: dict[int, np.ndarray] = field(default_factory=dict)  # by strict inequality, a point left out
 
     def judge(self, signs: Signs) -> int:
         """The verdict on a branch or a sheet."""
@@ -29,7 +31,7 @@ class Findings:
     def pass_through(self, point: Sequence[Ball]) -> None:
         """A point round which all is in the shape."""
         if (number := self.region.slit(point)) and number not in self.slits:
-            self.slits[number] = place(0 if x.contains(0) else x for x in point)
+            self.slits[number] = np.array([0 if x.contains(0) else float(x) for x in point])
 
     def pass_by(self, point: Sequence[Ball]) -> None:
         """A point of a cut, beside which no sheet is in the shape."""
@@ -44,8 +46,8 @@ class Findings:
                 )
             if part not in self.held and INSIDE in self.verdicts:
                 warn(f"the part {quoted(system, part)} of the union has no {measure}, and is left out")
-        for number, where in sorted(self.slits.items()):
-            warn(slit_warning(number, where))
+        for number, point in sorted(self.slits.items()):
+            warn(slit_warning(number, place(point)))
 
     def emptiness(self, system: Equations, kind: str) -> str:
         """Why no real part of the polynomials' zeros is in the region."""

@@ -22,6 +22,7 @@ from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.parts import parts_of
 from nagpde.decomposition.piece import TILED, Piece, Sites
+from nagpde.decomposition.projective.reading import lifted, on_sphere
 from nagpde.decomposition.routes import FEW_BOXES, QUICK_OUTLINE, outline_forecast, subdivided
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import TooLarge
@@ -120,6 +121,9 @@ def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
         from nagpde.decomposition.implicit.assembly import crossings
 
         exact = crossings(system, read, rng)
+    if shape.embedding and exact:
+        images = shape.embedding(np.array([list(map(real, point)) for point in exact]))
+        exact = [list(map(rational, point)) for point in images.tolist()]
     found = []
     for piece in shape.pieces:
         assert isinstance(piece, CurvePiece)
@@ -156,6 +160,14 @@ def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
 
 def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
     system, read, rng = _setting(shape, switches)
+    if shape.embedding:
+        from nagpde.decomposition.projective.real import domain_of
+
+        parts, region = _algebra(system, read, rng)
+        if _addition(parts, region) > 2 * LARGEST_ADDITION:  # the sphere doubles each degree
+            raise TooLarge("following the jumps and kinks of the data would be slow")
+        homogeneous = read_equations(shape.statements, shape.coordinates)
+        return domain_of(homogeneous, parts, region, rng, switches=read).image(shape.embedding)
     if shape.pieces[0].kind != "trimmed":
         from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
 
@@ -171,10 +183,13 @@ def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
 def _setting(
     shape: Shape, switches: Mapping[str, bool]
 ) -> tuple[Equations, dict[sympy.Expr, bool], np.random.Generator]:
-    if shape.embedding:
-        raise TooLarge("the patches of a projective shape follow no jumps or kinks of the data")
-    system, rng = read_equations(shape.statements, shape.variables), np.random.default_rng(shape.seed)
+    """A real projective shape is given on the unit sphere."""
+    if shape.embedding and shape.embedding.field == "complex":
+        raise TooLarge("the patches of a complex curve follow no jumps or kinks of the data")
+    system, rng = read_equations(shape.statements, shape.coordinates), np.random.default_rng(shape.seed)
     read = {text: read_equations(f"{text} >= 0", shape.variables).inequalities[0] for text in switches}
+    if shape.embedding:
+        system, read = on_sphere(system), {text: lifted(shape.embedding, own) for text, own in read.items()}
     inner = {read[text] for text in switches if switches[text]}
     return system, {read[text]: read[text] in inner for text in sorted(read)}, rng
 
@@ -187,8 +202,12 @@ def _algebra(
     return parts_of(system, polys, region, rng)[1], region
 
 
-def _is_quick(shape: Shape, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> bool:
+def _addition(parts: Sequence[Component], region: Region) -> int:
     added = sum(region.ring.degree(region.cuts[k]) for k in region.interfaces)
-    if added * max((part.degree for part in parts), default=1) > LARGEST_ADDITION:
+    return added * max((part.degree for part in parts), default=1)
+
+
+def _is_quick(shape: Shape, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> bool:
+    if _addition(parts, region) > LARGEST_ADDITION:
         return False
     return shape.pieces[0].kind == "swept" or sum(outline_forecast(parts, region, rng)) <= QUICK_OUTLINE

@@ -87,7 +87,7 @@ class Shape:
                 for s in self.singular_points
             ],
             "singular_curves": [
-                {"points": c.points.tolist(), "sheets": c.sheets} for c in self.singular_curves
+                {"points": self.lifted(c.points).tolist(), "sheets": c.sheets} for c in self.singular_curves
             ],
         }
 
@@ -122,7 +122,8 @@ class Shape:
         )
         lines += abridged(
             [
-                f"  singular curve through {place(c.points[len(c.points) // 2])}: real sheets: {c.sheets}"
+                f"  singular curve through {place(self.lifted(c.points[len(c.points) // 2]))}: "
+                f"real sheets: {c.sheets}"
                 for c in self.singular_curves
             ]
         )

@@ -45,6 +45,14 @@ class Veronese:
         """Their lengths do not matter."""
         return self.product(vectors, vectors) / (np.abs(vectors) ** 2).sum(axis=-1, keepdims=True)
 
+    def change(self, vectors: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The difference that the steps make to the images, with the digits of the steps."""
+        middles = 2 * vectors + steps
+        growth = np.vecdot(middles, steps).real[..., None]
+        return (self.product(middles, steps) - growth * self(vectors)) / np.vecdot(
+            vectors + steps, vectors + steps
+        ).real[..., None]
+
     def lifted(self, points: np.ndarray) -> np.ndarray:
         """Unit vectors with those images (P, N), each with its largest coordinate real and positive."""
         count = len(self.names)

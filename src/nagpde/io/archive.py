@@ -29,9 +29,11 @@ def shape_arrays(shape: Shape) -> dict[str, Any]:
     header = {"format": FORMAT, "version": VERSION, **shape.report(), "thin": shape.thin}
     for singular, entry in zip(shape.singular_points, header["singular_points"]):
         entry["point"] = singular.point.tolist()  # in the image, if the shape is projective
+    for curve, entry in zip(shape.singular_curves, header["singular_curves"]):
+        entry["points"] = curve.points.tolist()
     for k, (piece, entry) in enumerate(zip(shape.pieces, header["pieces"])):
-        entry["kind"] = piece.kind
-        arrays |= nested(f"piece{k}", {"origin": piece.origin, **KINDS[piece.kind][0](piece, entry)})
+        kind = entry["kind"] = "projective" if shape.embedding and shape.dimension == 2 else piece.kind
+        arrays |= nested(f"piece{k}", {"origin": piece.origin, **KINDS[kind][0](piece, entry)})
     return arrays | {"header": encoded(header)}
 
 

@@ -35,7 +35,7 @@ def _folder(component: int) -> str:
     return f"geometry{component or ''}"
 
 
-def _geometry(own: dict[str, np.ndarray], component: int) -> SweptGeometry:
+def geometry_from(own: dict[str, np.ndarray], component: int) -> SweptGeometry:
     tables: list[Any] = [own[f"{_folder(component)}/{f.name}"] for f in fields(SweptGeometry)]
     geometry = SweptGeometry(*tables)
     _check_tables(geometry, len(own["origin"]))
@@ -45,7 +45,7 @@ def _geometry(own: dict[str, np.ndarray], component: int) -> SweptGeometry:
 def swept_piece(
     own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
 ) -> SweptPiece:
-    first, *others = (_geometry(own, k) for k in range(max(entry.get("components", 1), 1)))
+    first, *others = (geometry_from(own, k) for k in range(max(entry.get("components", 1), 1)))
     geometry = Patchwork(first.shift, (first, *others), first.closest, first.zoom) if others else first
     count, interfaces = (
         sum(len(part.ends) for part in (first, *others)),

@@ -40,7 +40,8 @@ class TiledMesh:
     def space(self) -> Space:
         geometry = self.tiling.atlas.geometry
         outer = len(geometry.corners) if isinstance(geometry, ProjectedGeometry) else 0
-        outer = self.tiling.atlas.count if self.piece.kind == "projective" else outer
+        if self.piece.kind == "projective" and not self.piece.has_tips:
+            outer = self.tiling.atlas.count
         return space_of(self.tiling, self.contacts, outer)
 
     @property

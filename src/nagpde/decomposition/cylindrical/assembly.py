@@ -28,6 +28,7 @@ from nagpde.decomposition.cylindrical.sweeping import Sweep, ZeroCell
 from nagpde.decomposition.cylindrical.tables import geometry_of
 from nagpde.errors import ComputationError, TooLarge, place
 from nagpde.geometry.atlas import CLOSEST, Atlas
+from nagpde.geometry.tiles import Tiles
 from nagpde.geometry.tiling import Tiling
 from nagpde.progress import stage
 
@@ -46,7 +47,7 @@ MOST_TILES = 60_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class Trial:
     sweeps: list[Sweep]
     pieces: list[Glued]
     unbounded: bool
@@ -76,6 +77,15 @@ class _Trial:
     @property
     def atlases(self) -> list[Atlas]:
         return [_zoomed(atlas) if max(moves) > FELT else atlas for atlas, moves in self._probed]
+
+    @property
+    def matched_atlases(self) -> list[Atlas]:
+        """With one grading, so that they can be joined."""
+        if any(max(moves) > FELT for _, moves in self._probed):
+            zoomed = [_zoomed(atlas) for atlas, _ in self._probed]
+            if len({atlas.geometry.grading for atlas in zoomed}) == 1:
+                return zoomed
+        return [atlas for atlas, _ in self._probed]
 
     @property
     def steepness(self) -> np.ndarray:
@@ -120,9 +130,9 @@ def _swept(
     frame = balanced_frame(polys)
     adjacent = adjacency([part.polys[0] for part in parts], region, frame) if apart else None
     *special, generic = families(parts, region, frame, rng, adjacent)
-    trials: list[_Trial] = []
+    trials: list[Trial] = []
 
-    def trial_in(family: Iterator[Model]) -> _Trial | None:
+    def trial_in(family: Iterator[Model]) -> Trial | None:
         stage("sweeping the surface" + " again" * bool(trials))
         for model in itertools.islice(family, ATTEMPTS):
             with suppress(NotGeneric):
@@ -130,7 +140,7 @@ def _swept(
                 for own in [model] if adjacent is None else model.separated(adjacent):
                     with budget(own=own.is_apart):  # the time for many small parts grows with their number
                         sweeps.append(Sweep(own, *sweeps[:1]))
-                trials.append(_Trial(sweeps, *glue(sweeps)))
+                trials.append(Trial(sweeps, *glue(sweeps)))
                 if trials[-1].topology != trials[0].topology:
                     raise ComputationError("two sweeps of the surface disagree on its topology")
                 return trials[-1]
@@ -187,7 +197,7 @@ def _zoomed(atlas: Atlas) -> Atlas:
     return atlas
 
 
-def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine | None) -> Assembly:
+def _finished(trial: Trial, parts: Sequence[Component], engine: Engine | None) -> Assembly:
     sweeps, model = trial.sweeps, trial.sweeps[0].model
     origin = np.array([real(x) for x in model.axes.origin])
     pieces = [_piece(glued, atlas, origin) for glued, atlas in zip(trial.pieces, trial.atlases)]
@@ -205,6 +215,14 @@ def _finished(trial: _Trial, parts: Sequence[Component], engine: Engine | None) 
     )
 
 
+def untiled(glued: Glued, atlas: Atlas, origin: np.ndarray, size: float) -> SweptPiece:
+    """With each patch as one tile, and with no measure and no marks."""
+    crossings, sheets = np.full(4 * atlas.count, -1), list(dict.fromkeys(glued.crossings.values()))
+    crossings[list(glued.crossings)] = list(map(sheets.index, glued.crossings.values()))
+    marks, interfaces = np.zeros((0, 2), int), np.array(glued.interfaces, int)
+    return SweptPiece(origin, atlas, Tiles.whole(atlas.count), crossings, marks, 0, size, interfaces)
+
+
 def _piece(glued: Glued, atlas: Atlas, origin: np.ndarray) -> SweptPiece:
     points = Tiling.of(atlas, 4).points.reshape(-1, len(origin))
     size = float(np.ptp(points, axis=0).max())
@@ -215,11 +233,7 @@ def _piece(glued: Glued, atlas: Atlas, origin: np.ndarray) -> SweptPiece:
     if worst.max() > 10 * RESOLUTION * size:
         where = place(centre + tiling.samples.bases[worst.argmax()])
         raise ComputationError(f"{len(tiling):,} elements do not follow the surface near {where}")
-    crossings, sheets = np.full(4 * atlas.count, -1), list(dict.fromkeys(glued.crossings.values()))
-    crossings[list(glued.crossings)] = list(map(sheets.index, glued.crossings.values()))
-    measure = tiling.samples.measure
-    marks, interfaces = np.zeros((0, 2), int), np.array(glued.interfaces, int)
-    piece = SweptPiece(centre, atlas, tiling.tiles, crossings, marks, measure, size, interfaces)
+    piece = replace(untiled(glued, atlas, centre, size), tiles=tiling.tiles, measure=tiling.samples.measure)
     piece.__dict__["tiling"] = tiling
     if (leak := piece.atlas.leak(piece.size)) is not None:
         raise ComputationError(f"the faces of the surface do not meet near {place(piece.origin + leak)}")

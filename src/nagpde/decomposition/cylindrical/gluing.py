@@ -43,11 +43,11 @@ class Glued:
                 if low < high:
                     self.joins.append((first[0], second[0]))
                     self.stretches.append(
-                        [[_logit(x, a, b) for x in (low, high)] for _, a, b in (first, second)]
+                        [[logit(x, a, b) for x in (low, high)] for _, a, b in (first, second)]
                     )
 
 
-def _logit(x: Fraction, low: Fraction, high: Fraction) -> float:
+def logit(x: Fraction, low: Fraction, high: Fraction) -> float:
     if x in (low, high):
         return math.inf if x == high else -math.inf
     ratio = (x - low) / (high - low)

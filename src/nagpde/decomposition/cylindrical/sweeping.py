@@ -5,6 +5,7 @@ interfaces) trace seams, and the strands between them trace faces. An event ends
 touches.
 """
 
+import bisect
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -118,13 +119,22 @@ class _Change:
 
 class Sweep:
     @charged()
-    def __init__(self, model: Model, earlier: "Sweep | None" = None) -> None:
-        """It shares its findings and vertices with an `earlier` one, of another component."""
+    def __init__(
+        self, model: Model, earlier: "Sweep | None" = None, *, span: tuple[Fraction, Fraction] | None = None
+    ) -> None:
+        """It shares its findings and vertices with an `earlier` one, of another component.
+
+        The region may be known to lie within a `span` of s.
+        """
         self.model = model
         self.findings: Findings = earlier.findings if earlier else Findings(model.region)
         self._known: dict[tuple[int, ...], ZeroCell] = earlier._known if earlier else {}
         self.events = events_of(model)
         self.samples = samples_of(self.events)
+        if span:
+            first = max(bisect.bisect_left(self.samples, span[0]) - 1, 0)
+            last = bisect.bisect_right(self.samples, span[1])
+            self.events, self.samples = self.events[first:last], self.samples[first : last + 1]
         self.faces: list[Face] = []
         self.seams: list[Seam] = []
         self.spans: list[Span] = []

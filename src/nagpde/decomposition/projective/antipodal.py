@@ -3,9 +3,9 @@
 Half of a curve is kept. A surface is meshed on a hemisphere, and joined to itself across the equator.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import scipy  # loads its subpackages on first use
@@ -14,92 +14,51 @@ from numpy.polynomial import chebyshev
 
 from nagpde.algebra.variety import lengths
 from nagpde.decomposition.assemble import Assembly
+from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.curves.panel import Panel, fit, lobatto
 from nagpde.decomposition.curves.piece import ArcPiece, CurvePiece
 from nagpde.decomposition.curves.tracing import CurveVertex, panel_through
-from nagpde.decomposition.implicit.atlas import TrimmedMesh
-from nagpde.decomposition.implicit.piece import TrimmedPiece
-from nagpde.decomposition.projective.piece import PlainGeometry, ProjectivePiece
+from nagpde.decomposition.cylindrical.piece import SweptPiece
+from nagpde.decomposition.projective.quotient import SAME_POINT, Domain
 from nagpde.decomposition.routes import subdivided
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
-from nagpde.geometry.triangulations import components
+from nagpde.geometry.atlas import PatchSites
 from nagpde.geometry.veronese import Veronese
+from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
 
-SAME_POINT = 1e-9
 GENERIC = 0.3819  # a share of a curve's length, at which no other branch crosses it
 SIDE_TERMS = 25
 NEWTON_STEPS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class HemisphereGeometry(PlainGeometry):
-    """The patches are numbered through the meshes."""
-
-    embedding: Veronese
-    meshes: Sequence[TrimmedMesh]
-
-    @cached_property
-    def starts(self) -> np.ndarray:
-        return np.cumsum([0, *(mesh.atlas.count for mesh in self.meshes)])
-
-    def lifts(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        found = np.empty((*tau.shape, len(self.embedding.names)))
-        for mesh, start, end in zip(self.meshes, self.starts, self.starts[1:]):
-            if len(rows := np.flatnonzero((start <= patches) & (patches < end))):
-                bases, isolines, nodes = mesh.atlas.evaluate(patches[rows] - start, sigma[rows], tau[rows])
-                found[rows] = mesh.origin + bases[:, None, None] + isolines[:, :, None] + nodes
-        return found
-
-    def points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        return self.embedding(self.lifts(patches, sigma, tau))
-
-
-def surface(embedding: Veronese, spherical: Equations, rng: np.random.Generator) -> Assembly:
+def hemisphere(
+    spherical: Equations,
+    rng: np.random.Generator,
+    engine: Engine | None = None,
+    switches: Mapping[sympy.Expr, bool] | None = None,
+    most: int = MAX_BOXES,
+) -> Domain:
     """A second plane puts vertices on the equator, so that it falls into two halves of whole sides."""
-    normals = rng.integers(100, 1000, (2, len(embedding.names))) * rng.choice(
-        [-1, 1], (2, len(embedding.names))
-    )
-    north, east = (sum(c * sympy.Symbol(x) for c, x in zip(own, embedding.names)) for own in normals.tolist())
-    upper = spherical.cut_by(Equations(spherical.variables, (), inequalities=(north,)))
-    equator = len(upper.inequalities)
-    meshes = [
-        piece.mesh
-        for piece in subdivided(upper, rng, {east: False}).pieces
-        if isinstance(piece, TrimmedPiece)
-    ]
-    if not meshes:
-        return Assembly()
-    whole = HemisphereGeometry(embedding, meshes)
-    across = _across(whole, equator, normals[1])[0] // 4
-    owners = np.searchsorted(whole.starts, across, side="right") - 1
-    labels = components(owners[:, 0], owners[:, 1], len(meshes))
-    result = Assembly()
-    for label in range(labels.max() + 1):
-        geometry = HemisphereGeometry(embedding, [mesh for mesh, own in zip(meshes, labels) if own == label])
-        joins, stretches = _across(geometry, equator, normals[1])
-        atlases = [mesh.atlas for mesh in geometry.meshes]
-        boundaries = np.concatenate([own.boundaries for own in atlases])
-        atlas = Atlas(
-            geometry,
-            np.concatenate([*(own.joins + 4 * start for own, start in zip(atlases, geometry.starts)), joins]),
-            np.concatenate([*(own.stretches for own in atlases), stretches]),
-            np.where(boundaries == equator, NO_BOUNDARY, boundaries),
-        )
-        result.pieces.append(ProjectivePiece.tiled(atlas, np.zeros((0, 2), int)))
-    return result
+    names, count = spherical.variables, len(spherical.inequalities)
+    normals = rng.integers(100, 1000, (2, len(names))) * rng.choice([-1, 1], (2, len(names)))
+    north, east = (sum(c * sympy.Symbol(x) for c, x in zip(own, names)) for own in normals.tolist())
+    upper = spherical.cut_by(Equations(names, (), inequalities=(north,)))
+    found = subdivided(upper, rng, {**(switches or {}), east: False}, bool(switches), engine, most)
+    return Domain(found, count, *_across(cast(list[SweptPiece], found.pieces), count + 1, normals[1]))
 
 
-def _across(geometry: HemisphereGeometry, equator: int, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _across(parts: Sequence[SweptPiece], equator: int, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The joins of opposite sides, and their stretches. Both have constant speed, so those match linearly."""
-    sides = np.flatnonzero(np.concatenate([mesh.atlas.boundaries for mesh in geometry.meshes]) == equator)
+    sides = np.flatnonzero([number == equator for part in parts for number in part.atlas.boundaries])
     if not len(sides):
         return np.zeros((0, 2), int), np.zeros((0, 2, 2))
-    sites = PatchSites.on_sides(np.repeat(sides, SIDE_TERMS), np.tile(lobatto(SIDE_TERMS), len(sides)))
-    nodes = geometry.lifts(sites.patches, sites.sigma[:, None], sites.tau[:, None, None]).reshape(
-        len(sides), SIDE_TERMS, -1
-    )
+    lines = []
+    for part in parts:
+        if len(own := np.flatnonzero(part.atlas.boundaries == equator)):
+            sites = PatchSites.on_sides(np.repeat(own, SIDE_TERMS), np.tile(lobatto(SIDE_TERMS), len(own)))
+            lines.append(part.origin + part.atlas.points(sites))
+    nodes = np.concatenate(lines).reshape(len(sides), SIDE_TERMS, -1)
     series = fit(np.eye(SIDE_TERMS)) @ nodes
     slopes = chebyshev.chebder(series, axis=1, scl=2)
 
@@ -108,7 +67,7 @@ def _across(geometry: HemisphereGeometry, equator: int, east: np.ndarray) -> tup
 
     # Each side is cut where it is opposite to the end of another.
     targets = -nodes[:, [0, -1]].reshape(2 * len(sides), -1)
-    near = scipy.spatial.KDTree(nodes.reshape(len(sites), -1)).query(targets, 4)[1].ravel()
+    near = scipy.spatial.KDTree(np.concatenate(lines)).query(targets, 4)[1].ravel()
     rows, t, targets = (
         near // SIDE_TERMS,
         lobatto(SIDE_TERMS)[near % SIDE_TERMS],
@@ -118,16 +77,16 @@ def _across(geometry: HemisphereGeometry, equator: int, east: np.ndarray) -> tup
         tangents = at(slopes, rows, t)
         t = np.clip(t + np.vecdot(targets - at(series, rows, t), tangents) / lengths(tangents) ** 2, 0, 1)
     hit = (lengths(targets - at(series, rows, t)) < SAME_POINT) & (np.minimum(t, 1 - t) > SAME_POINT)
-    parts = []
+    arcs = []
     for k in range(len(sides)):
         cuts = np.unique(np.append(t[hit & (rows == k)], [0, 1]))
         cuts = cuts[np.diff(cuts, prepend=-1) > SAME_POINT]
-        parts += [(k, low, high) for low, high in zip(cuts, cuts[1:])]
-    owners, spans = np.array([part[0] for part in parts]), np.array([part[1:] for part in parts])
+        arcs += [(k, low, high) for low, high in zip(cuts, cuts[1:])]
+    owners, spans = np.array([arc[0] for arc in arcs]), np.array([arc[1:] for arc in arcs])
     middles, starts = at(series, owners, spans.mean(axis=1)), at(series, owners, spans[:, 0])
     leading = np.flatnonzero(middles @ east > 0)
     gaps, following = scipy.spatial.KDTree(middles).query(-middles[leading])
-    if 2 * len(leading) != len(parts) or gaps.max() > SAME_POINT:
+    if 2 * len(leading) != len(arcs) or gaps.max() > SAME_POINT:
         raise ComputationError("opposite parts of the surface do not match")
     pairs = np.stack([leading, following], axis=1)
     spans = spans[pairs]

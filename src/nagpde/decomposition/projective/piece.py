@@ -1,59 +1,59 @@
 """A piece of a projective surface, in its Veronese image."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from nagpde.decomposition.cylindrical.piece import ORDER, RESOLUTION, SweptPiece
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import CLOSEST, Atlas
+from nagpde.geometry.atlas import Atlas
 from nagpde.geometry.tiles import Tiles
 from nagpde.geometry.tiling import Tiling
 
-MOST_CUTS = 30  # tiles for each patch
-
-
-class PlainGeometry:
-    """A map of smooth patches that gives whole points."""
-
-    grading, closest = None, CLOSEST
-
-    def points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def evaluate(
-        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        points = self.points(patches, sigma, tau)
-        first = points[:, :, :1]
-        return first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
-
-    def creases(
-        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
+MOST_CUTS, MOST_TILES = 30, 60_000  # tiles for each patch, or in all if that is more
 
 
 @dataclass(frozen=True, eq=False)
 class ProjectivePiece(SweptPiece):
+    """With the patches of a triangulation. Those of a sweep make a plain `SweptPiece`."""
+
     kind: ClassVar[str] = "projective"
 
-    @classmethod
-    def of(
-        cls, atlas: Atlas, n: int, tiles: Tiles, marks: np.ndarray, measure: float, size: float
-    ) -> "ProjectivePiece":
-        return cls(
-            np.zeros(n), atlas, tiles, np.full(4 * atlas.count, -1), marks, measure, size, np.zeros(0, int)
-        )
+    @property
+    def has_tips(self) -> bool:
+        """Solutions may be singular at one. On a complex curve they are smooth in the patches' parameter."""
+        return len(self.marks) > 0 and cast(Any, self.atlas.geometry).embedding.field == "real"
 
-    @classmethod
-    def tiled(cls, atlas: Atlas, marks: np.ndarray) -> "ProjectivePiece":
-        whole = Tiling.of(atlas, ORDER)
-        size = float(np.ptp(whole.points, axis=(0, 1, 2)).max())
-        tiling = whole.resolved(RESOLUTION * size, MOST_CUTS * len(whole))
-        if atlas.leak(size) is not None or tiling.samples.errors.max() > 10 * RESOLUTION * size:
-            raise ComputationError("the patches of the projective surface do not fit it")
-        piece = cls.of(atlas, whole.points.shape[3], tiling.tiles, marks, tiling.samples.measure, size)
-        piece.__dict__["tiling"] = tiling
-        return piece
+
+def piece_of(
+    atlas: Atlas,
+    n: int,
+    tiles: Tiles,
+    marks: np.ndarray,
+    measure: float,
+    size: float,
+    crossings: np.ndarray | None = None,
+    interfaces: np.ndarray | None = None,
+    switches: Mapping[str, bool] | None = None,
+) -> SweptPiece:
+    crossings = np.full(4 * atlas.count, -1) if crossings is None else crossings
+    interfaces = np.zeros(0, int) if interfaces is None else interfaces
+    kind = SweptPiece if atlas.geometry.grading else ProjectivePiece
+    return kind(np.zeros(n), atlas, tiles, crossings, marks, measure, size, interfaces, switches or {})
+
+
+def tiled(
+    atlas: Atlas, marks: np.ndarray, crossings: np.ndarray | None = None, interfaces: np.ndarray | None = None
+) -> SweptPiece:
+    whole = Tiling.of(atlas, ORDER)
+    size, n = float(np.ptp(whole.points, axis=(0, 1, 2)).max()), whole.points.shape[3]
+    if atlas.leak(size) is not None:
+        raise ComputationError("the patches of the projective surface do not meet")
+    tiling = whole.resolved(RESOLUTION * size, max(MOST_CUTS * len(whole), MOST_TILES))
+    if tiling.samples.errors.max() > 10 * RESOLUTION * size:
+        raise ComputationError(f"{len(tiling):,} elements do not follow the projective surface")
+    piece = piece_of(atlas, n, tiling.tiles, marks, tiling.samples.measure, size, crossings, interfaces)
+    piece.__dict__["tiling"] = tiling
+    return piece

@@ -1,12 +1,14 @@
 """What equations must be to define a projective shape."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy
 
 from nagpde.algebra.ring import Poly, Ring, irreducible_factors, polynomials
 from nagpde.errors import InputError
+from nagpde.geometry.veronese import Veronese
 from nagpde.text import Equations
 from nagpde.text.logic import Atom, joined
 
@@ -38,6 +40,41 @@ def on_sphere(system: Equations) -> Equations:
     expressions = (*system.expressions, sum(sympy.Symbol(name) ** 2 for name in system.variables) - 1)
     logic = system.logic and joined("and", [system.logic, Atom("=", len(expressions))])
     return replace(system, expressions=expressions, logic=logic)
+
+
+def homogenized(expression: sympy.Expr, variables: Sequence[str]) -> sympy.Expr:
+    """A function with the sign of an even one on the unit sphere, which no multiple of a point changes."""
+    names = list(map(sympy.Symbol, variables))
+    square = sum(x**2 for x in names)
+
+    def form(poly: sympy.Expr) -> tuple[sympy.Expr, int]:
+        """Of the least degree that is equal to it on the sphere, and half of that degree."""
+        reduced = sympy.Poly(poly, *names, extension=True).rem(sympy.Poly(square - 1, *names))
+        half = reduced.total_degree() // 2
+        terms = [
+            c * sympy.Mul(*map(pow, names, powers)) * square ** (half - sum(powers) // 2)
+            for powers, c in reduced.terms()
+        ]
+        return sympy.expand(sympy.Add(*terms)), half
+
+    def ratio(node: sympy.Expr) -> sympy.Expr:
+        if node.is_number:
+            return node
+        if not node.is_polynomial(*names):
+            return node.func(*map(ratio, node.args))
+        above, half = form(node)
+        return above / square**half
+
+    return form(expression)[0] if expression.is_polynomial(*names) else ratio(expression)
+
+
+def lifted(embedding: Veronese, expression: sympy.Expr) -> sympy.Expr:
+    """A function of the real image's coordinates, as one of the homogeneous ones with the same sign."""
+    x = list(map(sympy.Symbol, embedding.names))
+    entries = (x[i] * x[j] / (sympy.sqrt(2) if i == j else 1) for i, j, _ in embedding.entries)
+    return homogenized(
+        expression.xreplace(dict(zip(map(sympy.Symbol, embedding.variables), entries))), embedding.names
+    )
 
 
 def plane_curve(system: Equations) -> tuple[Ring, Poly]:

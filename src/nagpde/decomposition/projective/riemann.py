@@ -15,11 +15,11 @@ from numpy.polynomial import polynomial
 from nagpde.algebra.ring import Poly, Ring, real
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.projective import sphere
-from nagpde.decomposition.projective.piece import PlainGeometry, ProjectivePiece
+from nagpde.decomposition.projective.piece import tiled
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.surfaces.atlas import SIDES
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
+from nagpde.geometry.atlas import CLOSEST, NO_BOUNDARY, Atlas, PatchSites
 from nagpde.geometry.triangulations import components, edge_keys
 from nagpde.geometry.veronese import Veronese
 from nagpde.progress import stage
@@ -40,7 +40,7 @@ CHUNK = 10_000  # points at a time
 
 
 @dataclass(frozen=True, eq=False)
-class BranchedGeometry(PlainGeometry):
+class BranchedGeometry:
     """A patch is a triangle of the sphere whose side sigma = 0 has shrunk to its first corner.
 
     With w the stereographic coordinate of a point there, and t^order = w / radius, its homogeneous
@@ -53,6 +53,20 @@ class BranchedGeometry(PlainGeometry):
     radii: np.ndarray
     axes: np.ndarray  # (P, 3, 3), complex
     series: np.ndarray  # (P, terms), complex
+
+    grading, closest = None, CLOSEST
+
+    def evaluate(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        points = self.points(patches, sigma, tau)
+        first = points[:, :, :1]
+        return first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
+
+    def creases(
+        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
 
     def _parameters(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
         a, b, c = self.triangles[patches].transpose(1, 0, 2)[:, :, None, None]
@@ -322,7 +336,7 @@ def riemann_surface(embedding: Veronese, ring: Ring, poly: Poly, rng: np.random.
         raise ComputationError("two projections of the curve disagree on its genus")
     bases = np.repeat(np.where(triangles[:, 0] < len(best.branches), triangles[:, 0], -1), degree)
     points, marks = _singular_points(geometry, bases, atlases)
-    pieces = [ProjectivePiece.tiled(atlas, own) for (atlas, _), own in zip(atlases, marks)]
+    pieces = [tiled(atlas, own) for (atlas, _), own in zip(atlases, marks)]
     for piece in pieces:  # Wirtinger's theorem
         if not math.isclose(piece.measure, np.pi * piece.atlas.count / len(triangles), rel_tol=AREA_SLACK):
             raise ComputationError(
