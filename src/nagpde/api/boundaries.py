@@ -27,7 +27,7 @@ def entries(given: object, unknowns: Sequence[str] = ()) -> Iterator[tuple[str |
     elif isinstance(given, Mapping):
         for key, own in given.items():
             k = None if key is None else whole(key, "the number of a boundary", -(2**31), 2**31)
-            yield from ((None, k, item) for item in listed(own) or [None])
+            yield from ((None, k, item) for item in ([None] if own is None else listed(own)))
     else:
         for item in listed(given):
             owner, k = None, None
