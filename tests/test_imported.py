@@ -32,9 +32,9 @@ def imported(name, folder, *inequalities):
         "viviani",
         "sphere",
         "ellipsoid",
-        "torus",
+        pytest.param("torus", marks=pytest.mark.slow),
         "torus_tight",
-        "horn_torus",
+        pytest.param("horn_torus", marks=pytest.mark.slow),
         "wedges",
     ],
 )

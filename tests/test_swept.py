@@ -180,7 +180,10 @@ def test_surface_in_four_dimensions_with_a_crossing():
     assert u.values_at([1, 0, 0, 0]) == pytest.approx([1 + 2 * damped, 2 + damped], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["Roman surface", "Whitney umbrella", "D4 point with three sheets"])
+@pytest.mark.parametrize(
+    "name",
+    ["Roman surface", "Whitney umbrella", pytest.param("D4 point with three sheets", marks=pytest.mark.slow)],
+)
 def test_nodes_form_a_surface_of_the_right_topology(name):
     shape = swept(name)
     mesh = nagpde.discretize(shape, 6000, 4)
