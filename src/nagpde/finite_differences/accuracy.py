@@ -8,7 +8,7 @@ from nagpde.errors import InputError, place
 from nagpde.finite_differences.level import StencilLevel
 from nagpde.finite_differences.modes import GUARD, NODES_PER_VECTOR, Subspace
 from nagpde.finite_differences.problem import Field, Problem
-from nagpde.finite_differences.refinement import Hierarchy, Trial, refine
+from nagpde.finite_differences.refinement import Hierarchy, MeshResult, refine
 from nagpde.threads import serial_blas
 
 ROUNDING = 4e-15  # of u, relative to its size
@@ -29,7 +29,7 @@ class _Solver:
         self.piece, self.problem, self.tolerance = hierarchy.piece, problem, tolerance
         self._check = check
 
-    def __call__(self, level: StencilLevel, previous: Field | None) -> Trial[Field]:
+    def __call__(self, level: StencilLevel, previous: Field | None) -> MeshResult[Field]:
         guess = None
         if previous:
             previous.level.release()
@@ -37,12 +37,12 @@ class _Solver:
         field = level.solve(self.problem, SOLVER_SHARE * self.tolerance, guess)
         size = field.magnitude
         if previous is None:
-            return Trial(field, np.inf, size)
+            return MeshResult(field, np.inf, size)
         change = max(float(np.abs(field.values - guess).max()), self._check(field) if self._check else 0)
         if field.mean is not None and previous.mean is not None and not self._check:
             self._check_mean(field, previous)
         floor = 2 * field.residual + ROUNDING * size + field.noise
-        return Trial(field, change, size, floor, NOISE_ZONE * field.noise)
+        return MeshResult(field, change, size, floor, NOISE_ZONE * field.noise)
 
     def _check_mean(self, field: Field, previous: Field) -> None:
         """Two means may agree by chance, or by symmetry. The interpolation error of f cannot cancel."""
@@ -75,7 +75,7 @@ def estimate_error(field: Field, hierarchy: Hierarchy, problem: Problem) -> floa
     """The distance from an independent solution that is more accurate, plus that one's error."""
     distances: dict[Field, float] = {}
 
-    def wanted(trial: Trial[Field]) -> float:
+    def wanted(trial: MeshResult[Field]) -> float:
         distances[trial.result] = max(_distance(field, trial.result), _distance(trial.result, field))
         return distances[trial.result] / 2
 
@@ -99,13 +99,13 @@ def _distance(a: Field, b: Field) -> float:
 def modes_to(
     hierarchy: Hierarchy, count: int, tolerance: float, relative: float = 0
 ) -> tuple[Subspace, float]:
-    def attempt(level: StencilLevel, previous: Subspace | None) -> Trial[Subspace]:
+    def attempt(level: StencilLevel, previous: Subspace | None) -> MeshResult[Subspace]:
         scale = previous.magnitude if previous else count / hierarchy.piece.size**2
         if previous:
             previous.level.release()
         found = level.modes(count, (tolerance + relative * scale) / 20, previous)
         change = float(np.abs(found.values - previous.values).max()) if previous else np.inf
-        return Trial(found, change, found.magnitude, found.residual)
+        return MeshResult(found, change, found.magnitude, found.residual)
 
     least = 2 * NODES_PER_VECTOR * (2 * count + GUARD)
     return refine(

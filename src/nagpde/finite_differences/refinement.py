@@ -43,7 +43,7 @@ class Hierarchy(Protocol):
 
 
 @dataclass(frozen=True)
-class Trial(Generic[Result]):
+class MeshResult(Generic[Result]):
     result: Result
     change: float  # from the previous result; infinite if there is none
     magnitude: float
@@ -53,8 +53,8 @@ class Trial(Generic[Result]):
 
 def refine(
     hierarchy: Hierarchy,
-    attempt: Callable[[StencilLevel, Result | None], Trial[Result]],
-    wanted: Callable[[Trial[Result]], float],
+    attempt: Callable[[StencilLevel, Result | None], MeshResult[Result]],
+    wanted: Callable[[MeshResult[Result]], float],
     most_points: int | None = None,
     least_points: int = 0,
 ) -> tuple[Result, float]:
