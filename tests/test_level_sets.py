@@ -8,7 +8,7 @@ import sympy
 from scipy.integrate import quad
 
 import nagpde
-from nagpde.decomposition.implicit.functions import Function
+from nagpde.decomposition.implicit.functions import ImplicitFunction
 from nagpde.errors import ComputationError, InputError, NagpdeWarning
 from nagpde.text import read_equations
 
@@ -46,7 +46,7 @@ def catenoid(tmp_path_factory):
 )
 def test_enclosures_hold_the_values_and_derivatives_are_those_of_the_values(text):
     rng, (expression,) = np.random.default_rng(0), read_equations(text).expressions
-    function = Function(expression, ("x", "y"), np.array([0.25, -0.5]), 2.0)
+    function = ImplicitFunction(expression, ("x", "y"), np.array([0.25, -0.5]), 2.0)
     centres, radii = rng.uniform(-1, 1, (2, 500)), 10 ** rng.uniform(-6, 0, (2, 500))
     found, points = function.over(centres, radii), (centres + radii * rng.uniform(-1, 1, (2, 500))).T
     values, gradients, hessians = function.at(points, 2)
@@ -124,7 +124,6 @@ def test_a_jump_on_a_level_curve():
         ([GYROID], InputError, r"not given by polynomials.*x\^2 \+ y\^2 \+ z\^2 <="),
         (["exp(x) + y^2 = 0", "x^2 <= 1"], InputError, "empty"),
         (["sin(x - 1)*sin(y) = 0", "x^2 + y^2 <= 4"], ComputationError, r"singular at \(1, 0\)"),
-        (["sin(x) = y or cos(x) = y", "x^2 <= 1"], InputError, "'or' joins equations"),
         (["sin(x) + y + z + w = 0"], InputError, "dimension 3"),
     ],
 )

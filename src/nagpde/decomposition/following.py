@@ -113,14 +113,11 @@ def partitions(piece: Piece) -> tuple[Partition, Partition | None]:
 def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
     """For each piece of a curve."""
     system, read, rng = _setting(shape, switches)
+    exact = []
     if system.is_algebraic:
         parts, region = _algebra(system, read, rng)
         cuts = [region.cuts[k] for k in sorted(region.interfaces)]
         exact = [point for part in parts for point in cut_points(part, cuts, rng)]
-    else:
-        from nagpde.decomposition.implicit.assembly import crossings
-
-        exact = crossings(system, read, rng)
     if shape.embedding and exact:
         images = shape.embedding(np.array([list(map(real, point)) for point in exact]))
         exact = [list(map(rational, point)) for point in images.tolist()]
@@ -129,7 +126,11 @@ def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
         assert isinstance(piece, CurvePiece)
         origin = list(map(rational, piece.origin.tolist()))
         offsets = np.array([[real(x - o) for x, o in zip(point, origin)] for point in exact])
-        positions, gaps = piece.nearest(offsets) if exact else (np.zeros(0), np.zeros(0))
+        if not system.is_algebraic:
+            from nagpde.decomposition.implicit.trimming import crossings
+
+            offsets = crossings(piece, shape.variables, read)
+        positions, gaps = piece.nearest(offsets) if len(offsets) else (np.zeros(0), np.zeros(0))
         found.append(Intervals(piece, np.unique(positions[gaps < ON_PIECE * piece.size]).tolist()))
     return found
 

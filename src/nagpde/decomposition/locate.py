@@ -15,6 +15,7 @@ from nagpde.geometry.veronese import Veronese
 
 # Distances, relative to the size of a piece.
 ON_SHAPE = 1e-9  # closer than this is rounding
+ON_BOTH = 1e-13  # a point so close to two pieces has a value on each
 NEAR_SHAPE = 2e-3  # a point typed with three digits is moved onto the shape, with a warning
 SNAP = 4  # a point is at a singular point or curve if that is at most so many times further than the shape
 
@@ -87,6 +88,9 @@ def locate(shape: Shape, points: np.ndarray) -> Located:
             )
     kept = crossing & (gaps <= reach[rows])
     kept[closest[~np.isin(rows[closest], rows[kept])]] = True
+    nearest = least(rows * len(found) + owners, gaps)  # the parts of a union of level sets may cross unlisted
+    nearest = nearest[~np.isin(rows[nearest], rows[kept & crossing])]
+    kept[nearest] |= gaps[nearest] <= (ON_BOTH * sizes + rounding)[rows[nearest]]
     kept &= singular[rows] < 0
     parts = []
     for k, (piece, hits) in enumerate(zip(shape.pieces, found)):

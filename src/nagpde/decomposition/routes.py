@@ -15,6 +15,7 @@ from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.errors import ComputationError, InputError, TooLarge
 from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
+from nagpde.text.logic import alternatives, atoms
 
 # Degrees of the plane curves of a sweep: their sum if it takes seconds, and one that exhausts its time.
 QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 50
@@ -33,17 +34,13 @@ def subdivided(
 ) -> Assembly:
     """The pieces of a shape that its equations and inequalities bound. There may be none.
 
-    It must be smooth, but with an engine an algebraic surface may have singular points.
+    It must be smooth, but with an engine an algebraic one may have singular points.
     """
-    from nagpde.decomposition.implicit.assembly import assembled
-    from nagpde.decomposition.implicit.bounds import Empty
-    from nagpde.decomposition.implicit.strata import NoBound, Strata
-    from nagpde.decomposition.implicit.walls import Walls
+    from nagpde.decomposition.implicit.strata import NoBound
+    from nagpde.decomposition.implicit.unions import Subdivider
 
     try:
-        return assembled(Strata.of(system, Walls.of(system, switches), rng, engine, most), rng, quiet)
-    except Empty:
-        return Assembly()
+        return Subdivider(rng, switches, engine, most).assembled(system, quiet)
     except NoBound as error:
         free = ", ".join(name for name, own in zip(system.variables, error.free) if own)
         ball = ball_inequality(system.variables, [np.zeros(len(error.free))], SUGGESTED_RADIUS)
@@ -59,13 +56,12 @@ def subdivided(
 
 def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
     """With its dimension, for formulas that are not algebraic."""
-    from nagpde.decomposition.implicit.walls import Walls
-
-    variables, dimension = system.variables, len(system.variables) - len(system.expressions)
-    Walls.of(system)  # refuses a union of equations, whose dimension is not that
+    variables = system.variables
+    count = len({atom.number for atom in atoms(alternatives(system.condition)[0]) if atom.is_equation})
+    dimension = len(variables) - count
     if dimension not in (1, 2):
         raise InputError(
-            f"{len(system.expressions)} equations in the variables {', '.join(variables)} leave dimension "
+            f"{count} equations in the variables {', '.join(variables)} leave dimension "
             f"{max(dimension, 0)}; nagpde needs a curve or a surface, of dimension 1 or 2"
             + (
                 powers_meant(variables)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.decomposition.implicit.atlas import TrimmedMesh
+from nagpde.decomposition.implicit.atlas import CREASE, TrimmedMesh
+from nagpde.decomposition.implicit.joining import JoinedGeometry
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.piece import TrimmedPiece
 from nagpde.decomposition.shape import SingularPoint
-from nagpde.errors import InputError
+from nagpde.errors import ComputationError, InputError
 from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.geometry.tiles import Tiles
 from nagpde.geometry.triangulations import among, edges_of
@@ -23,19 +24,31 @@ _ARRAYS = "vertices", "triangles", "segments", "numbers", "bows"
 
 
 def trimmed_arrays(piece: TrimmedPiece, entry: dict[str, Any]) -> dict[str, np.ndarray]:
-    entry["switches"] = dict(piece.switches)
-    return mesh_arrays(piece.mesh, entry, piece.marks[:, 0].tolist()) | nested("tiles", piece.tiles.stored())
+    entry |= {"switches": dict(piece.switches), "meshes": [{} for _ in piece.meshes]}
+    arrays, numbers = nested("tiles", piece.tiles.stored()), piece.marks[:, 0].tolist()
+    for k, (mesh, record) in enumerate(zip(piece.meshes, entry["meshes"])):
+        arrays |= nested(f"mesh{k}", mesh_arrays(mesh, record, numbers) | {"origin": mesh.origin})
+        numbers = numbers[len(mesh.sheets) :]
+    return arrays | {"corners": np.array(numbers, int)}
 
 
 def trimmed_piece(
     own: dict[str, np.ndarray], entry: dict[str, Any], singular: tuple[SingularPoint, ...]
 ) -> TrimmedPiece:
-    mesh = mesh_from(own, entry, singular)
-    require(mesh.euler_characteristic == entry["euler_characteristic"], "the faces do not close up")
+    records, corners = entry["meshes"], own["corners"].tolist()
+    whole = JoinedGeometry(
+        [mesh_from(under(f"mesh{k}", own), one, singular) for k, one in enumerate(records)]
+    )
+    try:
+        closed = len(records) and whole.atlas.euler_characteristic == entry["euler_characteristic"]
+    except ComputationError:
+        closed = False
+    require(bool(closed), "the faces do not close up")
+    require(all(j in range(len(singular)) for j in corners), "a corner is no singular point")
     require(float(entry["measure"]) > 0, "a piece has no size")
-    tiles = Tiles.checked(under("tiles", own), mesh.atlas)
+    tiles = Tiles.checked(under("tiles", own), whole.atlas)
     switches = {str(text): bool(inner) for text, inner in dict(entry["switches"]).items()}
-    return TrimmedPiece.of(mesh, tiles, float(entry["measure"]), switches)
+    return TrimmedPiece.of(whole, tiles, float(entry["measure"]), corners, switches)
 
 
 def mesh_arrays(mesh: TrimmedMesh, entry: dict[str, Any], singular: list[int]) -> dict[str, np.ndarray]:
@@ -66,12 +79,13 @@ def mesh_from(
         segments.shape == (len(numbers), 2)
         and bows.shape[::2] == (len(numbers), surface.n)
         and 0 < bows.shape[1] <= MOST_TERMS
-        and numbers.dtype.kind == segments.dtype.kind == "i",
+        and numbers.dtype.kind == segments.dtype.kind == "i"
+        and (numbers >= CREASE).all(),
         "the boundary has the wrong shape",
     )
     edges, _, counts = edges_of(triangles)
     sheets, rims = sheets_from(own, entry, singular)
-    border = [segments[numbers > NO_BOUNDARY], *(np.stack([rim, np.roll(rim, 1)], axis=1) for rim in rims)]
+    border = [segments[numbers != NO_BOUNDARY], *(np.stack([rim, np.roll(rim, 1)], axis=1) for rim in rims)]
     closed = np.array_equal(counts, 2 - among(edges, np.concatenate(border)))
     require(closed, "the faces do not close up")
     gap = np.abs(surface.project(vertices)[0] - vertices).max()

@@ -15,14 +15,16 @@ from nagpde.decomposition.surfaces.piece import SurfacePiece
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas
 from nagpde.geometry.triangulations import among, edge_keys
 
+CREASE = -2  # in place of the number of a boundary, where another face goes on
+
 
 @dataclass(frozen=True, eq=False)
 class TrimmedMesh(SurfacePiece):
-    """Triangles, of whose edges the `segments` lie on the boundary or on an interface."""
+    """Triangles, of whose edges the `segments` lie on the boundary, a crease or an interface."""
 
     variety: LevelSet
     segments: np.ndarray  # (S, 2) vertices
-    numbers: np.ndarray  # of their boundaries, or NO_BOUNDARY
+    numbers: np.ndarray  # of their boundaries, CREASE or NO_BOUNDARY
     bows: np.ndarray  # (S, terms, n): Chebyshev series from their chords to the curves
 
     @classmethod

@@ -5,14 +5,14 @@ highest point in some generic direction. Each box that may hold one must pass th
 that its part of the level set is connected to a known point. No component can then be missed, however small.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from nagpde.algebra.variety import lengths
-from nagpde.decomposition.implicit.functions import Enclosed, Function
+from nagpde.decomposition.implicit.functions import Enclosed, ImplicitFunction
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.walls import Walls
 from nagpde.errors import TooLarge, place
@@ -26,11 +26,12 @@ SMALLEST = 1e-13  # box, relative to the frame
 NOISY = 8  # times its rounding: a function that changes less over a box cannot be told from a constant
 ASPECT = 32  # of a box, about the most: until it holds a graph, it is cut where the formulas are steep
 SMALL = 1e-6  # of the frame: a box that is less, and less than its zeros' rounding, holds a tangency
+SAMPLE = 512  # boxes of each size that stand for all in a forecast
 COARSE = 1000  # boxes that show about where the shape is
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
+class BoxSet:
     """Arrays with a last axis for the boxes."""
 
     centres: np.ndarray  # (n, P)
@@ -49,7 +50,7 @@ class Boxes:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(cls)))
 
     @classmethod
-    def one(cls, low: np.ndarray, high: np.ndarray, walls: int) -> "Boxes":
+    def one(cls, low: np.ndarray, high: np.ndarray, walls: int) -> "BoxSet":
         return cls(
             (low + high)[:, None] / 2,
             (high - low)[:, None] / 2,
@@ -65,28 +66,28 @@ class Boxes:
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
         return (self.centres - self.radii).min(axis=1), (self.centres + self.radii).max(axis=1)
 
-    def halved(self, weights: np.ndarray | float = 1.0) -> "Boxes":
+    def halved(self, weights: np.ndarray | float = 1.0) -> "BoxSet":
         """Across the side that is longest by those weights."""
         steps = (
             self.radii * (np.arange(len(self.radii))[:, None] == (weights * self.radii).argmax(axis=0)) / 2
         )
         centres = np.stack([self.centres - steps, self.centres + steps], axis=2).reshape(len(steps), -1)
-        return Boxes(
+        return BoxSet(
             centres, *(np.repeat(a, 2, axis=-1) for a in (self.radii - steps, self.features, self.walls))
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    regular: Boxes
-    stuck: Boxes  # as small as rounding allows, and still in doubt
+    regular: BoxSet
+    stuck: BoxSet  # as small as rounding allows, and still in doubt
     points: np.ndarray  # (W, n) witnesses: of the level set, in or beside most of the regular boxes
     features: np.ndarray  # of their boxes
     noise: np.ndarray  # how far rounding may have moved each
     highest: np.ndarray  # those that stand for boxes which may hold the highest point of a component
 
 
-class Singular(Exception):
+class Undecided(Exception):
     """Too many boxes are stuck, such as the one at this offset."""
 
     def __init__(self, point: np.ndarray) -> None:
@@ -96,7 +97,7 @@ class Singular(Exception):
 class _Graph:
     """The zeros in boxes, as graphs over the coordinates that are most nearly tangent."""
 
-    def __init__(self, found: Sequence[Enclosed], boxes: Boxes, dependent: np.ndarray | None = None) -> None:
+    def __init__(self, found: Sequence[Enclosed], boxes: BoxSet, dependent: np.ndarray | None = None) -> None:
         n, count, m = len(boxes.radii), len(boxes), len(found)
         low, high = (
             np.array([getattr(f.gradient, end) for f in found]).reshape(m, n, count)
@@ -157,6 +158,30 @@ def _applied(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("pij,pj->pi", matrices, vectors)
 
 
+def _connected(part: LevelSet, boxes: BoxSet, graph: _Graph, rows: np.ndarray) -> np.ndarray:
+    """Whether the graph extends over all the free coordinates of each box, in one that is taller."""
+    if not len(boxes):
+        return np.zeros(0, bool)
+    radii, dependent = boxes.radii.T.copy(), graph.dependent[rows]
+    needed = np.abs(graph.steps[rows]) + graph.noise[rows]
+    needed += _applied((np.abs(graph.slopes[rows]) + graph.doubts[rows]) * graph.free[rows, None], radii)
+    index = np.arange(len(boxes))[:, None], dependent
+    radii[index] = np.maximum(radii[index], 2 * needed)
+    radii[index] = np.maximum(radii[index], radii[index].max(axis=1, initial=0, keepdims=True) / 4)
+    found = [function.over(boxes.centres, radii.T) for function in part.functions]
+    taller = _Graph(found, boxes, dependent)
+    return (np.abs(taller.steps) + taller.reach(radii) < radii[index]).all(axis=1)
+
+
+def are_crossed(part: LevelSet, boxes: BoxSet) -> np.ndarray:
+    """The boxes beside or through which the part runs as one graph."""
+    graph = _Graph([function.over(boxes.centres, boxes.radii) for function in part.functions], boxes)
+    found = np.all(graph.hidden <= NEGLIGIBLE * part.scale, axis=1)
+    found &= (graph.tilts() < TILT).all(axis=(1, 2))
+    found[found] = _connected(part, boxes[found], graph, found.copy())
+    return found
+
+
 class Subdivision:
     """Of a level set in a region, or of its part on the walls with the numbers `tight`."""
 
@@ -164,7 +189,7 @@ class Subdivision:
         self,
         surface: LevelSet,
         walls: Walls,
-        functions: Sequence[Function],
+        functions: Sequence[ImplicitFunction],
         direction: np.ndarray,
         tight: tuple[int, ...] = (),
         balls: Sequence[tuple[np.ndarray, float]] = (),
@@ -173,7 +198,7 @@ class Subdivision:
         self.part = surface.cut(*(functions[k] for k in tight))
         self.walls, self.functions, self.direction, self.tight = walls, functions, direction, tight
 
-    def _pruned(self, boxes: Boxes) -> tuple[Boxes, list[Enclosed]]:
+    def pruned(self, boxes: BoxSet) -> tuple[BoxSet, list[Enclosed]]:
         """Without those that plainly miss the part."""
         found: list[Enclosed] = []
         kept: np.ndarray = np.ones(len(boxes), bool)
@@ -203,17 +228,31 @@ class Subdivision:
             Enclosed(f.centre[rows], f.value[rows], f.gradient[:, rows], f.hidden[rows], f.undefined[rows])
             for f in found
         ]
-        return Boxes(boxes.centres, boxes.radii, boxes.features, walls)[kept], found
+        return BoxSet(boxes.centres, boxes.radii, boxes.features, walls)[kept], found
 
-    def coarse(self, boxes: Boxes) -> Boxes:
+    def coarse(self, boxes: BoxSet) -> BoxSet:
         """Some thousand boxes that hold the part."""
         with np.errstate(all="ignore"):
             while 0 < len(boxes) < COARSE and boxes.sides.max() > SMALLEST * self.part.scale:
-                boxes = self._pruned(boxes.halved())[0]
+                boxes = self.pruned(boxes.halved())[0]
         return boxes
 
-    def cover(self, boxes: Boxes, most: int, most_stuck: int) -> Cover:
-        """Raises Singular."""
+    def forecast(self, boxes: BoxSet, most: int, rng: np.random.Generator) -> tuple[float, BoxSet]:
+        """About how many boxes a cover would take, up to `most`; and some that would be stuck.
+
+        A random sample of each generation stands for all of it, as in Knuth's estimate of a search tree.
+        """
+        work, weight, stuck = 0.0, 1.0, boxes[:0]
+        while len(boxes) and not len(stuck) and (work := work + weight * len(boxes)) <= most:
+            weight *= max(len(boxes) / SAMPLE, 1)
+            with np.errstate(all="ignore"):
+                _, stuck, boxes, _ = self._examined(boxes[rng.permutation(len(boxes))[:SAMPLE]])
+        return work, stuck
+
+    def cover(
+        self, boxes: BoxSet, most: int, most_stuck: int, idle: Callable[[BoxSet], np.ndarray] | None = None
+    ) -> Cover:
+        """`idle` marks boxes that need no more. Raises Undecided."""
         nothing = boxes[:0]
         pending, regular, stuck, work = [boxes], [nothing], [nothing], 0
         witnesses: list[tuple[np.ndarray, ...]] = [
@@ -223,7 +262,7 @@ class Subdivision:
             batch = [pending.pop()]
             while pending and sum(map(len, batch)) < BATCH:
                 batch.insert(0, pending.pop())
-            boxes = Boxes.joined(batch)
+            boxes = BoxSet.joined(batch)
             pending += [boxes[:-BATCH]] * (len(boxes) > BATCH)
             boxes, work = boxes[-BATCH:], work + min(len(boxes), BATCH)
             detail(f"{work:,} boxes")
@@ -234,17 +273,18 @@ class Subdivision:
                 )
             with np.errstate(all="ignore"):
                 done, small, left, found = self._examined(boxes)
+                left = left[~idle(left)] if idle else left
             regular.append(done)
             stuck.append(small)
             witnesses.append(found)
             if sum(map(len, stuck)) > most_stuck:
-                raise Singular(small.centres[:, small.sides.argmin()])
+                raise Undecided(small.centres[:, small.sides.argmin()])
             pending += [left] * bool(len(left))
-        return Cover(Boxes.joined(regular), Boxes.joined(stuck), *map(np.concatenate, zip(*witnesses)))
+        return Cover(BoxSet.joined(regular), BoxSet.joined(stuck), *map(np.concatenate, zip(*witnesses)))
 
-    def _examined(self, boxes: Boxes) -> tuple[Boxes, Boxes, Boxes, tuple[np.ndarray, ...]]:
+    def _examined(self, boxes: BoxSet) -> tuple[BoxSet, BoxSet, BoxSet, tuple[np.ndarray, ...]]:
         """The regular ones, the stuck ones, the halves of the rest, and the witnesses of the first."""
-        boxes, found = self._pruned(boxes)
+        boxes, found = self.pruned(boxes)
         graph, scale, radii = _Graph(found, boxes), self.part.scale, boxes.radii.T
         reach, own = graph.reach(radii), graph.own(radii)
         low, high = np.fmax(-graph.steps - reach, -own), np.fmin(-graph.steps + reach, own)
@@ -254,14 +294,14 @@ class Subdivision:
         lifted = self.direction[graph.dependent][:, None]
         rises = np.abs(self.direction - (lifted @ graph.slopes)[:, 0]) > (np.abs(lifted) @ tilts)[:, 0]
         highest = regular & ~(rises & graph.free).any(axis=1)
-        regular[highest] = self._connected(boxes[highest], graph, highest)
+        regular[highest] = _connected(self.part, boxes[highest], graph, highest)
         narrow = ~shown & np.isfinite(graph.hidden).all(axis=1)
         features = np.where(narrow, np.minimum(boxes.sides, boxes.features), boxes.features)
         centres, shrunk, rows = boxes.centres.T.copy(), radii.copy(), np.arange(len(boxes))[:, None]
         centres[rows, graph.dependent] += (low + high) / 2
         shrunk[rows, graph.dependent] = (high - low) / 2
         # Recentring rounds, so a box never shrinks to the size of that rounding.
-        after = Boxes(
+        after = BoxSet(
             centres.T, shrunk.T + np.spacing(np.abs(centres.T)) + 1e-30 * scale, features, boxes.walls
         )
         flat = [f.gradient.magnitude.sum(axis=0) * boxes.sides < NOISY * f.centre.width for f in found]
@@ -282,21 +322,7 @@ class Subdivision:
         weights = np.where(np.isfinite(tilts).all(axis=(1, 2))[:, None], 1, graph.steepness + 1 / ASPECT)
         return after[regular], after[stuck], after[left].halved(weights[left].T), witnesses
 
-    def _connected(self, boxes: Boxes, graph: _Graph, rows: np.ndarray) -> np.ndarray:
-        """Whether the graph extends over all the free coordinates of each box, in one that is taller."""
-        if not len(boxes):
-            return np.zeros(0, bool)
-        radii, dependent = boxes.radii.T.copy(), graph.dependent[rows]
-        needed = np.abs(graph.steps[rows]) + graph.noise[rows]
-        needed += _applied((np.abs(graph.slopes[rows]) + graph.doubts[rows]) * graph.free[rows, None], radii)
-        index = np.arange(len(boxes))[:, None], dependent
-        radii[index] = np.maximum(radii[index], 2 * needed)
-        radii[index] = np.maximum(radii[index], radii[index].max(axis=1, initial=0, keepdims=True) / 4)
-        found = [function.over(boxes.centres, radii.T) for function in self.part.functions]
-        taller = _Graph(found, boxes, dependent)
-        return (np.abs(taller.steps) + taller.reach(radii) < radii[index]).all(axis=1)
-
-    def _witnesses(self, boxes: Boxes, free: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _witnesses(self, boxes: BoxSet, free: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         n, dimension = self.part.n, self.part.dimension
         fixed = np.eye(n)[np.nonzero(free)[1].reshape(len(boxes), dimension)].mT
         self.part.noise = max(self.part.noise, float(noise.max(initial=0)))

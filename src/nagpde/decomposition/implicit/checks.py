@@ -5,6 +5,7 @@ import numpy as np
 from nagpde.algebra.variety import lengths
 from nagpde.decomposition.implicit.atlas import TrimmedGeometry, TrimmedMesh
 from nagpde.decomposition.surfaces.atlas import SIDES
+from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.geometry.basis import gauss
 from nagpde.geometry.features import unit
 from nagpde.geometry.tiles import TileGeometry
@@ -43,7 +44,7 @@ def gauss_bonnet(mesh: TrimmedMesh, samples: TileGeometry) -> float:
         total += part.areas.ravel() @ (forms[..., 0, 0] * forms[..., 1, 1] - forms[..., 0, 1] ** 2).sum(
             axis=1
         )
-    free = mesh.atlas.boundaries.reshape(-1, 4)[: len(samples)] >= 0
+    free = mesh.atlas.boundaries.reshape(-1, 4)[: len(samples)] != NO_BOUNDARY
     free[:, 1] |= geometry.sheets[: len(samples)] >= 0
     patch, side = np.nonzero(free)
     slopes = rule.slopes(rule.nodes)

@@ -23,7 +23,7 @@ from nagpde.formulas.jets import IntervalJets, Jet, Jets
 from nagpde.formulas.program import Program
 
 DIGITS = 40  # of an irrational coefficient
-_RATIOS: dict[type, Callable[[sympy.Expr], sympy.Expr]] = {
+RATIOS: dict[type, Callable[[sympy.Expr], sympy.Expr]] = {
     sympy.tan: lambda a: sympy.sin(a) / sympy.cos(a),
     sympy.cot: lambda a: sympy.cos(a) / sympy.sin(a),
     sympy.sec: lambda a: 1 / sympy.cos(a),
@@ -33,6 +33,10 @@ _RATIOS: dict[type, Callable[[sympy.Expr], sympy.Expr]] = {
 
 class Angle(sympy.Function):
     """atan2 where whole turns do not matter, so that it has no jump."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        y, x = self.args
+        return (x, -y)[argindex - 1] / (x**2 + y**2)
 
 
 class Hyp0F1(sympy.Function):
@@ -97,9 +101,9 @@ def elementary(node: sympy.Expr) -> sympy.Expr:
     if isinstance(node, sympy.Max | sympy.Min):
         way = 1 if isinstance(node, sympy.Max) else -1
         return reduce(lambda a, b: (a + b + way * sympy.Abs(a - b, evaluate=False)) / 2, parts)
-    if isinstance(node, (sympy.sin, sympy.cos, *_RATIOS)):
+    if isinstance(node, (sympy.sin, sympy.cos, *RATIOS)):
         argument = _unwrapped(parts[0], 1 if isinstance(node, sympy.tan | sympy.cot) else 2)
-        return _RATIOS[type(node)](argument) if type(node) in _RATIOS else _rebuilt(node, [argument])
+        return RATIOS[type(node)](argument) if type(node) in RATIOS else _rebuilt(node, [argument])
     return _rebuilt(node, parts)
 
 
@@ -165,7 +169,7 @@ def _compiled(expression: sympy.Expr, variables: tuple[str, ...]) -> tuple[Progr
     return program, [terms_of(polynomial, variables) for polynomial in names]
 
 
-class Function:
+class ImplicitFunction:
     """Points are offsets from `origin`. `scale` is a power of two, about the size of the shape."""
 
     def __init__(
@@ -215,9 +219,9 @@ class Function:
             ]
 
     @cached_property
-    def numerator(self) -> "Function":
+    def numerator(self) -> "ImplicitFunction":
         """It has the same zeros, and no poles."""
-        return Function(sympy.numer(sympy.together(elementary(self.expression))), *self._frame)
+        return ImplicitFunction(sympy.numer(sympy.together(elementary(self.expression))), *self._frame)
 
     @cached_property
     def has_poles(self) -> bool:

@@ -8,7 +8,9 @@ import sympy
 
 from nagpde.algebra.evaluation import EPS
 from nagpde.algebra.variety import MAX_CANCELLATION, Variety, lengths
-from nagpde.decomposition.implicit.functions import Function
+from nagpde.decomposition.implicit.functions import ImplicitFunction
+
+ROUNDINGS = 8  # how many times its rounding a computed point may be from the true one
 
 
 class LevelSet(Variety):
@@ -28,14 +30,14 @@ class LevelSet(Variety):
         self.codimension, self.dimension = self.m, self.n - self.m
 
     @cached_property
-    def functions(self) -> list[Function]:
+    def functions(self) -> list[ImplicitFunction]:
         return list(map(self.function, self.expressions))
 
-    def function(self, expression: sympy.Expr) -> Function:
+    def function(self, expression: sympy.Expr) -> ImplicitFunction:
         """In the same frame."""
-        return Function(expression, self.variables, self.origin, self.scale)
+        return ImplicitFunction(expression, self.variables, self.origin, self.scale)
 
-    def cut(self, *walls: Function) -> "LevelSet":
+    def cut(self, *walls: ImplicitFunction) -> "LevelSet":
         """The part on which those vanish too."""
         expressions = [*self.expressions, *(wall.expression for wall in walls)]
         part = LevelSet(expressions, self.variables, self.origin, self.scale, self.noise)
@@ -86,6 +88,13 @@ class LevelSet(Variety):
         errors = np.array([f.over(points.T.copy(), radii).centre.width / 2 for f in self.functions])
         inverse = np.abs(self.inverse(self.evaluate(points)[1]))
         return lengths(np.einsum("pnm,mp->pn", inverse, errors.reshape(self.m, len(points))))
+
+    def vanishes(self, function: ImplicitFunction, points: np.ndarray) -> np.ndarray:
+        """At which of these points of the level set it does, to rounding."""
+        with np.errstate(all="ignore"):
+            radii = np.tile(ROUNDINGS * (self.rounding(points) + EPS * self.scale), (self.n, 1))
+            found = function.over(points.T.copy(), radii)
+            return (found.value.sign == 0) & np.isfinite(found.gradient.width.sum(axis=0))
 
     def hessians(self, points: np.ndarray) -> np.ndarray:
         found = np.empty((len(points), self.m, self.n, self.n))

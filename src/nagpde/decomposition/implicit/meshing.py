@@ -48,10 +48,15 @@ class Mesher(SurfaceSampler):
     """Its cloud starts with the points of the rim, and then those round each chart."""
 
     def __init__(
-        self, strata: Strata, edges: Sequence[Edge], witnesses: Witnesses, rng: np.random.Generator
+        self,
+        strata: Strata,
+        edges: Sequence[Edge],
+        witnesses: Witnesses,
+        rng: np.random.Generator,
+        shared: dict[int, np.ndarray],
     ) -> None:
         self.strata, self.field = strata, witnesses.field.copy()
-        self.rim = Rim(strata, edges, self.field, rng)
+        self.rim = Rim(strata, edges, self.field, rng, shared)
         spacing = Spacing(FACTOR, limits=lambda x: (self.field(x), BASIN * strata.features(x)))
         super().__init__(strata.surface, strata.surface.origin, strata.tips.sheets, spacing, rng)
         self.reached = set(range(len(self.sheets)))
@@ -74,6 +79,12 @@ class Mesher(SurfaceSampler):
         np.maximum.at(own.sizes, rim.segments, rim.lengths[:, None])
         self._sides = own.sides[rim.segments[:, 0]]
         self.cloud = sum(self.rims, own) + inner[~self.is_barred(inner)]
+
+    def _follow(self) -> None:
+        if self.rim.is_behind:
+            self.rim.follow()
+            self._take_rim()
+            self.fill(np.arange(len(self.cloud)))
 
     def excludes(self, points: np.ndarray) -> np.ndarray:
         return ~self.strata.holds(points)
@@ -101,6 +112,7 @@ class Mesher(SurfaceSampler):
 
     def refine(self, points: np.ndarray) -> None:
         """Round the vertices that are nearest to those points."""
+        self._follow()
         near = np.unique(self.cloud.tree.query(points)[1])
         places, sizes = self.cloud.points[near], 0.75 * self.cloud.sizes[near]
         self.cloud.sizes[near] = sizes
@@ -116,6 +128,7 @@ class Mesher(SurfaceSampler):
         """One for each piece."""
         if not len(self.cloud):
             return []
+        self._follow()
         most = MOST_GROWTH * len(self.cloud)
         for _ in range(REPAIRS):
             cloud, rim = self.cloud, self.rim

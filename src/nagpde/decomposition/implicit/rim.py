@@ -22,24 +22,49 @@ TERMS = 21  # of the Chebyshev series of a segment
 TAIL = 2e-14  # its last ones, relative to the frame
 TURN = 0.5  # radians along a segment
 JITTER = 0.02  # of a segment: no four points are to lie on one circle
+LONGEST = 1.5  # segment of a crease, over the size that a face asks for
 NEAR_END = 0.02
 MIRROR_STEPS = 4
 ROUNDS, MOST_SEGMENTS = 60, 100_000
 
 
 class Rim:
-    """The points of the vertices come first. `segments` run along their edges, from and to `spans`."""
+    """The points of the vertices come first. `segments` run along their edges, from and to `spans`.
+
+    The stops on creases are `shared` with the rims of other faces, each of which only adds to them.
+    """
 
     def __init__(
-        self, strata: Strata, edges: Sequence[Edge], field: SizeField, rng: np.random.Generator
+        self,
+        strata: Strata,
+        edges: Sequence[Edge],
+        field: SizeField,
+        rng: np.random.Generator,
+        shared: dict[int, np.ndarray],
     ) -> None:
-        self.strata, self.edges, self.rng = strata, edges, rng
+        self.strata, self.edges, self.rng, self.shared = strata, edges, rng, shared
         ends = [port.vertex for edge in edges for port in (edge.start, edge.end)]
         self.vertices = {vertex: k for k, vertex in enumerate(dict.fromkeys(ends))}
         for path in (edge.path for edge in edges):
             bends = lengths(path.curvatures(path.samples)) + np.finfo(float).tiny
             field.add(path.points(path.samples), np.minimum(TURN / bends, 2 * path.measure))
         self.stops = [self._spread(edge, field) for edge in edges]
+        self.follow()
+        while len(rows := self._too_long(field)):
+            self.split(rows)
+
+    def _too_long(self, field: SizeField) -> np.ndarray:
+        """The segments that another face has spread too widely for this one."""
+        on_crease = np.array([edge.crease >= 0 for edge in self.edges], bool)[self.owners]
+        return np.flatnonzero(on_crease & (self.lengths > LONGEST * field(self.middles)))
+
+    @property
+    def is_behind(self) -> bool:
+        return any(len(self.shared.get(e.crease, own)) > len(own) for e, own in zip(self.edges, self.stops))
+
+    def follow(self) -> None:
+        """Take the stops that other faces have made."""
+        self.stops = [self.shared.get(edge.crease, own) for edge, own in zip(self.edges, self.stops)]
         self.split(np.zeros(0, int))
 
     def _spread(self, edge: Edge, field: SizeField) -> np.ndarray:
@@ -96,6 +121,7 @@ class Rim:
                 rows = self._unresolved()
                 places = self._halfway(rows)
             if not len(rows):
+                self.shared |= {e.crease: own for e, own in zip(self.edges, self.stops) if e.crease >= 0}
                 return
             if len(self.segments) > MOST_SEGMENTS:
                 break
@@ -157,9 +183,8 @@ class Rim:
         points = self._along(np.arange(len(found)), self.spans.mean(axis=1, keepdims=True))[:, 0]
         for k, edge in enumerate(self.edges):
             own = self.owners == k
-            found[own] = edge.start.side * self.strata.functions[edge.start.wall].at(points[own], 1)[1]
-        tangents = self.strata.surface.frames(points)[0]
-        return (tangents @ (tangents.mT @ found[:, :, None]))[:, :, 0]
+            found[own] = edge.start.side * self.strata.slopes(points[own], edge.start.wall)
+        return found
 
     def is_inside(self, triangles: np.ndarray, points: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """Whether triangles lie on the region's side of the segments at their corners."""

@@ -12,7 +12,8 @@ from nagpde.algebra.variety import lengths
 from nagpde.decomposition.assemble import LARGEST_CHART, SHARE, singular_points
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.critical.points import RealCurve, critical_points
-from nagpde.decomposition.implicit.functions import Function
+from nagpde.decomposition.implicit.functions import ImplicitFunction
+from nagpde.decomposition.implicit.signs import UNKNOWN
 from nagpde.decomposition.implicit.walls import Walls
 from nagpde.decomposition.parts import parts_of
 from nagpde.decomposition.shape import SingularPoint
@@ -24,6 +25,8 @@ from nagpde.progress import stage
 from nagpde.text import Equations
 
 RADII = 2.0 ** -np.arange(0, 30, 0.5)  # of cubes that are tried for lying in the region, over the frame's
+SHRINKING = 1, 1 / 8, 1 / 64  # of the charts at a point on a wall, until that misses them
+DEEPEST = 1e-4  # ring, relative to the first, on which the signs of walls are judged
 
 
 @dataclass(eq=False)
@@ -45,7 +48,10 @@ class Tips:
         critical, frame = None, Frame(list(map(rational, origin.tolist())), scale)
         for entry in exact:
             here = Frame(entry.point, scale)
-            if not (room := _room(system.variables, walls, here)):
+            functions = [
+                ImplicitFunction(own, system.variables, here.centre, scale) for own in walls.expressions
+            ]
+            if not (room := _room(functions, walls, here)):
                 continue
             if len(entry.lies_on) > 1:
                 raise Unresolved(f"two of its components touch at {place(here.centre)}")
@@ -57,15 +63,22 @@ class Tips:
                 critical = critical or [x for own in parts for x in critical_points(own, engine).points]
                 radius = min(radius, SHARE * min([radius, *_distances(here, critical)]))
             degrees = [2] if clear else local_degrees(part, entry.point, scale / 2, engine)
-            found = link(
-                part, frame, len(tips.points), entry.point, (radius, largest), degrees.count(1), engine, False
-            )
-            for sheet, why in found.unresolved:
-                raise sheet.unresolved(why)
+            for share in SHRINKING:
+                reach = min(radius, share * largest / 2), share * largest
+                found = link(
+                    part, frame, len(tips.points), entry.point, reach, degrees.count(1), engine, False
+                )
+                for sheet, why in found.unresolved:
+                    raise sheet.unresolved(why)
+                if all(verdicts := [_verdict(sheet, functions, walls) for sheet in found.sheets]):
+                    break
+            else:
+                raise Unresolved(f"the boundary runs through the singular point {place(here.centre)}")
+            sheets = [sheet for sheet, verdict in zip(found.sheets, verdicts) if verdict > 0]
             radius = min([radius, *(sheet.radii[0] for sheet in found.sheets)])
-            tips.points.append(SingularPoint(here.centre, tuple(sorted(degrees)), found.count))
+            tips.points.append(SingularPoint(here.centre, tuple(sorted(degrees)), len(sheets)))
             tips.balls.append((frame.offset(entry.point), min(radius / 2, clear or radius)))
-            tips.sheets += found.sheets
+            tips.sheets += sheets
         return tips
 
     def are_near(self, points: np.ndarray) -> np.ndarray:
@@ -80,12 +93,20 @@ def _distances(here: Frame, points: Sequence[Sequence[Rational]]) -> list[float]
     return [float(np.linalg.norm(here.offset(point))) for point in points]
 
 
-def _room(variables: Sequence[str], walls: Walls, here: Frame) -> float:
-    """The radius of a ball round that origin which lies in the region, or 0 if the origin is outside."""
-    radii = np.tile(here.scale * RADII, (len(variables), 1))
-    functions = (Function(own, variables, here.centre, here.scale) for own in walls.expressions)
+def _room(functions: Sequence[ImplicitFunction], walls: Walls, here: Frame) -> float:
+    """The radius of a ball round that origin in which only walls through it matter, or 0 if it is outside."""
+    radii = np.tile(here.scale * RADII, (len(here.centre), 1))
     signs = np.array([own.over(0 * radii, radii).value.sign for own in functions], int)
-    verdicts = walls.condition(signs.reshape(len(walls), len(RADII)))[0]
-    if not verdicts.any():
-        raise Unresolved(f"the singular point {place(here.centre)} lies on the boundary")
-    return float(radii[0, verdicts > 0].max(initial=0))
+    verdicts, deciding = walls.condition(signs.reshape(len(walls), len(RADII)))
+    clear = (verdicts >= 0) & (verdicts[-1] >= 0) & (deciding <= deciding[:, -1:]).all(axis=0)
+    return float(radii[0, clear].max(initial=0))
+
+
+def _verdict(sheet: Sheet, functions: Sequence[ImplicitFunction], walls: Walls) -> int:
+    """1 if all its rings lie in the region, and -1 if none of their points does."""
+    points = np.concatenate(sheet.guides[sheet.radii > DEEPEST * sheet.radii[0]])
+    signs = np.array([np.where(own.at(points)[0] > 0, 1, -1) for own in functions], int)
+    signs = signs.reshape(len(walls), len(points))
+    signs[list(walls.guards)] = UNKNOWN
+    verdicts = walls.condition(signs)[0]
+    return int(verdicts[0]) * bool((verdicts == verdicts[0]).all())

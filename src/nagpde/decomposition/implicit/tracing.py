@@ -15,7 +15,6 @@ from nagpde.decomposition.curves.tracing import MAX_PANELS, MIN_ALIGNMENT, NODES
 from nagpde.decomposition.implicit.strata import Strata
 from nagpde.decomposition.implicit.vertices import CLEAR, Port, Vertex
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import NO_BOUNDARY
 
 TURN = 0.7  # radians along a panel, at the curvature of its start
 GROWTH = 1.5
@@ -33,6 +32,7 @@ class Edge:
     nodes: list[np.ndarray]  # of each panel, at Lobatto points
     noise: float
     is_loop: bool
+    crease: int = -1  # the same in the two faces that it joins
 
     def panels(self, shift: np.ndarray | float = 0.0) -> tuple[Panel, ...]:
         return tuple(panel_through(own - shift, -1) for own in self.nodes)
@@ -51,23 +51,26 @@ class _Tracer:
     def __init__(self, strata: Strata, wall: int, vertices: Sequence[Vertex]) -> None:
         tight = (wall,) * (wall >= 0)
         self.strata, self.wall, cover = strata, wall, strata.covers[tight]
-        self.curve = strata.surface.cut(*(strata.functions[k] for k in tight))
+        self.curve = strata.part(*tight)
         self.ports = [port for vertex in vertices for port in vertex.ports if port.wall == wall]
-        clear, rough = np.ones((2, len(cover.points)), bool)
+        self.vertices, rough = vertices, np.ones(len(cover.points), bool)
         for vertex in vertices:
-            distances = lengths(cover.points - vertex.point)
-            clear &= distances > CLEAR * vertex.doubt
-            rough &= distances > vertex.radius
+            rough &= lengths(cover.points - vertex.point) > vertex.radius
         self.curve.noise = float(cover.noise[rough].max(initial=0))
-        self.slack = ON_PANEL * self.curve.scale + 8 * self.curve.noise
-        labels = [strata.walls.labels(own) for own in self._both_sides(cover.points)]
-        clear &= (labels[0] != labels[1]).any(axis=0) if tight else labels[0][0] > 0
+        errors = (port.vertex.error for port in self.ports)
+        self.slack = ON_PANEL * self.curve.scale + 8 * self.curve.noise + max(errors, default=0)
+        clear = self._are_clear(cover.points) & self._are_on_edges(cover.points)
         self.witnesses, self.noise = cover.points[clear], cover.noise[clear]
         self.panels_left = MAX_PANELS
 
-    def _both_sides(self, points: np.ndarray) -> list[np.ndarray]:
-        signs, own = self.strata.signs(points), np.arange(len(self.strata.walls))[:, None] == self.wall
-        return [np.where(own, way, signs) for way in (1, -1)]
+    def _are_clear(self, points: np.ndarray) -> np.ndarray:
+        clear = np.ones(len(points), bool)
+        for vertex in self.vertices:
+            clear &= lengths(points - vertex.point) > CLEAR * vertex.doubt
+        return clear
+
+    def _are_on_edges(self, points: np.ndarray) -> np.ndarray:
+        return self.strata.sides(points, self.wall)[1] if self.wall >= 0 else self.strata.holds(points)
 
     def _fail(self, what: str, point: np.ndarray) -> ComputationError:
         return ComputationError(
@@ -87,21 +90,26 @@ class _Tracer:
             found.append(edge := self._edge(start, [*self.ports, end], True))
             if edge.end is not end:
                 raise self._fail("does not close up", start.vertex.point)
+        if found:  # a vertex that was missed would show here
+            points = np.concatenate([nodes for edge in found for nodes in edge.nodes])
+            points = points[self._are_clear(points)]
+            if len(stray := points[~self._are_on_edges(points)]):
+                raise self._fail("leaves the region unnoticed", stray[0])
         return found
 
     def _loop_ports(self, point: np.ndarray) -> list[Port]:
         vertex, tangent = Vertex(point, 0.0, set(), set()), self.curve.frames(point[None])[0][0, :, 0]
-        both = np.hstack(self._both_sides(point[None]))
-        side = -int(np.diff(self.strata.walls.labels(both)[0])[0])
-        number = self.strata.walls.boundary(*both.T[::side]) if side else NO_BOUNDARY
-        return [Port(vertex, way * tangent, self.wall, side, number) for way in (1, -1)]
+        marking = 0, 0, False
+        if self.wall >= 0:
+            marking = self.strata.marking(self.strata.sides(point[None], self.wall)[0][:, :, 0])
+        return [Port(vertex, way * tangent, self.wall, *marking) for way in (1, -1)]
 
     def _edge(self, start: Port, stops: Sequence[Port], is_loop: bool) -> Edge:
         curve, places = self.curve, np.array([port.vertex.point for port in stops])
         point, tangent, step = start.vertex.point, start.direction, curve.scale
         panels: list[np.ndarray] = []
         while True:
-            bend = 0 * tangent
+            bend, error = 0 * tangent, 0.0 if panels else start.vertex.error
             if panels or not start.vertex.touching:
                 bend = curve.second_form(point[None], tangent[None, :, None])[0, :, 0, 0]
                 bend -= tangent * (bend @ tangent)  # a port's direction is only a chord's
@@ -113,13 +121,14 @@ class _Tracer:
                 self.panels_left -= 1
                 if step < SHORTEST * curve.scale or self.panels_left < 0:
                     raise self._fail("bends too sharply, or passes too close to itself,", point)
-                nodes, end = self._advance(point, tangent, bend, step, stops, places)
+                nodes, end = self._advance(point, tangent, bend, step, stops, places, error)
                 step /= 2 if nodes is None else 1
             panels.append(nodes)
             kept = ~self._holds(nodes, tangent, self.witnesses, self.slack + 8 * self.noise)
             self.witnesses, self.noise = self.witnesses[kept], self.noise[kept]
             if end:
-                return Edge(start, end, panels, curve.noise, is_loop)
+                noise = max(curve.noise, start.vertex.error, end.vertex.error)
+                return Edge(start, end, panels, noise, is_loop)
             point, tangent = nodes[-1], _heading(nodes)
 
     def _advance(
@@ -130,6 +139,7 @@ class _Tracer:
         step: float,
         stops: Sequence[Port],
         places: np.ndarray,
+        error: float,
     ) -> tuple[np.ndarray | None, Port | None]:
         """A panel to the next vertex if that is within reach, and else one of that length."""
         ahead, distances = (places - point) @ tangent, lengths(places - point)
@@ -137,7 +147,8 @@ class _Tracer:
         for vertex in dict.fromkeys(stops[k].vertex for k in near[np.argsort(ahead[near])]):
             length = (vertex.point - point) @ tangent
             arc = 2 * (vertex.point - point - length * tangent) / length**2
-            if (nodes := self._panel(point, tangent, arc, length, vertex.point)) is not None:
+            nodes = self._panel(point, tangent, arc, length, error + vertex.error, vertex.point)
+            if nodes is not None:
                 before = places[near][ahead[near] < length - self.slack]
                 if self._holds(nodes, tangent, before, self.slack).any():
                     return None, None
@@ -145,7 +156,7 @@ class _Tracer:
                 return nodes, min(
                     (p for p in stops if p.vertex is vertex), key=lambda p: p.direction @ arriving
                 )
-        nodes = self._panel(point, tangent, bend, step)
+        nodes = self._panel(point, tangent, bend, step, error)
         if nodes is None or self._holds(nodes, tangent, places[near], self.slack).any():
             return None, None
         return nodes, None
@@ -156,9 +167,13 @@ class _Tracer:
         tangent: np.ndarray,
         bend: np.ndarray,
         length: float,
+        error: float,
         end: np.ndarray | None = None,
     ) -> np.ndarray | None:
-        """Nodes, if the curve is a resolved graph over the tangent. A hop to another branch is not."""
+        """Nodes, if the curve is a resolved graph over the tangent. A hop to another branch is not.
+
+        Its ends may be off the curve by that error.
+        """
         curve, s = self.curve, length * lobatto(NODES)[:, None]
         nodes, inner = point + s * tangent + s**2 / 2 * bend, slice(1, None if end is None else -1)
         nodes[inner], good = curve.project(nodes[inner], np.tile(tangent[:, None], (len(s[inner]), 1, 1)))
@@ -166,7 +181,10 @@ class _Tracer:
         chords = np.diff(nodes, axis=0)
         if not good.all() or (chords @ tangent < MIN_ALIGNMENT * lengths(chords)).any():
             return None
-        tail, allowed = np.abs(fit(nodes - point)[-3:]).max(), TAIL * max(float(lengths(point)), length)
+        tail, allowed = (
+            np.abs(fit(nodes - point)[-3:]).max(),
+            TAIL * max(float(lengths(point)), length) + error,
+        )
         if allowed < tail < self.slack:
             allowed += curve.rounding(nodes[inner]).max() + EPS * curve.scale
         turns = lengths(np.diff(curve.frames(nodes[inner])[1], axis=0))

@@ -3,24 +3,30 @@
 A small circle round a corner shows its edges, however many walls meet there and whether or not they touch.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy  # loads its subpackages on first use
 
 from nagpde.algebra.variety import lengths
+from nagpde.decomposition.implicit.functions import ImplicitFunction
+from nagpde.decomposition.implicit.signs import UNKNOWN
 from nagpde.decomposition.implicit.strata import Strata
-from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.geometry.triangulations import components
 
 SAME_POINT = 1e-12  # of the frame
 DOUBT = 8  # times its rounding, or the side of its box: how far a vertex may be from where it was found
 CLEAR = 20  # times that, at least: the radius of the circle
 SHARE = 0.05  # of the lengths over which the shape changes, at most
-SAMPLES, BISECTIONS = 64, 50
+SAMPLES, MORE_SAMPLES, BISECTIONS = 64, 1024, 20
+ALIKE = 0.99  # the cosine between the directions of one edge on two circles
+LOCATED = 1e-10  # of the frame: the most doubt of a point at which the edges of a singular wall may end
 FOLLOWED = 1e-10  # of a wall's values round the circle: its last Fourier coefficients
 NEWTON_STEPS = 8
 DEGENERATE = 1e-6  # the ratio of a wall's two curvatures, where it touches the surface
+
+Found = tuple[np.ndarray, float, tuple[int, ...]]  # a point, its doubt and its walls
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,11 @@ class Port:
     wall: int  # on which the edge lies; -1 on a curve
     side: int  # the sign of that wall inside the region; 0 if both sides are
     boundary: int
+    loose: bool  # another face may go on from the edge
+
+    def is_like(self, other: "Port") -> bool:
+        same = (self.wall, self.side, self.boundary) == (other.wall, other.side, other.boundary)
+        return same and self.direction @ other.direction > ALIKE
 
 
 @dataclass(eq=False)
@@ -39,14 +50,17 @@ class Vertex:
     point: np.ndarray
     doubt: float
     tight: set[int]  # walls
-    touching: set[int]  # those that are tangent to the shape
+    touching: set[int]  # those that are tangent to the shape, or not smooth
     ports: list[Port] = field(default_factory=list)
     inside: bool = False  # some of the circle round it is
     radius: float = 0.0
+    is_plain: bool = True  # a wall that touches has a saddle or an extreme
+    error: float = 0.0  # how far it may be from the walls that touch
 
 
-def vertices_of(strata: Strata) -> list[Vertex]:
-    found = [vertex for vertex in _merged(strata) if _is_near_region(strata, vertex)]
+def vertices_of(strata: Strata, more: Sequence[Found] = ()) -> list[Vertex]:
+    """With `more` on its edges."""
+    found = [vertex for vertex in _merged(strata, more) if _is_near_region(strata, vertex)]
     points = np.array([vertex.point for vertex in found])
     for k, vertex in enumerate(found):
         bend = lengths(strata.surface.bending(points[[k]]).reshape(1, -1))[0] + 1 / strata.surface.scale
@@ -55,21 +69,29 @@ def vertices_of(strata: Strata) -> list[Vertex]:
         examine = _ends if strata.surface.dimension == 1 else _edges
         while vertex.radius > CLEAR * vertex.doubt and not examine(strata, vertex):
             vertex.radius /= 4
-        if vertex.radius <= CLEAR * vertex.doubt:
+        is_vague = vertex.error > LOCATED * strata.surface.scale
+        vertex.error *= not is_vague
+        if vertex.radius <= CLEAR * vertex.doubt or (
+            is_vague and any(port.wall in vertex.touching for port in vertex.ports)
+        ):
             raise strata.singular(vertex.point, tuple(vertex.touching or vertex.tight))
     return found
 
 
-def _is_near_region(strata: Strata, vertex: Vertex) -> bool:
+def _signs_over(strata: Strata, vertex: Vertex) -> np.ndarray:
     point = vertex.point[:, None]
-    signs = np.array([own.over(point, 0 * point + vertex.doubt).value.sign for own in strata.functions])
-    signs[list(vertex.tight)] = 0
+    return np.array([own.over(point, 0 * point + vertex.doubt).value.sign for own in strata.functions])
+
+
+def _is_near_region(strata: Strata, vertex: Vertex) -> bool:
+    signs = _signs_over(strata, vertex)
+    signs[list(vertex.tight)] = UNKNOWN
     return bool(strata.walls.condition(signs)[0][0] >= 0)
 
 
-def _merged(strata: Strata) -> list[Vertex]:
+def _merged(strata: Strata, more: Sequence[Found]) -> list[Vertex]:
     """Several pairs of walls may give one point, and a tangency gives a cluster of boxes."""
-    surface, found = strata.surface, []
+    surface, found = strata.surface, [(*own, True) for own in more]
     for tight, cover in strata.covers.items():
         if len(tight) == surface.dimension:
             doubts = DOUBT * cover.noise + SAME_POINT * surface.scale
@@ -95,19 +117,24 @@ def _merged(strata: Strata) -> list[Vertex]:
             set().union(*walls),
             {w[0] for w, s in zip(walls, simple[rows]) if len(w) == 1 and not s},
         )
-        if vertex.touching and surface.dimension == 2:
-            vertex.point = _contact(strata, vertex)
+        contact = _contact(strata, vertex) if vertex.touching and surface.dimension == 2 else None
+        vertex.is_plain = len(vertex.touching) <= (contact is not None)
+        if contact is not None:
+            vertex.point = contact
         elif simple[rows].any():
             vertex.point = points[rows[np.where(simple[rows], doubts[rows], np.inf).argmin()]]
         else:
-            part = surface.cut(*(strata.functions[k] for k in walls[0][:-1]))
-            vertex.point = part.project(point[None])[0][0]
+            regular = sorted(vertex.tight - vertex.touching - strata.flat)[: surface.dimension - 1]
+            vertex.point = strata.part(*regular).project(point[None])[0][0]
+            vertex.error = 0.0 if vertex.is_plain else doubt
         vertices.append(vertex)
     return vertices
 
 
-def _contact(strata: Strata, vertex: Vertex) -> np.ndarray:
-    """The critical point of a wall on the surface, which must be a plain saddle or extreme."""
+def _contact(strata: Strata, vertex: Vertex) -> np.ndarray | None:
+    """The critical point on the surface of a wall that touches, if it is a plain saddle or extreme."""
+    if not is_smooth(strata, vertex):
+        return None
     surface, point, wall = strata.surface, vertex.point[None], min(vertex.touching)
     for _ in range(NEWTON_STEPS):
         point = surface.project(point)[0]
@@ -116,12 +143,19 @@ def _contact(strata: Strata, vertex: Vertex) -> np.ndarray:
         with np.errstate(all="ignore"):
             form = tangents.T @ (hessian + np.tensordot(gradient, surface.bending(point)[0], 1)) @ tangents
         if not np.isfinite(form).all() or not abs(np.linalg.det(form)) > DEGENERATE * (form**2).sum():
-            raise strata.singular(vertex.point, (wall,))
+            return None
         step = tangents @ np.linalg.solve(form, gradient @ tangents)
         point = point - step
     if lengths(point[0] - vertex.point) > CLEAR * vertex.doubt or lengths(step) > SAME_POINT * surface.scale:
-        raise strata.singular(vertex.point, (wall,))
+        return None
     return point[0]
+
+
+def is_smooth(strata: Strata, vertex: Vertex) -> bool:
+    """Whether the formulas of its walls are."""
+    point = vertex.point[:, None]
+    slopes = (strata.functions[k].over(point, 0 * point + vertex.doubt).gradient for k in vertex.touching)
+    return all(np.isfinite(own.width).all() for own in slopes)
 
 
 def _around(strata: Strata, vertex: Vertex, directions: np.ndarray) -> np.ndarray | None:
@@ -140,60 +174,77 @@ def _ends(strata: Strata, vertex: Vertex) -> bool:
     vertex.inside = bool(inside.any())
     if inside.sum() == 1:
         k, direction = int(inside.argmax()), points[inside][0] - vertex.point
-        number = strata.walls.boundary(signs[:, k], signs[:, 1 - k])
-        vertex.ports = [Port(vertex, direction / lengths(direction), -1, 0, number)]
+        marking = strata.walls.boundary(signs[:, k], signs[:, 1 - k])
+        vertex.ports = [Port(vertex, direction / lengths(direction), -1, 0, *marking)]
     return True
 
 
 def _edges(strata: Strata, vertex: Vertex) -> bool:
     """On a surface. False if the radius is too large."""
-    theta = 2 * np.pi * (np.arange(SAMPLES) + 1 / np.e) / SAMPLES
+    if not _circled(strata, vertex):
+        return False
+    if vertex.is_plain and not (vertex.tight & strata.flat):
+        return True
+    # Nothing says how many edges there are to be, but a smaller circle must show the same.
+    inner = replace(vertex, radius=vertex.radius / 4)
+    return (
+        _circled(strata, inner)
+        and len(inner.ports) == len(vertex.ports)
+        and all(any(port.is_like(own) for own in inner.ports) for port in vertex.ports)
+    )
+
+
+def _circled(strata: Strata, vertex: Vertex) -> bool:
+    count = SAMPLES if vertex.is_plain else MORE_SAMPLES
+    theta = 2 * np.pi * (np.arange(count) + 1 / np.e) / count
     if (points := _around(strata, vertex, np.stack([np.cos(theta), np.sin(theta)], axis=1))) is None:
         return False
-    signs, walls, tight = strata.signs(points), strata.walls, set(vertex.tight)
+    signs, tight = strata.signs(points), set(vertex.tight)
     changing = (signs != signs[:, :1]).any(axis=1)
-    for k in np.flatnonzero(
-        walls.deciding(np.where(changing[:, None], 0, signs[:, :1]), on_rim=True)[1]
-    ).tolist():
-        (value,), (gradient,) = strata.functions[k].at(vertex.point[None], 1)
-        if k not in tight and not abs(value) <= vertex.doubt * lengths(gradient):
+    deciding = strata.walls.deciding(np.where(changing[:, None], UNKNOWN, signs[:, :1]), on_rim=True)[1]
+    for k in np.flatnonzero(deciding).tolist():
+        if k not in tight and _signs_over(strata, vertex)[k]:
             return False
         tight.add(k)
-    events = []
+    outline = np.fft.rfft(points - vertex.point, axis=0) / count
+    vertex.ports, vertex.inside = [], bool(strata.holds(points).any())
     for k in sorted(tight):
-        values = strata.functions[k].at(points)[0]
-        steps = np.flatnonzero(signs[k] != np.roll(signs[k], -1))
-        series = np.fft.rfft(values) / SAMPLES
-        noise = strata.functions[k].over(points.T.copy(), 0 * points.T + vertex.doubt).centre.width.max()
-        if not np.abs(series[-4:]).max() <= FOLLOWED * np.abs(values).max() + noise:
-            return False
-        if len(steps) not in ((0, 4) if k in vertex.touching else (2,)):
-            return False
-        events += [(angle, k) for angle in _roots(series, steps, signs[k, steps])]
-    state, vertex.ports = signs[:, 0].copy(), []
-    vertex.inside = bool(strata.holds(points).any())
-    outline = np.fft.rfft(points - vertex.point, axis=0) / SAMPLES
-    for angle, k in sorted(events):
-        both = np.stack([state, state], axis=1)
-        both[k] = 1, -1
-        state[k] *= -1
-        labels = walls.labels(both)
-        if (labels[:, 0] != labels[:, 1]).any():
-            side, direction = int(labels[0, 0] - labels[0, 1]), _fourier(outline, np.array([angle]))[0]
-            number = walls.boundary(*both.T[::side]) if side else NO_BOUNDARY
-            vertex.ports.append(Port(vertex, direction / lengths(direction), k, side, number))
+        steps = np.flatnonzero(signs[k] * np.roll(signs[k], -1) == -1)
+        is_regular = k in vertex.tight - vertex.touching - strata.flat
+        if is_regular or (k in vertex.touching and vertex.is_plain):
+            counts = (2,) if is_regular else (0, 4)
+            if len(steps) not in counts or not _is_followed(strata.functions[k], points, vertex.doubt):
+                return False
+        if not len(steps):
+            continue
+        offsets = _roots(strata.functions[k], vertex.point, outline, steps, signs[k, steps])
+        found, good = strata.part(k).project(vertex.point + offsets)
+        good &= lengths(found - vertex.point - offsets) < vertex.radius / count  # not so at a jump
+        both, on_edge = strata.sides(found[good], k)
+        for offset, own in zip(offsets[good][on_edge], both[:, :, on_edge].transpose(2, 0, 1)):
+            vertex.ports.append(Port(vertex, offset / lengths(offset), k, *strata.marking(own)))
             vertex.inside = True
     return True
+
+
+def _is_followed(wall: ImplicitFunction, points: np.ndarray, doubt: float) -> bool:
+    values, noise = wall.at(points)[0], wall.over(points.T.copy(), 0 * points.T + doubt).centre.width.max()
+    return bool(
+        np.abs(np.fft.rfft(values)[-4:]).max() / len(values) <= FOLLOWED * np.abs(values).max() + noise
+    )
 
 
 def _fourier(series: np.ndarray, angles: np.ndarray) -> np.ndarray:
     return 2 * (np.exp(1j * np.outer(angles, np.arange(len(series) - 1))) @ series[:-1]).real - series[0].real
 
 
-def _roots(series: np.ndarray, steps: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """Angles from the first sample, just after those samples, which have those signs."""
-    low, width = 2 * np.pi * steps / SAMPLES, 2 * np.pi / SAMPLES
+def _roots(
+    wall: ImplicitFunction, centre: np.ndarray, outline: np.ndarray, steps: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    """Offsets on the circle with that Fourier series, just after those samples, which have those signs."""
+    width = np.pi / (len(outline) - 1)
+    low = width * steps
     for _ in range(BISECTIONS):
         width /= 2
-        low = low + width * (signs * _fourier(series, low + width) > 0)
-    return low
+        low = low + width * (signs * wall.at(centre + _fourier(outline, low + width))[0] > 0)
+    return _fourier(outline, low)

@@ -1,65 +1,55 @@
-"""A region as a condition on the signs of smooth functions, its walls, in Kleene's logic of three values."""
+"""A region as a condition on the signs of smooth functions, its walls."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 import sympy
 
+from nagpde.decomposition.implicit import branching
 from nagpde.decomposition.implicit.functions import is_nonnegative
+from nagpde.decomposition.implicit.signs import UNKNOWN, SignFormula
 from nagpde.errors import InputError
 from nagpde.formulas.intervals import DOMAINS
 from nagpde.text import Equations
-from nagpde.text.logic import Atom, Logic, has_equation
+from nagpde.text.logic import Atom, Logic, atoms
 
 FACTORED_TERMS = 12  # a polynomial with more is dense, and seldom a product
 MOST_WALLS = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """True is 1, false -1 and unknown 0. Its parts are conditions, or the numbers of walls."""
-
-    word: Literal["and", "or", "times"]
-    parts: tuple["Condition | int", ...] = ()
-    sign: int = 1
-
-    def __neg__(self) -> "Condition":
-        return Condition(self.word, self.parts, -self.sign)
-
-    def __call__(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From the signs (K, P) of the walls: its value (P,), and the walls (K, P) that leave it unknown."""
-        value = np.full(signs.shape[1], -1 if self.word == "or" else 1)
-        deciding = np.zeros(signs.shape, bool)
-        for part in self.parts:
-            if isinstance(part, int):
-                own = signs[part]
-                deciding[part] |= own == 0
-            else:
-                own, walls = part(signs)
-                deciding |= walls
-            value = {"and": np.minimum, "or": np.maximum, "times": np.multiply}[self.word](value, own)
-        return self.sign * value, deciding & (value == 0)
-
-
 @dataclass(eq=False)
 class Walls:
-    """The boundary lies where they vanish. So do the interfaces, on which patches are to end."""
+    """The boundary lies where they vanish. So do the interfaces, on which patches are to end.
+
+    Some are `guards`: whole inequalities that are not smooth. Over a box, one may have a sign where its
+    smooth parts have none. At a point its sign is to be UNKNOWN.
+    """
 
     expressions: list[sympy.Expr] = field(default_factory=list)
     owners: list[int] = field(default_factory=list)  # the first inequality that has each, or 0
-    condition: Condition = Condition("and")
-    inequalities: dict[int, Condition] = field(default_factory=dict)
-    switches: list[tuple[Condition, bool]] = field(default_factory=list)  # and whether they matter inside
+    guards: set[int] = field(default_factory=set)
+    condition: SignFormula = SignFormula("and")
+    switches: list[tuple[SignFormula, bool]] = field(default_factory=list)  # and whether they matter inside
 
     strict: frozenset[int] = frozenset()  # the inequalities that were written so
+    loose: frozenset[int] = frozenset()  # those at which another part of a union may go on
+    named: int = 0  # how many give their number to a boundary
+    _open: frozenset[int] = frozenset()
 
     @classmethod
-    def of(cls, system: Equations, switches: Mapping[sympy.Expr, bool] | None = None) -> "Walls":
-        walls = cls(strict=system.strict)
+    def of(
+        cls,
+        system: Equations,
+        switches: Mapping[sympy.Expr, bool] | None = None,
+        loose: frozenset[int] = frozenset(),
+        named: int = 0,
+    ) -> "Walls":
+        """All the equations are taken to hold."""
+        opened = {atom.number for atom in atoms(system.condition) if atom.relation == ">"}
+        walls = cls(strict=system.strict, loose=loose, named=named, _open=system.strict | opened)
         walls.condition = walls._logic(system.condition, system.inequalities)
-        walls.switches = [(walls._positive(own, 0), inner) for own, inner in (switches or {}).items()]
+        walls.switches = [(walls._guarded(own, 0), inner) for own, inner in (switches or {}).items()]
         return walls
 
     def __len__(self) -> int:
@@ -69,7 +59,7 @@ class Walls:
         """As the condition, with the walls of switches too."""
         value, walls = self.condition(signs)
         for switch, inner in self.switches:
-            walls = walls | (switch(signs)[1] & (value >= 0 if inner else (value == 0) & on_rim))
+            walls = walls | (switch(signs)[1] & (value >= 0 if inner else (value == UNKNOWN) & on_rim))
         return value, walls
 
     def labels(self, signs: np.ndarray) -> np.ndarray:
@@ -77,89 +67,84 @@ class Walls:
         inside = 1 * (self.condition(signs)[0] > 0)
         return inside * np.array([inside, *(own(signs)[0] for own, inner in self.switches if inner)])
 
-    def boundary(self, inside: np.ndarray, outside: np.ndarray) -> int:
-        """Its number, from the signs (K,) on its two sides."""
-        for number, own in sorted(self.inequalities.items()):
-            before, after = own(np.stack([inside, outside], axis=1))[0]
-            if before > 0 >= after:
-                return number
-        return 0
+    def boundary(self, inside: np.ndarray, outside: np.ndarray) -> tuple[int, bool]:
+        """From the signs (K,) on its two sides: its number, and whether it is loose."""
+        failing = self.condition.failing(np.stack([inside, outside], axis=1))
+        return min((k for k in failing if k <= self.named), default=0), not self.loose.isdisjoint(failing)
 
-    def _logic(self, logic: Logic, inequalities: Sequence[sympy.Expr]) -> Condition:
-        if isinstance(logic, Atom):
-            if logic.is_equation:
-                return Condition("and")
-            own = inequalities[logic.number - 1]
-            self.inequalities[logic.number] = self._positive(own, logic.number)
-            domain = (self._positive(limit, logic.number) for limit in _limits(own))
-            return Condition("and", (self.inequalities[logic.number], *domain))
-        if logic.word == "or" and has_equation(logic):
-            raise InputError("'or' joins equations only if all are polynomials: decompose each part alone")
-        return Condition(logic.word, tuple(self._logic(part, inequalities) for part in logic.parts))
+    def _logic(self, logic: Logic, inequalities: Sequence[sympy.Expr]) -> SignFormula:
+        if not isinstance(logic, Atom):
+            return SignFormula(logic.word, tuple(self._logic(part, inequalities) for part in logic.parts))
+        if logic.is_equation:
+            return SignFormula("and")
+        own, number = inequalities[logic.number - 1], logic.number
+        holds = SignFormula(">" if logic.relation == ">" else ">=", (self._guarded(own, number),))
+        domain = (SignFormula(">=", (self._guarded(limit, number),)) for limit in _limits(own))
+        return SignFormula("and", (holds, *domain), number)
 
-    def _positive(self, expression: sympy.Expr, owner: int) -> Condition:
+    def _guarded(self, expression: sympy.Expr, owner: int) -> SignFormula:
+        found = self._sign(expression, owner)
+        if not found.parts or expression.is_polynomial():
+            return found
+        self.guards.add(len(self))
+        return SignFormula("guarded", (found,), self._added(expression, owner))
+
+    def _sign(self, expression: sympy.Expr, owner: int) -> SignFormula:
         if expression.is_number:
-            return Condition("and" if expression >= 0 else "or")
-        kinks = sympy.ordered(expression.atoms(sympy.Abs, sympy.Max, sympy.Min))
-        if kinks := [kink for kink in kinks if not kink.is_number]:
-            return self._branched(expression, kinks[-1], owner)
+            return SignFormula("constant", number=int(sympy.sign(expression.evalf(chop=False))))
+        if isinstance(expression, sympy.exp | sympy.cosh):  # the first may underflow
+            return SignFormula("constant", number=1)
         factors = sympy.Mul.make_args(expression)
         if len(factors) == 1 and _is_short_polynomial(expression):
             constant, found = sympy.factor_list(expression)
             if sum(power for _, power in found) > 1:
                 factors = (constant, *(factor**power for factor, power in found))
         if len(factors) > 1:
-            return Condition("times", tuple(self._positive(factor, owner) for factor in factors))
+            return self._product(factors, owner)
+        if fork := branching.kink(expression) or branching.jump(expression):
+            return self._forked(expression, fork, owner)
         if expression.is_Pow and expression.exp.is_Rational:
             is_odd = expression.exp.p % 2 and expression.exp.q % 2
-            if not is_odd and (owner not in self.strict or not expression.exp.is_Integer):
-                return Condition("and")
-            return Condition("times", (self._positive(expression.base, owner),) * (1 if is_odd else 2))
-        if (squared := self._without_root(expression, owner)) is not None:
-            return squared
+            if not is_odd and (owner not in self._open or not expression.exp.is_Integer):
+                return SignFormula("constant", number=1)
+            return self._product([expression.base] * (1 if is_odd else 2), owner)
+        if (ratio := branching.quotient(expression))[1] != 1:
+            return self._product(ratio, owner)
+        if root := branching.root(expression):
+            return self._without_root(root, owner)
         wall = expression.as_content_primitive()[1] if expression.is_polynomial() else expression
         sign = -1 if wall.could_extract_minus_sign() else 1
-        if sign * wall not in self.expressions:
-            self.expressions.append(sign * wall)
-            self.owners.append(owner)
-            if len(self) > MOST_WALLS:
-                raise InputError(f"the inequalities have more than the limit of {MOST_WALLS} smooth parts")
-        return Condition("times", (self.expressions.index(sign * wall),), sign)
+        known = (k for k, own in enumerate(self.expressions) if own == sign * wall and k not in self.guards)
+        number = next(known, None)
+        return SignFormula("wall", (), self._added(sign * wall, owner) if number is None else number, sign)
 
-    def _without_root(self, expression: sympy.Expr, owner: int) -> Condition | None:
-        """For a + b sqrt(s), which is not smooth where s changes sign."""
-        for root in sympy.ordered(expression.atoms(sympy.Pow)):
-            if root.exp == sympy.S.Half and not is_nonnegative(root.base):
-                linear = _replaced(expression, root, stand_in := sympy.Dummy())
-                if not (b := linear.diff(stand_in)).has(stand_in):
-                    a = _replaced(linear, stand_in, sympy.S.Zero)
-                    first, second, leads = (
-                        self._positive(own, owner) for own in (a, b, a**2 - b**2 * root.base)
-                    )
-                    cases = (first, second), (first, leads), (second, -leads)
-                    return Condition("or", tuple(Condition("and", own) for own in cases))
-        return None
+    def _added(self, expression: sympy.Expr, owner: int) -> int:
+        self.expressions.append(expression)
+        self.owners.append(owner * (owner <= self.named))
+        if len(self) - len(self.guards) > MOST_WALLS:
+            raise InputError(f"the inequalities have more than the limit of {MOST_WALLS} smooth parts")
+        return len(self) - 1
 
-    def _branched(self, expression: sympy.Expr, kink: sympy.Expr, owner: int) -> Condition:
-        """By the two branches of an abs, max or min."""
-        first, *rest = kink.args
-        second = -first if not rest else rest[0] if len(rest) == 1 else kink.func(*rest, evaluate=False)
-        way, stand_in = -1 if isinstance(kink, sympy.Min) else 1, sympy.Dummy()
-        a, b = (self._positive(_replaced(expression, kink, own), owner) for own in (first, second))
-        rest, term = _replaced(expression, kink, stand_in).as_independent(stand_in, as_Add=True)
-        if (slope := term / stand_in).is_number and slope:
-            return Condition("or" if way * slope > 0 else "and", (a, b))
-        leads = self._positive(way * (first - second), owner)
-        # The third part settles the condition where the branches meet and agree.
-        return Condition("or", tuple(Condition("and", own) for own in ((leads, a), (-leads, b), (a, b))))
+    def _product(self, factors: Sequence[sympy.Expr], owner: int) -> SignFormula:
+        parts = [self._sign(factor, owner) for factor in factors]
+        others = [part for part in parts if part.word != "constant" or not part.number]
+        sign = int(np.prod([part.sign * part.number for part in parts if part not in others]))
+        found = others[0] if len(others) == 1 else SignFormula("times" if others else "and", tuple(others))
+        return found if sign > 0 else -found
 
+    def _without_root(self, root: branching.Radical, owner: int) -> SignFormula:
+        if root.order % 2:
+            return self._sign(root.norm, owner)
+        a, b, leads = (self._sign(own, owner) for own in (root.a, root.b, root.norm))
+        return SignFormula("or", tuple(SignFormula("and", own) for own in ((a, b), (a, leads), (b, -leads))))
 
-def _replaced(node: sympy.Expr, old: sympy.Expr, new: sympy.Expr) -> sympy.Expr:
-    if node == old or not node.has(old):
-        return new if node == old else node
-    parts = [_replaced(part, old, new) for part in node.args]
-    is_lazy = isinstance(node, sympy.Abs | sympy.Max | sympy.Min | sympy.sign)
-    return node.func(*parts, evaluate=False) if is_lazy else node.func(*parts)
+    def _forked(self, expression: sympy.Expr, fork: branching.Fork, owner: int) -> SignFormula:
+        if way := fork.extreme(expression):
+            branches = (self._sign(own, owner) for own in fork.branches(expression))
+            return SignFormula("or" if way > 0 else "and", tuple(branches))
+        return SignFormula(
+            "if", tuple(self._sign(own, owner) for own in (fork.lead, *fork.branches(expression)))
+        )
 
 
 def _is_short_polynomial(expression: sympy.Expr) -> bool:

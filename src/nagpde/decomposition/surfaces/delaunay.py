@@ -29,12 +29,13 @@ def _proposals(cloud: Cloud, index: np.ndarray, distances: np.ndarray) -> np.nda
         rows = slice(k, k + CHUNK)
         xi = (cloud.points[index[rows]] - cloud.points[rows, None]) @ cloud.tangents[rows]
         x, y, lift = xi[:, :, 0], xi[:, :, 1], distances[rows] ** 2 / 2
+        sixth = lift[:, :6][:, -1:]  # or the last of fewer
         with np.errstate(all="ignore"):
             det = x[:, a] * y[:, b] - x[:, b] * y[:, a]
             u = (lift[:, a] * y[:, b] - lift[:, b] * y[:, a]) / det
             v = (lift[:, b] * x[:, a] - lift[:, a] * x[:, b]) / det
             squares = u * u + v * v
-            small = squares < (1.6 * cloud.sizes[rows, None]) ** 2 + lift[:, 5:6].clip(0, 1e300) * 2
+            small = squares < (1.6 * cloud.sizes[rows, None]) ** 2 + sixth.clip(0, 1e300) * 2
             point, pair = np.nonzero(small)
             inside = x.T.take(point, 1) * u[small] + y.T.take(point, 1) * v[small] - lift.T.take(point, 1)
             empty = inside.max(axis=0) < SLACK / 2 * squares[small]
