@@ -240,7 +240,7 @@ class Subdivision:
     def forecast(self, boxes: BoxSet, most: int, rng: np.random.Generator) -> tuple[float, BoxSet]:
         """About how many boxes a cover would take, up to `most`; and some that would be stuck.
 
-        A random sample of each generation stands for all of it, as in Knuth's estimate of a search tree.
+        A random sample of each generation stands for all of it, as for a search tree (Knuth 1975).
         """
         work, weight, stuck = 0.0, 1.0, boxes[:0]
         while len(boxes) and not len(stuck) and (work := work + weight * len(boxes)) <= most:
