@@ -50,7 +50,8 @@ class Subdivider:
                 return [(face, Branches.of(face, self.engine))]
             if not isinstance(error, SingularShape):
                 raise
-            if simpler := face.simpler():
+            # The sweep is better for an algebraic shape, as it lists where the factors meet.
+            if not face.whole.is_algebraic and (simpler := face.simpler()):
                 with suppress(*[Unresolved] * (not face.is_algebraic)):
                     return [own for part in simpler for own in self._covered(part)]
             if not (self.engine and all(own.is_polynomial() for own in face.expressions)):
