@@ -40,7 +40,7 @@ def _deviation(
     nodes: Quadrature, formula: Formula, until: float, fields: Fields | None = None
 ) -> Deviation | None:
     """Over the whole time, each element has that of its worst moment."""
-    if not nodes.dimension or formula.is_constant:
+    if not nodes.dimension or formula.is_constant or formula.is_geometric:
         return None
     if set(formula.arguments) - {symbols.TIME}:  # a Python function of the unknowns
         assert fields is not None

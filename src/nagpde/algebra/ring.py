@@ -54,7 +54,6 @@ class Ring:
         *self.x, self.w, self.a = self.context.gens()
         minimal = sympy.minimal_polynomial(generator, polys=True).all_coeffs() if generator else [1, 0]
         self.minimal = [int(c) for c in reversed(minimal)]
-        self._value = self.generator_value(GENERATOR_DIGITS)
         self._primes: list[tuple[int, list[int]]] = []
         self._known: dict[tuple[str, ...], Any] = {}
 
@@ -67,6 +66,11 @@ class Ring:
 
     def generator_value(self, digits: int) -> Rational:
         return rational(self.generator.evalf(digits))
+
+    @cached_property
+    def _value(self) -> Rational:
+        """The field of a complex curve may have none, and serves only for exact work."""
+        return self.generator_value(GENERATOR_DIGITS)
 
     def reduce(self, poly: Poly) -> Poly:
         return poly % sum(c * self.a**k for k, c in enumerate(self.minimal))

@@ -212,10 +212,10 @@ def _row(scope: Scope, k: int, f: Any, c: Any, a: Any, exact: Any, b: Any, **bou
 
 def _components(scope: Scope, b: Any) -> list[Any]:
     shape, parts = scope.shape, split_list(b) if isinstance(b, str) else list(b) if np.iterable(b) else [b]
-    if shape.embedding:
-        raise InputError('on a projective shape, write b with -e, as in "dot([-y, x, 0], grad(u))"')
     if len(parts) == 1 and isinstance(b, str) and scope.is_needed(b):
-        return scope.reader.components(b, "b")
+        return scope.reader.components(b, "b", len(shape.variables))
+    if shape.embedding:
+        return scope.reader.components(scope.text(parts, "b"), "b", len(shape.variables))
     if len(parts) != len(shape.variables):
         raise InputError(
             f"b needs a formula for each of the {len(shape.variables)} coordinates "

@@ -19,7 +19,7 @@ from nagpde.io.atomic import PathLike
 from nagpde.limits import MAX_POINTS
 from nagpde.text import read_equations
 from nagpde.text.parameters import Parameters
-from nagpde.text.reading import Variables
+from nagpde.text.reading import Variables, read_complex
 from nagpde.threads import serial_blas
 
 
@@ -67,7 +67,7 @@ def decompose(
         raise InputError("a finished Bertini_real run has no parameters left to set")
     if imported:
         return _imported(first, cuts, variables, seed, piece)
-    system = read_equations(equations, variables, param)
+    system = (read_complex if projective == "complex" else read_equations)(equations, variables, param)
     if projective:
         embedding = Veronese(projective, system.variables)
         choice = None if piece is None else nearest_to(images(embedding, piece))

@@ -103,7 +103,7 @@ def _projective(equations: Equations, embedding: Veronese, engine: Engine) -> tu
     from nagpde.decomposition.projective.real import domain_of
 
     if embedding.field == "complex":
-        return 2, riemann.riemann_surface(embedding, *reading.plane_curve(equations), engine.rng)
+        return 2, riemann.riemann_surface(embedding, *reading.cone(equations, engine.rng), engine.rng)
     spherical = reading.on_sphere(equations)
     _, polys, region = region_of(spherical)
     dimension, parts, lower = parts_of(spherical, polys, region, engine.rng)

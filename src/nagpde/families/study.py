@@ -22,7 +22,7 @@ from nagpde.errors import InputError
 from nagpde.families.grid import Grid
 from nagpde.limits import MAX_EIGENVALUES, MAX_FRAMES
 from nagpde.text import Equations, names, read_equations
-from nagpde.text.reading import Variables, mentioned, texts_of
+from nagpde.text.reading import mentioned, read_complex, texts_of
 
 COMMANDS = ("solve", "evolve", "eigs", "compute")
 WORDS = ("method", "spacing", "unknowns", "time")  # keywords whose text is no formula
@@ -72,7 +72,7 @@ class Study:
         else:
             source = texts_of(source)
             shaping = _through(param, {n for text in source for n in mentioned(text, "plain", known)}, known)
-            variables = _probed(source, options.get("variables"), param, grid).variables
+            variables = _probed(source, options, param, grid).variables
         data = [at, *(value for name, value in given.items() if name not in WORDS)]
         used = shaping | _through(param, set(_names_in(data, known)), known)
         for name in grid.names:
@@ -148,15 +148,21 @@ def _check_free(grid: Grid, shape: Decomposition) -> None:
             )
 
 
-def _probed(texts: Sequence[str], variables: Variables, param: Mapping[str, Any], grid: Grid) -> Equations:
+def _probed(
+    texts: Sequence[str], options: Mapping[str, Any], param: Mapping[str, Any], grid: Grid
+) -> Equations:
     """Of some member. One value may divide by zero, but text that fails at all of these is at fault."""
+    read, variables = (
+        read_complex if options.get("projective") == "complex" else read_equations,
+        options.get("variables"),
+    )
     *others, last = sorted({0, len(grid) // 3, len(grid) // 2, len(grid) - 1})
     for member in others:
         try:
-            return read_equations(texts, variables, {**grid.texts(member), **param})
+            return read(texts, variables, {**grid.texts(member), **param})
         except InputError:
             continue
-    return read_equations(texts, variables, {**grid.texts(last), **param})
+    return read(texts, variables, {**grid.texts(last), **param})
 
 
 def _through(param: Mapping[str, Any], used: set[str], known: Collection[str]) -> set[str]:

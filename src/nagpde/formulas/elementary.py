@@ -21,6 +21,10 @@ def _by_sign(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *balls: flint.arb(float(function(*(float(x) for x in balls))))
 
 
+def _is_largest(number: Any, *values: Any) -> Any:
+    return 1.0 * (np.argmax(np.broadcast_arrays(*values), axis=0) == number)
+
+
 _SAME_NAME = (
     *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log"),
     *("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh"),
@@ -35,6 +39,7 @@ _STEPS: dict[str, Callable[..., Any]] = {
     "And": _both,
     "Or": lambda a, b: 1 - _both(1 - a, 1 - b),
     "Xor": lambda a, b: abs(a - b),
+    "IsLargest": _is_largest,
 }
 FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     **{name: (getattr(np, name), getattr(flint.arb, name)) for name in _SAME_NAME},

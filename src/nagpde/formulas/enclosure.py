@@ -120,6 +120,11 @@ class Enclosure:
             return self._smooth(lambda x: plain(x, others[0].samples.item()), a)
         if name in ("sin", "cos", "tan"):
             return self._smooth(plain, a.unwrapped or a)
+        if name == "IsLargest":  # any choice gives the same, so a cell keeps to one
+            means = (
+                own.samples.mean(axis=tuple(range(1, own.samples.ndim)), keepdims=True) for own in others
+            )
+            return TaylorModel(plain(a.samples, *means))
         if name == "atan2":
             return self._angle(a, others[0])
         if not others and name not in (*_SWITCHES, "Abs", "Not"):

@@ -28,6 +28,7 @@ class Formula:
     arguments: tuple[sympy.Symbol, ...] = ()
     function: PointFunction | None = None
     expression: sympy.Expr | None = None
+    is_geometric = False  # times the element of area, it is as smooth as the patches, though maybe unbounded
 
     def __init__(
         self, data: Any, variables: Sequence[str], name: str, parameters: Mapping[str, str] | None = None

@@ -7,9 +7,9 @@ import numpy as np
 
 from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.implicit.atlas import TrimmedGeometry
+from nagpde.decomposition.projective.branched import BranchedGeometry
 from nagpde.decomposition.projective.piece import piece_of
 from nagpde.decomposition.projective.quotient import ImageGeometry
-from nagpde.decomposition.projective.riemann import BranchedGeometry
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.geometry.atlas import Atlas
 from nagpde.geometry.tiles import Tiles
@@ -74,7 +74,7 @@ def _geometry(
         return ImageGeometry(embedding, parts, origins, counts), sum(counts)
     orders, axes, series = own["orders"], own["axes"] @ [1, 1j], own["series"] @ [1, 1j]
     count, shapes = len(orders), (own["corners"].shape, axes.shape, own["radii"].shape, series.shape[:-1])
-    require(shapes == ((count, 3, 3), (count, n, n), (count,), (count,)), "patches are missing")
+    require(shapes == ((count, 3, 3), (count, n, n), (count,), (count, n - 2)), "patches are missing")
     require(orders.ndim == 1 and 1 <= orders.min() <= orders.max() <= MOST_SHEETS, "an order is out of range")
     return BranchedGeometry(embedding, own["corners"], orders, own["radii"], axes, series), count
 

@@ -180,7 +180,7 @@ class Survey:
         return next(near, point)
 
     def _shown(self, point: np.ndarray) -> str:
-        return place(self._snapped(point))
+        return place(self.shape.lifted(self._snapped(point)))
 
 
 def _sample(function: Evaluator, number: int, boundary: int | None, level: ElementLevel) -> Sampled:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
+from nagpde.errors import InputError
 from nagpde.errors import place as shown
 from nagpde.forms import symbols
 from nagpde.reduction.calculus import Calculus
@@ -72,9 +73,10 @@ def check_corners(system: BalanceSystem, boundaries: dict[int, Boundary], surrou
             if any(map(all, sides)) and corner.angle > widest + SAME_ANGLE:
                 number = next(own for own in corner.boundaries if own in hinged)
                 place = boundaries[number].chosen[pair[1]].place
+                where = shown(system.calculus.shape.lifted(corner.point))
                 raise (
                     place.error(
-                        f"the corner at {shown(corner.point)} has {math.degrees(corner.angle):.4g} degrees. "
+                        f"the corner at {where} has {math.degrees(corner.angle):.4g} degrees. "
                         "With u and lap(u) given there, splitting the equation would converge to a wrong "
                         "function; round the corner, or give dn(u)"
                     )
@@ -96,9 +98,24 @@ def check_integrable(
             constants = {own: ORDINARY for own in calculus.graph.symbols(term) if kind(own) != "x"}
             if (point := surroundings.divergence(calculus.evaluation(term, "a term", constants))) is not None:
                 raise place.error(
-                    f"a term with the curvature is not integrable near {shown(point)}, "
+                    f"a term with the curvature is not integrable near {shown(shape.lifted(point))}, "
                     "so there is no weak solution"
                 )
+
+
+def check_initial(
+    calculus: Calculus, parts: Sequence[sympy.Expr], tree: Tree, surroundings: Surroundings
+) -> None:
+    """At a cusp of a complex curve the curvature may be a source, but is no value."""
+    shape, place = calculus.shape, tree.kinds.get("gauss_curvature")
+    has_cusp = any(max(own.local_degrees, default=1) > 1 for own in shape.singular_points)
+    if not (place and has_cusp and shape.embedding and shape.embedding.field == "complex"):
+        return
+    for part in filter(calculus.curvature.occurs_in, parts):
+        try:
+            surroundings.number("max", calculus.evaluation(abs(part), "it"), None)
+        except InputError as error:
+            raise place.error(str(error)) from None
 
 
 def _curved_terms(calculus: Calculus, expression: sympy.Expr) -> Iterator[sympy.Expr]:

@@ -1,8 +1,8 @@
 """What each node of an operator tree means on a shape."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from typing import Any, TypeAlias
+from functools import cached_property, reduce
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import sympy
@@ -15,7 +15,14 @@ from nagpde.reduction.calculus import Calculus
 from nagpde.reduction.complexes import IMAGINARY, Complex, NotReal, applied, argument, total
 from nagpde.reduction.data import Datum, Functional, Surroundings
 from nagpde.reduction.graph import ONE, own_symbol, rebuilt
-from nagpde.reduction.projective import Ambiguous, Homogeneous, Section, SeriesCurvature
+from nagpde.reduction.projective import (
+    Ambiguous,
+    ElementLift,
+    Homogeneous,
+    ProjectiveCurvature,
+    Section,
+    SeriesCurvature,
+)
 from nagpde.reduction.vectors import Matrix, Vector, cross, dot, product
 from nagpde.text.tree import Node, Place, Tree, nodes_in
 
@@ -61,6 +68,12 @@ class Interpreter:
             raise self._ambiguous(tree.place)
         return found
 
+    @cached_property
+    def _element_lift(self) -> list[sympy.Expr]:
+        embedding, count = cast(Homogeneous, self.homogeneous).embedding, len(self.shape.pieces)
+        formulas = (ElementLift(embedding, k) for k in range(len(embedding.names)))
+        return [self.calculus.datum(Datum([own] * count)) for own in formulas]
+
     def _ambiguous(self, place: Place) -> InputError:
         assert self.homogeneous
         return place.error(self.homogeneous.ambiguity)
@@ -73,7 +86,9 @@ class Interpreter:
         parts = [self._arithmetic(part, place) for part in expression.args]
         if self.homogeneous and any(isinstance(own, Section) for own in parts):
             try:
-                self._known[expression] = self.homogeneous.applied(expression, parts)
+                self._known[expression] = self.homogeneous.applied(
+                    expression, parts, lambda: self._element_lift
+                )
             except Ambiguous:
                 raise self._ambiguous(place) from None
             return self._known[expression]
@@ -129,13 +144,14 @@ class Interpreter:
             case "delta":
                 return self._delta(node)
             case "sphharm" | "random":
-                return Complex(self.graph.shared(self._special(node)))
+                return Complex(self.graph.shared(self._special(node, calculus.curvature.axes)))
             case "normal" | "conormal" | "mean_curvature" | "gauss_curvature":
                 return self._geometry(node)
         return _each(_algebra(node, given), lambda z: z.map(self.graph.shared))
 
     def _projective(self, homogeneous: Homogeneous, node: Node, given: list[Any]) -> Any:
         """The value of a node that means something else on a projective shape, or None."""
+        curvature = cast(ProjectiveCurvature, self.calculus.curvature)
         if node.operator == "list" and node.rank == 1 and homogeneous.is_real:
             try:
                 return Vector(tuple(homogeneous.vector(given)))
@@ -143,11 +159,29 @@ class Interpreter:
                 raise node.place.error(
                     "a vector must change its sign with the coordinates, as [-y, x, 0] does"
                 ) from None
-        if node.operator in ("list", "component", "cross", "normal", "sphharm"):
+        if node.operator == "sphharm" and homogeneous.is_real:
+            return homogeneous.from_lift(self._special(node, homogeneous.lift), node.operands[0] % 2 == 1)
+        if (
+            node.operator == "normal"
+            and homogeneous.is_real
+            and len(self.shape.equations) == 1
+            and self.shape.dimension == homogeneous.count - 2
+        ):
+            try:
+                return Vector(tuple(homogeneous.vector(curvature.unit_gradient)))
+            except Ambiguous:
+                raise node.place.error(
+                    "the normal of an equation of odd degree depends on the coordinates' sign"
+                ) from None
+        if node.operator in ("list", "cross", "normal", "sphharm"):
             what = "a list" if node.operator == "list" else node.operator
             raise node.place.error(f"{what} has no meaning on this projective shape")
-        if node.operator == "gauss_curvature" and not homogeneous.is_real and self.shape.singular_points:
-            return Complex(self.calculus.datum(Datum(list(map(SeriesCurvature, self.shape.pieces)))))
+        is_plain = len(self.shape.equations) == 1 and not self.shape.singular_points  # a smooth plane curve
+        if node.operator == "gauss_curvature" and not homogeneous.is_real and not is_plain:
+            series = curvature.from_series
+            if not series:
+                series.append(self.calculus.datum(Datum(list(map(SeriesCurvature, self.shape.pieces)))))
+            return Complex(series[0])
         if node.operator == "name" or not any(isinstance(own, Section) for own in given):
             return None
         if node.operator == "conj":
@@ -166,8 +200,8 @@ class Interpreter:
             raise node.place.error("gauss_curvature is for surfaces: a curve has mean_curvature")
         return Complex(curvature.mean if node.operator == "mean_curvature" else curvature.gauss)
 
-    def _special(self, node: Node) -> sympy.Expr:
-        axes, (first, *rest) = self.calculus.curvature.axes, node.operands
+    def _special(self, node: Node, axes: Sequence[sympy.Expr]) -> sympy.Expr:
+        first, *rest = node.operands
         if node.operator == "random":
             if not (first.is_Integer and first >= 0 and all(own > 0 for own in rest)):
                 raise node.place.error("random takes a whole number, and then a positive wavelength")

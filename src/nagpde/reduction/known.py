@@ -11,7 +11,7 @@ from nagpde.forms import symbols
 from nagpde.forms.form import Integral
 from nagpde.formulas.formula import Formula
 from nagpde.reduction.calculus import Calculus
-from nagpde.reduction.checks import check_integrable
+from nagpde.reduction.checks import check_initial, check_integrable
 from nagpde.reduction.data import Points, Surroundings
 from nagpde.reduction.graph import Graph, NotSmooth, kind
 from nagpde.reduction.interpreter import Interpreter
@@ -37,6 +37,8 @@ def term(interpret: Interpreter, tree: Tree, surroundings: Surroundings, reacts:
     if "conormal" in kinds and not tree.place.role.endswith(" data"):
         raise tree.place.error("dn and conormal exist on a boundary alone")
     check_integrable(calculus, [z.real], tree, surroundings)
+    if tree.place.role == "the initial value":
+        check_initial(calculus, [z.real], tree, surroundings)
     return calculus.with_projector(z).real
 
 

@@ -5,22 +5,23 @@ p in z and q in conj(z) is held as its values on those columns. Where p = q, the
 the sum of Q_kk^p, which is never small. So no choice of a sign or phase enters, and all stays smooth.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy
 
 from nagpde.decomposition.piece import Sites
+from nagpde.decomposition.projective.reading import with_unit
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import InputError
 from nagpde.formulas.formula import Formula
+from nagpde.geometry.veronese import Veronese
 from nagpde.reduction.complexes import UNIT, Complex, applied, total
 from nagpde.reduction.curvature import Curvature, Rows, square_free
-from nagpde.reduction.graph import ONE, ZERO, Graph
+from nagpde.reduction.graph import ONE, ZERO, Graph, kind
 from nagpde.text import parse_formula
 
 _EVEN = sympy.cos, sympy.cosh, sympy.sec
@@ -35,9 +36,6 @@ _ODD = (
     sympy.atanh,
     sympy.erf,
 )
-_WAVES = sympy.sin, sympy.cos, sympy.sinh, sympy.cosh
-SERIES_TERMS = 9  # reach rounding for an argument up to 1
-LONGEST_WAVE = 32  # argument, beyond which doubling costs digits
 
 Table = Sequence[Sequence[Complex]]
 
@@ -53,6 +51,19 @@ class Section:
     columns: tuple[Complex, ...]
     p: int
     q: int = 0
+    sign_of: "Section | None" = None
+
+
+class IsLargest(sympy.Function):
+    """1 if the argument after the first that this numbers from 0 is their largest, and otherwise 0.
+
+    It may only choose among ways to the same value. So it counts as smooth, and as constant on a small cell.
+    """
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return ZERO
 
 
 class Homogeneous:
@@ -105,6 +116,9 @@ class Homogeneous:
         weight = sum(self.matrix[k][k].real ** power for k in range(self.count)) if power > 1 else ONE
         return self._shared(total(columns) * Complex(1 / weight))
 
+    def _all_times(self, factors: Sequence[Section | Complex]) -> Section | Complex:
+        return reduce(self.times, factors)
+
     def _sum(self, terms: Sequence[Section | Complex]) -> Section:
         sections = [own for own in terms if isinstance(own, Section)]
         if any(own for own in terms if isinstance(own, Complex)):
@@ -126,56 +140,76 @@ class Homogeneous:
         assert isinstance(square, Complex)
         return square.real
 
-    def applied(self, operation: sympy.Basic, arguments: Sequence[Section | Complex]) -> Section | Complex:
-        """As `complexes.applied`, where some argument is a section. Raises Ambiguous."""
+    def applied(
+        self,
+        operation: sympy.Basic,
+        arguments: Sequence[Section | Complex],
+        element_lift: Callable[[], list[sympy.Expr]],
+    ) -> Section | Complex:
+        """As `complexes.applied`, where some argument is a section. Raises Ambiguous.
+
+        `element_lift` gives the symbols of the `ElementLift` of each coordinate.
+        """
         if operation.is_Add:
             return self._sum(arguments)
         if operation.is_Mul:
-            return reduce(self.times, arguments)
+            return self._product(arguments)
         z = arguments[0]
         if not isinstance(z, Section):
             raise Ambiguous
         if operation.is_Pow and operation.exp.is_Integer:
             base = z if operation.exp > 0 else self.times(self.conjugate(z), Complex(1 / self._square(z)))
             return self._power(base, abs(int(operation.exp)))
-        size = sympy.sqrt(self._square(z))
         if isinstance(operation, sympy.Abs):
-            return Complex(size)
+            return Complex(self._size(z))
         if isinstance(operation, sympy.sign):
-            return self.times(z, Complex(1 / size))
-        if self.is_real and all(own.is_real for own in z.columns) and isinstance(operation, _EVEN + _ODD):
-            if (wave := self._wave(operation, z)) is not None:
-                return wave
-            value = applied(self.graph, operation, [Complex(size)])
-            return value if isinstance(operation, _EVEN) else self.times(z, value * Complex(1 / size))
-        raise Ambiguous
+            unit = cast(Section, self.times(z, Complex(1 / sympy.sqrt(self._square(z)))))
+            return replace(unit, sign_of=z) if self._is_real(z) else unit
+        if not (self._is_real(z) and isinstance(operation, _EVEN + _ODD)):
+            raise Ambiguous
+        columns = [own.real for own in z.columns]
+        is_known = {kind(own) for own in self.graph.symbols(*columns)} <= {"x", "t"}
+        lift = self.lift if is_known else element_lift()
+        lifted = self.graph.named(sum(own * x for own, x in zip(columns, lift)))
+        return self.from_lift(operation.func(lifted), isinstance(operation, _ODD), lift)
 
-    def _wave(self, operation: sympy.Basic, z: Section) -> Section | Complex | None:
-        """sin, cos, sinh or cosh of a polynomial, by series in its square and by doubling the angle.
+    def _is_real(self, z: Section | Complex) -> bool:
+        return self.is_real and isinstance(z, Section) and all(own.is_real for own in z.columns)
 
-        With a root of that square, the formula would seem to have a kink wherever the polynomial vanishes.
-        """
-        names, argument = list(map(sympy.Symbol, self.embedding.names)), operation.args[0]
-        if not isinstance(operation, _WAVES) or not isinstance(argument, sympy.Expr):
-            return None
-        terms = sympy.Add.make_args(sympy.expand(argument))
-        parts = [term.as_independent(*names, as_Add=False) for term in terms]
-        if not all(c.is_number and rest.is_polynomial(*names) for c, rest in parts):
-            return None
-        if (bound := sum(abs(float(c)) for c, _ in parts)) > LONGEST_WAVE:
-            return None
-        halvings, sign = (
-            max(math.frexp(bound)[1], 0),
-            -1 if isinstance(operation, sympy.sin | sympy.cos) else 1,
+    def _size(self, z: Section) -> sympy.Expr:
+        """The inner abs changes no value, and marks the kink for the elements to end on."""
+        square = self._square(z)
+        return sympy.sqrt(sympy.Abs(square, evaluate=False) if self.is_real else square)
+
+    def _product(self, factors: Sequence[Section | Complex]) -> Section | Complex:
+        """sign(z) w becomes sign(z w) |w|, whose jump the elements can end on."""
+        sections = [own for own in factors if isinstance(own, Section)]
+        signed = [own.sign_of for own in sections if own.sign_of]
+        if not signed or len(sections) % 2 or not all(map(self._is_real, sections)):
+            return self._all_times(factors)
+        others = [own for own in sections if not own.sign_of]
+        sign = sympy.sign(cast(Complex, self._all_times([*signed, *others])).real, evaluate=False)
+        sizes = [Complex(own) for own in (sign, *map(self._size, others))]
+        return self._all_times([*sizes, *(own for own in factors if isinstance(own, Complex))])
+
+    @cached_property
+    def lift(self) -> list[sympy.Expr]:
+        """Real coordinates of length 1, whose largest is positive. Only what is even in them is of use."""
+        indices = range(self.count)
+        chosen = [self.graph.named(IsLargest(j, *(self.matrix[k][k].real for k in indices))) for j in indices]
+        length = sympy.sqrt(sum(chosen[j] * self.matrix[j][j].real for j in indices))
+        return [
+            self.graph.named(sum(e * own.real for e, own in zip(chosen, row)) / length) for row in self.matrix
+        ]
+
+    def from_lift(
+        self, value: sympy.Expr, is_odd: bool, lift: Sequence[sympy.Expr] = ()
+    ) -> Section | Complex:
+        return (
+            Section(tuple(self._shared(Complex(value * x)) for x in lift or self.lift), 1)
+            if is_odd
+            else Complex(value)
         )
-        square, even, odd = self.graph.named(sign * self._square(z) / 4**halvings), ONE, ONE
-        for k in range(2 * SERIES_TERMS, 0, -2):
-            even, odd = (
-                self.graph.named(1 + square * own / (k * (k + way))) for own, way in ((even, -1), (odd, 1))
-            )
-        for _ in range(halvings):
-            even, odd = self.graph.named(2 * even**2 - 1), self.graph.named(odd * even)
-        return Complex(even) if isinstance(operation, _EVEN) else self.times(z, Complex(odd))
 
     def _power(self, base: Section | Complex, exponent: int) -> Section | Complex:
         if exponent < 2:
@@ -204,6 +238,7 @@ class ProjectiveCurvature(Curvature):
     def __init__(self, shape: Shape, graph: Graph) -> None:
         super().__init__(shape, graph)
         self.homogeneous = Homogeneous(shape, self.axes, graph)
+        self.from_series: list[sympy.Expr] = []  # the symbol of a `SeriesCurvature`, once there is one
 
     def _matrix_product(self, left: Table, right: Table) -> Table:
         return [[self._sum(a * b for a, b in zip(row, column)) for column in zip(*right)] for row in left]
@@ -213,15 +248,21 @@ class ProjectiveCurvature(Curvature):
 
     @cached_property
     def _polys(self) -> list[sympy.Expr]:
-        texts, names = self.shape.equations, self.shape.coordinates
-        return [sympy.expand(square_free(parse_formula(text, names))) for text in texts]
+        names = self.shape.coordinates
+        known = names if self.homogeneous.is_real or "I" in names else (*names, "I")
+        if self.shape.region and len(self.shape.equations) > self._codimension:
+            raise InputError("curvatures are not known where 'or' joins equations: multiply them instead")
+        read = (with_unit(parse_formula(text, known), names) for text in self.shape.equations)
+        return [sympy.expand(square_free(own)) for own in read]
+
+    @property
+    def _codimension(self) -> int:
+        return self.homogeneous.count - 1 - self.shape.dimension // (2 - self.homogeneous.is_real)
 
     @cached_property
     def _columns(self) -> list[tuple[Table, Sequence[Table], Table, Complex]]:
         """On each column of Q: J, the Hessians, and the adjugate and determinant of J J*."""
-        own, shape = self.homogeneous, self.shape
-        if len(shape.equations) != own.count - 1 - shape.dimension // (2 - own.is_real):
-            raise InputError("curvatures of a projective shape need as many equations as its codimension")
+        own = self.homogeneous
         names = list(map(sympy.Symbol, own.embedding.names))
         polys = self._polys
         found: list[tuple[Table, Sequence[Table], Table, Complex]] = []
@@ -230,21 +271,33 @@ class ProjectiveCurvature(Curvature):
 
             def value(node: sympy.Expr, known: dict[sympy.Basic, Complex] = known) -> Complex:
                 if node not in known:
-                    parts = [value(part) for part in node.args]
-                    known[node] = (applied(self.graph, node, parts) if parts else Complex(node)).map(
-                        self.graph.shared
-                    )
+                    if node.is_number:
+                        known[node] = Complex(*node.as_real_imag())
+                    else:
+                        parts = [value(part) for part in node.args]
+                        known[node] = applied(self.graph, node, parts).map(self.graph.shared)
                 return known[node]
 
             jacobian = [[value(poly.diff(x)) for x in names] for poly in polys]
             hessians = [[[value(poly.diff(x, y)) for y in names] for x in names] for poly in polys]
             gram = self._matrix_product(jacobian, _adjoint(jacobian))
-            indices = range(len(gram))
-            adjugate = [
-                [self._minor(gram, b, a) * Complex(ONE * (-1) ** (a + b)) for b in indices] for a in indices
-            ]
-            found.append((jacobian, hessians, adjugate, Complex(self._determinant(gram).real)))
+            found.append((jacobian, hessians, *self._adjugate(gram)))
         return found
+
+    def _adjugate(self, gram: Table) -> tuple[Table, Complex]:
+        """With the determinant, by the Faddeev-LeVerrier recurrence, which serves for excess equations."""
+        indices, coefficient = range(len(gram)), UNIT
+        adjugate: Table = [[Complex(ONE * (i == j)) for j in indices] for i in indices]
+        for step in range(1, self._codimension + 1):
+            if step > 1:
+                power = self._matrix_product(gram, adjugate) if step > 2 else gram
+                adjugate = [
+                    [self._sum([coefficient * Complex(ONE * (i == j)), -power[i][j]]) for j in indices]
+                    for i in indices
+                ]
+            trace = self._sum(gram[i][j] * adjugate[j][i] for i in indices for j in indices)
+            coefficient = Complex(trace.real / step)
+        return adjugate, coefficient
 
     def _minor(self, matrix: Table, i: int, j: int) -> Complex:
         return self._determinant([[*row[:j], *row[j + 1 :]] for row in [*matrix[:i], *matrix[i + 1 :]]])
@@ -289,11 +342,20 @@ class ProjectiveCurvature(Curvature):
         return rows
 
     @property
+    def unit_gradient(self) -> list[Section | Complex]:
+        """Of the one equation of a real shape."""
+        own, (poly,) = self.homogeneous, self._polys
+        names = list(map(sympy.Symbol, own.embedding.names))
+        slopes = [self.graph.shared(poly.diff(x).xreplace(dict(zip(names, own.lift)))) for x in names]
+        length = self.graph.shared(sympy.sqrt(sum(slope**2 for slope in slopes)))
+        return [own.from_lift(slope / length, sympy.total_degree(poly) % 2 == 0) for slope in slopes]
+
+    @property
     def has_normal(self) -> bool:
         return False
 
     def occurs_in(self, expression: sympy.Expr) -> bool:
-        return "_curvatures" in vars(self) and self.graph.uses(expression, self._curvatures)
+        return self.graph.uses(expression, [*vars(self).get("_curvatures", ()), *self.from_series])
 
     @cached_property
     def _bent(self) -> list[list[Table]]:
@@ -362,6 +424,8 @@ class ProjectiveCurvature(Curvature):
 class SeriesCurvature(Formula):
     """The Gauss curvature of a piece of a complex curve, from its patches."""
 
+    is_geometric = True
+
     def __init__(self, piece: Any) -> None:
         self.piece, self.name = piece, "gauss_curvature"
 
@@ -379,6 +443,34 @@ class SeriesCurvature(Formula):
 
     def __call__(self, origin: np.ndarray, offsets: np.ndarray, quick: bool = False) -> np.ndarray:
         return self.piece.atlas.geometry.curvatures(self.piece.locate(origin + offsets).sites)
+
+
+class ElementLift(Formula):
+    """A real homogeneous coordinate, with one choice of sign for all the points of an element.
+
+    Between an element's nodes, a term with unknowns is known only from the interpolants of its data.
+    """
+
+    is_geometric = True
+
+    def __init__(self, embedding: Veronese, number: int) -> None:
+        self.embedding, self.number, self.name = embedding, number, embedding.names[number]
+
+    def at(
+        self,
+        origin: np.ndarray,
+        offsets: np.ndarray,
+        values: Sequence[np.ndarray | float] = (),
+        sites: Callable[[], Sites] | None = None,
+        quick: bool = False,
+    ) -> np.ndarray:
+        lifts = self.embedding.lifted((origin + offsets).reshape(-1, len(origin)))
+        lifts = lifts.reshape(len(offsets), -1, len(self.embedding.names))
+        signs = np.copysign(1, np.vecdot(lifts, lifts[:, lifts.shape[1] // 2, None]))
+        return (signs * lifts[:, :, self.number]).reshape(offsets.shape[:-1])
+
+    def __call__(self, origin: np.ndarray, offsets: np.ndarray, quick: bool = False) -> np.ndarray:
+        return self.at(origin, offsets)
 
 
 def _adjoint(matrix: Table) -> Table:

@@ -90,6 +90,8 @@ class _Reduction:
         self.interpret = Interpreter(calculus, statement.time, statement.data, surroundings)
         equations = [(self._inside(tree), tree.place) for tree in statement.equations]
         self.given = {key: self._known(tree) for key, tree in statement.starts.items()}
+        for key, tree in statement.starts.items() if statement.time else ():
+            checks.check_initial(calculus, self.given[key].parts, tree, surroundings)
         guesses = [self.given.get((k, 0), Complex()) for k in range(len(equations))]
         self.system = BalanceSystem(calculus, Sampler(calculus, surroundings), equations, guesses)
         calculus.is_complete = True

@@ -93,11 +93,11 @@ class Reader:
     def number(self, text: str, role: str) -> Tree:
         return self._scalar(*self._read(text, role, equation=False))
 
-    def components(self, text: str, role: str) -> list[Tree]:
+    def components(self, text: str, role: str, count: int) -> list[Tree]:
         value, place = self._read(text, role, equation=False)
         if rank_of(value) != 1:
             raise place.error(f"{RANKS[rank_of(value)]} stands where a vector belongs")
-        axes = map(values.literal, map(str, range(len(self.coordinates))))
+        axes = map(values.literal, map(str, range(count)))
         return [Tree(node("component", [value, axis], place).expression, place) for axis in axes]
 
     def equation(self, text: str, role: str) -> Tree:

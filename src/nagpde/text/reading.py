@@ -46,6 +46,23 @@ def read_equations(
     return _read(source, variables, read_parameters(parameters))
 
 
+def read_complex(
+    source: object,
+    variables: Variables,
+    parameters: Parameters,
+) -> Equations:
+    """Unless I names a variable or a parameter, it is the imaginary unit, which stays a symbol."""
+    given = read_parameters(parameters)
+    if "I" in given or (variables is not None and "I" in (variables := names.declared(variables))):
+        return _read(source, variables, given)
+    unit = values.variable("I")
+    items = [
+        own.xreplace({sympy.I: unit.expression}) if isinstance(own, sympy.Basic) else own
+        for own in _items(source)
+    ]
+    return _read(items, variables, given | {"I": unit})
+
+
 def read_family(source: object, variables: Variables, parameters: Parameters, free: str) -> Equations | None:
     """With one parameter as a last variable. None if the text then means no algebraic shape."""
     try:

@@ -1,1 +1,1 @@
-"""Shapes in real projective space, and the Riemann surfaces of plane curves."""
+"""Shapes in real projective space, and the Riemann surfaces of complex curves."""

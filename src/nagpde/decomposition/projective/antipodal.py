@@ -44,8 +44,16 @@ def hemisphere(
     normals = rng.integers(100, 1000, (2, len(names))) * rng.choice([-1, 1], (2, len(names)))
     north, east = (sum(c * sympy.Symbol(x) for c, x in zip(own, names)) for own in normals.tolist())
     upper = spherical.cut_by(Equations(names, (), inequalities=(north,)))
-    found = subdivided(upper, rng, {**(switches or {}), east: False}, bool(switches), engine, most)
+    walls = {_crossing(own): is_inner for own, is_inner in (switches or {}).items()}
+    found = subdivided(upper, rng, walls | {east: False}, bool(switches), engine, most)
     return Domain(found, count, *_across(cast(list[SweptPiece], found.pieces), count + 1, normals[1]))
+
+
+def _crossing(switch: sympy.Expr) -> sympy.Expr:
+    """With no repeated factor, whose zeros subdivision could not follow."""
+    if switch.is_number or not switch.is_polynomial():
+        return switch
+    return sympy.Poly(switch, *sorted(switch.free_symbols, key=str), extension=True).sqf_part().as_expr()
 
 
 def _across(parts: Sequence[SweptPiece], equator: int, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,17 @@
 """What equations must be to define a projective shape."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy
 
-from nagpde.algebra.ring import Poly, Ring, irreducible_factors, polynomials
-from nagpde.errors import InputError
+from nagpde.algebra.elimination import dimension_of
+from nagpde.algebra.region import Region, region_of
+from nagpde.algebra.ring import Poly, Ring, polynomials
+from nagpde.decomposition.critical.components import Component
+from nagpde.decomposition.parts import parts_of
+from nagpde.errors import InputError, warn
 from nagpde.geometry.veronese import Veronese
 from nagpde.text import Equations
 from nagpde.text.logic import Atom, joined
@@ -77,15 +81,34 @@ def lifted(embedding: Veronese, expression: sympy.Expr) -> sympy.Expr:
     )
 
 
-def plane_curve(system: Equations) -> tuple[Ring, Poly]:
-    """Without repeated factors."""
-    if len(system.variables) != 3 or len(system.expressions) != 1 or system.inequalities:
+def with_unit(expression: sympy.Expr, variables: Sequence[str]) -> sympy.Expr:
+    """With the imaginary unit for the symbol that stands for it. What is transcendental is then real."""
+    if "I" in variables:
+        return expression
+    expression = expression.xreplace({sympy.Symbol("I"): sympy.I})
+    return expression.replace(
+        lambda own: own.is_number and not own.is_algebraic and own.has(sympy.I), sympy.expand_complex
+    )
+
+
+def cone(system: Equations, rng: np.random.Generator) -> tuple[list[Component], Region]:
+    """The reduced components of the affine cone over a complex curve."""
+    if system.inequalities:
+        raise InputError("a complex curve takes no inequality")
+    system = replace(
+        system, expressions=tuple(with_unit(own, system.variables) for own in system.expressions)
+    )
+    ring, polys, _ = _degrees(system)
+    if not system.logic and (size := dimension_of(ring, polys) - 1) != 1:
+        found = f"complex dimension {size}" if size > 0 else "only finitely many points"
         raise InputError(
-            "a complex projective shape is a plane curve: one homogeneous equation in three variables, and "
-            "no inequality. `variables` lists them, if one is absent"
+            f"the solutions in ({' : '.join(system.variables)}) have {found}, and nagpde needs a curve. "
+            "`variables` lists the coordinates, if one is absent"
         )
-    ring, (poly,), _ = _degrees(system)
-    poly = ring.reduce(poly if poly.is_constant() else math.prod(irreducible_factors(poly)))
-    if not 0 < ring.degree(poly) <= MAX_COMPLEX_DEGREE:
+    _, factors, region = region_of(system)
+    dimension, parts, lower = parts_of(system, factors, region, rng)
+    if dimension != 2 or not 0 < sum(part.degree for part in parts) <= MAX_COMPLEX_DEGREE:
         raise InputError(f"a complex curve must have a degree from 1 to the limit of {MAX_COMPLEX_DEGREE}")
-    return ring, poly
+    if any(dimension_of(region.ring, own) > 0 for own in lower):
+        warn("left out the isolated points of the curve, if it has any")
+    return parts, region

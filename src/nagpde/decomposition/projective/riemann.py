@@ -1,188 +1,47 @@
-"""The Riemann surface of a plane curve, as a branched cover of a line.
+"""The Riemann surface of a complex curve, as a branched cover of a line.
 
-From a point off the curve, each triangle of the line has as many sheets over it as the curve's degree. On
+From a centre off the curve, each triangle of the line has as many sheets over it as the curve's degree. On
 each the curve is a Taylor series, or at a branch point a Puiseux series, found from the roots round a circle.
 Singular points need no more than that: their branches are the cycles of the monodromy.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-import flint
 import numpy as np
-from numpy.polynomial import polynomial
+import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.ring import Poly, Ring, real
+from nagpde.algebra.region import Region
+from nagpde.algebra.resultants import NotGeneric
 from nagpde.decomposition.assemble import Assembly
+from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.projective import sphere
+from nagpde.decomposition.projective.branched import BranchedGeometry
 from nagpde.decomposition.projective.piece import tiled
+from nagpde.decomposition.projective.projection import Projection
 from nagpde.decomposition.shape import SingularPoint
 from nagpde.decomposition.surfaces.atlas import SIDES
 from nagpde.errors import ComputationError
-from nagpde.geometry.atlas import CLOSEST, NO_BOUNDARY, Atlas, PatchSites
+from nagpde.geometry.atlas import NO_BOUNDARY, Atlas
 from nagpde.geometry.triangulations import components, edge_keys
 from nagpde.geometry.veronese import Veronese
 from nagpde.progress import stage
 
-AXIS_SIZE = 12  # of the integers in a projection
-PROJECTIONS, MOST_PROJECTIONS = 24, 60  # of which the one with the best spread branch points is taken
-ROOT_BITS = 400
+# Of so many projections, that with the best spread branch points is taken. Outside the plane each takes long.
+PROJECTIONS, IN_SPACE, MOST_PROJECTIONS = 24, 8, 60
 CIRCLE = 0.78  # its radius, over the distance to the next branch point
 SAMPLES = 160, 640, 2560  # round it, tried in turn
-TAIL, GROWTH = (
-    1e-11,
-    100,
-)  # of the roots on a circle: their rounding, and their size out to the next branch point
+TAIL = 1e-11  # the rounding of the roots on a circle
+GROWTH = 100  # of their size, out to the next branch point
 NEGLIGIBLE = 1e-16
 SAME_POINT = 1e-8
 AREA_SLACK = 1e-6
-CHUNK = 10_000  # points at a time
-
-
-@dataclass(frozen=True, eq=False)
-class BranchedGeometry:
-    """A patch is a triangle of the sphere whose side sigma = 0 has shrunk to its first corner.
-
-    With w the stereographic coordinate of a point there, and t^order = w / radius, its homogeneous
-    coordinates are axes @ (1, w, series(t)).
-    """
-
-    embedding: Veronese
-    triangles: np.ndarray  # (P, 3, 3)
-    orders: np.ndarray
-    radii: np.ndarray
-    axes: np.ndarray  # (P, 3, 3), complex
-    series: np.ndarray  # (P, terms), complex
-
-    grading, closest = None, CLOSEST
-
-    def evaluate(
-        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        points = self.points(patches, sigma, tau)
-        first = points[:, :, :1]
-        return first[:, 0, 0], (first - first[:, :1])[:, :, 0], points - first
-
-    def creases(
-        self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return np.zeros((len(patches), 0)), np.zeros((len(patches), 0))
-
-    def _parameters(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        a, b, c = self.triangles[patches].transpose(1, 0, 2)[:, :, None, None]
-        orders = self.orders[patches]
-        x = a + (sigma ** orders[:, None])[..., None, None] * (b - a + tau[..., None] * (c - b))
-        t = (
-            (x[..., 0] + 1j * x[..., 1])
-            / (np.linalg.norm(x, axis=3) + x[..., 2])
-            / self.radii[patches, None, None]
-        )
-        t[orders > 1] **= 1 / orders[orders > 1, None, None]
-        return t
-
-    def _lifts(self, patches: np.ndarray, t: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """Homogeneous coordinates, or that derivative of them in t."""
-        found = np.zeros((3, *t.shape), complex)
-        table = polynomial.polyder(self.series, derivative, axis=1) if derivative else self.series
-        for order in np.unique(self.orders[patches]).tolist():
-            rows = self.orders[patches] == order
-            own, total, series = t[rows], found[2, rows], table[patches[rows]]
-            for column in series.T[series.any(axis=0).nonzero()[0].max(initial=0) :: -1]:
-                total *= own
-                total += column[:, None, None]
-            slopes = math.perm(order, derivative) * self.radii[patches[rows], None, None]
-            found[1, rows], found[2, rows] = slopes * own ** max(order - derivative, 0), total
-        found[0] = not derivative
-        return np.moveaxis(found, 0, 3) @ self.axes[patches, None].mT
-
-    def curvatures(self, sites: PatchSites) -> np.ndarray:
-        """Gauss's, from the series: at a singular point the equation gives it only as 0 / 0."""
-        found = np.empty(len(sites))
-        for k in range(0, len(sites), CHUNK):
-            own = sites[np.arange(k, min(k + CHUNK, len(sites)))]
-            t = self._parameters(own.patches, own.sigma[:, None], own.tau[:, None, None])
-            z, velocity, bend = (self._lifts(own.patches, t, derivative)[:, 0, 0] for derivative in range(3))
-            line = np.cross(z, velocity)
-            ratios = np.linalg.norm(z, axis=1) / np.linalg.norm(line, axis=1)
-            found[k : k + CHUNK] = 4 - 2 * ratios**6 * abs((line * bend).sum(axis=1)) ** 2
-        return found
-
-    def points(self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray) -> np.ndarray:
-        return self.embedding(self._lifts(patches, self._parameters(patches, sigma, tau)))
-
-    def __getitem__(self, rows: np.ndarray) -> "BranchedGeometry":
-        arrays = self.triangles, self.orders, self.radii, self.axes, self.series
-        return BranchedGeometry(self.embedding, *(array[rows] for array in arrays))
-
-
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """The curve in coordinates (a, b, y), seen from (0 : 0 : 1)."""
-
-    matrix: np.ndarray  # from those to the user's
-    coefficients: np.ndarray  # by the powers of y and b
-    branches: np.ndarray  # on the sphere: the roots of the discriminant
-
-    @classmethod
-    def random(cls, ring: Ring, poly: Poly, rng: np.random.Generator) -> "Projection | None":
-        """None unless its centre is off the curve, and no branch point has a = 0."""
-        matrix = np.round(AXIS_SIZE * np.linalg.qr(rng.normal(size=(3, 3)))[0]).astype(int)
-        degree, (_, b, y) = ring.degree(poly), ring.x
-        moved = ring.reduce(poly.compose(*(p + q * b + r * y for p, q, r in matrix.tolist()), ring.w, ring.a))
-        if moved.degrees()[2] < degree:
-            return None
-        discriminant = ring.reduce(moved.resultant(moved.derivative(2), 2))
-        if discriminant.degrees()[1] < degree * (degree - 1):
-            return None
-        numeric, coefficients = ring.numeric(moved), np.zeros((degree + 1, degree + 1))
-        for (_, j, k), c in numeric.terms():
-            coefficients[k, j] = real(c / numeric[0, 0, degree])
-        roots = _roots(ring, discriminant)
-        return cls(
-            matrix / AXIS_SIZE, coefficients, sphere.on_sphere(np.stack([np.ones_like(roots), roots], axis=1))
-        )
-
-    @property
-    def cost(self) -> float:
-        """Grows with the triangles that close branch points need, and as the centre nears the curve."""
-        crowding = np.log(sphere.WIDEST / sphere.clearances(self.branches, self.branches)).sum()
-        return float(crowding + np.log(np.abs(self.coefficients).max()))
-
-    def fibres(self, pairs: np.ndarray) -> np.ndarray:
-        """The roots y over points (..., 2)."""
-        degree = len(self.coefficients) - 1
-        a, b = (pairs[..., k, None] ** np.arange(degree + 1) for k in (0, 1))
-        lower = [
-            (a[..., degree - k :: -1] * b[..., : degree - k + 1]) @ self.coefficients[k, : degree - k + 1]
-            for k in range(degree)
-        ]
-        companions = np.zeros((*pairs.shape[:-1], degree, degree), complex) + np.eye(degree, k=-1)
-        companions[..., -1] = -np.stack(lower, axis=-1)
-        return np.linalg.eigvals(companions)
-
-
-def _roots(ring: Ring, poly: Poly) -> np.ndarray:
-    """The distinct roots of a polynomial in the second variable. Over a number field, its norm has more."""
-
-    def univariate(own: Poly) -> flint.fmpq_poly:
-        terms = {int(monomial[1]): c for monomial, c in own.terms()}
-        return flint.fmpq_poly([terms.get(k, 0) for k in range(max(terms) + 1)])
-
-    is_rational = poly.degrees()[-1] < 1
-    norm = (
-        poly if is_rational else poly.resultant(sum(c * ring.a**k for k, c in enumerate(ring.minimal)), "a")
-    )
-    with flint.ctx.workprec(64 if is_rational else ROOT_BITS):
-        roots = [root for root, _ in univariate(norm).complex_roots()]
-        if not is_rational:
-            own = univariate(ring.numeric(poly)).coeffs()
-            value, size = flint.acb_poly(own), flint.arb_poly(list(map(abs, own)))
-            roots = [x for x in roots if abs(value(x)) < size(abs(x)) * flint.arb(2) ** (-ROOT_BITS // 2)]
-        return np.array(list(map(complex, roots)), complex)
 
 
 def _expansions(projection: Projection, charts: np.ndarray, radii: np.ndarray) -> list[list[np.ndarray]]:
-    """For each chart and each cycle of its sheets: y, as w goes round its circle until y returns."""
+    """For each chart and each cycle of its sheets: the fibre, as w goes round until that returns."""
     found: dict[int, list[np.ndarray]] = {}
     for count in SAMPLES:
         rows = np.array([k for k in range(len(charts)) if k not in found])
@@ -192,22 +51,30 @@ def _expansions(projection: Projection, charts: np.ndarray, radii: np.ndarray) -
         for k in range(1, count + 1):  # each root goes to the one nearest to its extrapolation
             guess = 2 * paths[:, k - 1] - paths[:, max(k - 2, 0)]
             guess = 3 * (paths[:, k - 1] - paths[:, k - 2]) + paths[:, k - 3] if k > 2 else guess
-            order = abs(guess[:, :, None] - paths[:, k, None]).argmin(axis=2)
-            paths[:, k] = np.take_along_axis(paths[:, k], order, axis=1)
+            order = _matching((abs(guess[:, :, None] - paths[:, k, None]) ** 2).sum(axis=3))
+            paths[:, k] = np.take_along_axis(paths[:, k], order[:, :, None], axis=1)
         for row, path, successors in zip(rows.tolist(), paths, order):
-            if len(set(successors)) == len(successors):
-                cycles = [path[:-1, cycle].T.ravel() for cycle in _cycles(successors)]
-                if all(_is_holomorphic(own / (1 + abs(path).max()), count) for own in cycles):
-                    found[row] = cycles
+            cycles = [path[:-1, cycle].T.reshape(path.shape[2], -1) for cycle in _cycles(successors)]
+            if all(_is_holomorphic(own / (1 + abs(path).max()), count) for own in cycles):
+                found[row] = cycles
         if len(found) == len(charts):
             return [found[k] for k in range(len(charts))]
     raise ComputationError("the sheets of the curve lie too close together to be told apart")
 
 
+def _matching(squares: np.ndarray) -> np.ndarray:
+    """The permutations with the least sums of those squared distances, which no common shift changes."""
+    order = squares.argmin(axis=2)
+    for row in np.flatnonzero((np.sort(order, axis=1) != np.arange(order.shape[1])).any(axis=1)):
+        order[row] = scipy.optimize.linear_sum_assignment(squares[row])[1]
+    return order
+
+
 def _is_holomorphic(values: np.ndarray, count: int) -> bool:
     """By Cauchy's estimate, for so many values to a turn. A root that was mistaken for another breaks it."""
-    bounds = GROWTH * CIRCLE ** (np.arange(len(values)) * count / len(values)) + TAIL
-    return bool((abs(np.fft.fft(values)) < len(values) * bounds).all())
+    length = values.shape[1]
+    bounds = GROWTH * CIRCLE ** (np.arange(length) * count / length) + TAIL
+    return bool((abs(np.fft.fft(values)) < length * bounds).all())
 
 
 def _cycles(successors: np.ndarray) -> list[list[int]]:
@@ -220,12 +87,30 @@ def _cycles(successors: np.ndarray) -> list[list[int]]:
     return cycles
 
 
+def _local_cycles(projection: Projection, rng: np.random.Generator) -> list[list[np.ndarray]]:
+    """The expansions round the branch points alone."""
+    if not len(branches := projection.branches):
+        return []
+    charts = sphere.charts(branches, sphere.unit(rng.normal(size=branches.shape)))
+    return _expansions(projection, charts, CIRCLE * sphere.clearances(branches, branches))
+
+
+def _without_apparent_nodes(projection: Projection, rng: np.random.Generator) -> Projection:
+    """Over most double points of the plane curve, the curve itself has distinct points."""
+    kept = []
+    for cycles in _local_cycles(projection, rng):
+        points = np.array([own.mean(axis=1) for own in cycles])
+        gaps = abs(points[:, None] - points).max(axis=2) + np.eye(len(points))
+        kept.append(len(cycles) < projection.degree or gaps.min() < SAME_POINT**0.5)
+    return replace(projection, branches=projection.branches[np.array(kept, bool)])
+
+
 def _geometry(
     embedding: Veronese, projection: Projection, rng: np.random.Generator
 ) -> tuple[BranchedGeometry, np.ndarray]:
     """The patches over one triangle follow each other. Also the triangles."""
     points, triangles, centres = sphere.triangulated(projection.branches, rng)
-    corners, degree = points[triangles], len(projection.coefficients) - 1
+    corners, degree = points[triangles], projection.degree
     middles = corners[:, 1] + corners[:, 2]
     charts = sphere.charts(centres, middles / np.linalg.norm(middles, axis=1, keepdims=True))
     local, radii = sphere.in_charts(charts, corners), CIRCLE * sphere.clearances(centres, projection.branches)
@@ -234,20 +119,24 @@ def _geometry(
     orders, rows = [], []
     for reach, cycles in zip(reaches, _expansions(projection, charts, radii)):
         for values in cycles:
-            order = len(values) * degree // sum(map(len, cycles))
-            series = np.fft.fft(values)[: len(values) * 7 // 8] / len(values)
-            powers = np.arange(len(series))
-            kept = powers <= powers[abs(series) * reach ** (powers / order) > NEGLIGIBLE].max(initial=0)
+            length = values.shape[1]
+            order = length * degree // sum(own.shape[1] for own in cycles)
+            series = np.fft.fft(values)[:, : length * 7 // 8] / length
+            powers, sizes = np.arange(series.shape[1]), abs(series).max(axis=0)
+            # A cusp starts with a higher power, and rounding in the lower ones would outweigh it.
+            series[:, 1 : next((k for k in range(1, order) if sizes[k] > SAME_POINT), order)] = 0
+            kept = powers <= powers[sizes * reach ** (powers / order) > NEGLIGIBLE].max(initial=0)
             orders += [order] * order
             rows += [
-                series[kept] * np.exp(2j * np.pi * (sheet * powers[kept] % order) / order)
+                series[:, kept] * np.exp(2j * np.pi * (sheet * powers[kept] % order) / order)
                 for sheet in range(order)
             ]
-    table = np.zeros((len(rows), max(map(len, rows))), complex)
+    n = len(projection.matrix)
+    table = np.zeros((len(rows), n - 2, max(own.shape[1] for own in rows)), complex)
     for row, own in zip(table, rows):
-        row[: len(own)] = own
-    axes = np.zeros((len(charts), 3, 3), complex)
-    axes[:, :2, :2], axes[:, 2, 2] = charts, 1
+        row[:, : own.shape[1]] = own
+    axes = np.tile(np.eye(n, dtype=complex), (len(charts), 1, 1))
+    axes[:, :2, :2] = charts
     local, radii, axes = (np.repeat(own, degree, axis=0) for own in (local, radii, projection.matrix @ axes))
     return BranchedGeometry(embedding, local, np.array(orders), radii, axes, table), triangles
 
@@ -294,7 +183,7 @@ def _singular_points(
         for k in own[np.unique(atlas.corners[own, 0, 0], return_index=True)[1]].tolist():
             patch, zero = patches[k : k + 1], np.zeros((1, 1))
             point, order = geometry.points(patch, zero, zero[None])[0, 0, 0], int(geometry.orders[patch[0]])
-            moving = np.flatnonzero(abs(geometry.series[patch[0], 1:order]) > SAME_POINT)
+            moving = np.flatnonzero(geometry.series[patch[0], :, 1:order].any(axis=0))
             entry = int(moving[0]) + 1 if len(moving) else order, number, 4 * k
             known = next((listed for x, listed in branches if math.dist(x, point) < SAME_POINT), None)
             if known is None:
@@ -314,25 +203,28 @@ def _singular_points(
     return points, [own.reshape(-1, 2) for own in marks]
 
 
-def riemann_surface(embedding: Veronese, ring: Ring, poly: Poly, rng: np.random.Generator) -> Assembly:
-    """Of a homogeneous polynomial with no repeated factor."""
-    stage("finding branch points")
+def riemann_surface(
+    embedding: Veronese, parts: Sequence[Component], region: Region, rng: np.random.Generator
+) -> Assembly:
+    """From the components of the cone over the curve."""
     projections: list[Projection] = []
     for _ in range(MOST_PROJECTIONS):
-        if len(projections) < PROJECTIONS and (found := Projection.random(ring, poly, rng)):
-            projections.append(found)
+        if len(projections) < (PROJECTIONS if region.ring.n == 3 else IN_SPACE):
+            stage("finding branch points")
+            with suppress(NotGeneric):
+                projections.append(Projection.random(parts, region, rng))
     if len(projections) < 2:
-        raise ComputationError("the curve has a repeated factor: write it with each factor once")
+        raise ComputationError("no generic projection of the curve was found")
     best, second = sorted(projections, key=lambda own: own.cost)[:2]
     stage("following sheets")
+    best = best if region.ring.n == 3 else _without_apparent_nodes(best, rng)
     geometry, triangles = _geometry(embedding, best, rng)
-    atlases, degree = _atlases(geometry, triangles), ring.degree(poly)
+    atlases, degree = _atlases(geometry, triangles), best.degree
     stage("following sheets again")
-    first, other = (
-        sorted(atlas.euler_characteristic for atlas, _ in own)
-        for own in (atlases, _atlases(*_geometry(embedding, second, rng)))
-    )
-    if first != other:
+    ramification = sum(degree - len(cycles) for cycles in _local_cycles(second, rng))
+    if (
+        sum(atlas.euler_characteristic for atlas, _ in atlases) != 2 * degree - ramification
+    ):  # Riemann-Hurwitz
         raise ComputationError("two projections of the curve disagree on its genus")
     bases = np.repeat(np.where(triangles[:, 0] < len(best.branches), triangles[:, 0], -1), degree)
     points, marks = _singular_points(geometry, bases, atlases)

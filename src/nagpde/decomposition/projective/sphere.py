@@ -43,7 +43,7 @@ def _pairs(points: np.ndarray) -> np.ndarray:
     return pairs / np.linalg.norm(pairs, axis=1, keepdims=True)
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
+def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / lengths(vectors)[..., None]
 
 
@@ -64,7 +64,7 @@ def triangulated(branches: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
     """
     count, radii = len(branches), RING_RADIUS * clearances(branches, branches)
     ring = radii[:, None] * np.exp(2j * np.pi * (np.arange(RING) / RING + rng.random((count, 1))))
-    turns = charts(branches, _unit(rng.normal(size=branches.shape)))
+    turns = charts(branches, unit(rng.normal(size=branches.shape)))
     rings = on_sphere((np.stack([np.ones_like(ring), ring], axis=2) @ turns.mT).reshape(-1, 2))
     heights, angles = (2 * np.arange(FILLING) + 1) / FILLING - 1, np.pi * (1 + 5**0.5) * np.arange(FILLING)
     spiral = np.column_stack(
@@ -79,7 +79,7 @@ def triangulated(branches: np.ndarray, rng: np.random.Generator) -> tuple[np.nda
             break
         triangles = np.sort(hull.simplices, axis=1).astype(int)
         corners, branched = points[triangles], triangles[:, 0] < count
-        centres = np.where(branched[:, None], corners[:, 0], _unit(corners.sum(axis=1)))
+        centres = np.where(branched[:, None], corners[:, 0], unit(corners.sum(axis=1)))
         reaches = _apart(corners, centres[:, None]).max(axis=1)
         large = (reaches > REACH * clearances(centres, branches)) | (triangles[:, 1] < count)
         if not large.any():
