@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
 from weakref import WeakKeyDictionary
 
 from nagpde.api.methods import Scheme
 from nagpde.api.shape import Decomposition
-from nagpde.decomposition import following
 from nagpde.decomposition.piece import Piece, share_sites
 from nagpde.errors import ComputationError, InputError
 from nagpde.forms.form import Form
@@ -25,6 +26,11 @@ Switches = Mapping[str, bool]
 _last: WeakKeyDictionary[Decomposition, tuple[Switches, Decomposition | None]] = WeakKeyDictionary()
 
 
+def _following() -> ModuleType:
+    """It imports most of the decomposition, which smooth data does without."""
+    return import_module("nagpde.decomposition.following")
+
+
 def followed(
     scheme: Scheme, forms: Sequence[Form], request: Request, *others: Switches
 ) -> tuple[Scheme, Sequence[Form]]:
@@ -36,7 +42,7 @@ def followed(
     if shape.dimension == 1:
         if any(wanted.values()):
             with suppress(ComputationError, InputError):
-                cut = following.intervals(shape, wanted)
+                cut = _following().intervals(shape, wanted)
                 if _has_room(request, sum(len(own.samples) for own in cut) + sum(map(len, scheme.pins)), 1):
                     forms = [sided(f, shape.variables, own.piece, own, None) for f, own in zip(forms, cut)]
                     scheme = replace(scheme, breaks=[own.breaks for own in cut])
@@ -44,7 +50,7 @@ def followed(
     finer = _finer(shape, forms, wanted)
     if finer is None:
         return scheme, forms
-    cells = [following.partitions(piece) for piece in finer.pieces]
+    cells = [_following().partitions(piece) for piece in finer.pieces]
     if not _has_room(request, sum(len(inside.samples) for inside, _ in cells), 2):
         return scheme, forms
     forms = [sided(f, shape.variables, piece, *own) for f, piece, own in zip(forms, finer.pieces, cells)]
@@ -86,6 +92,6 @@ def _finer(shape: Decomposition, forms: Sequence[Form], wanted: Switches) -> Dec
     if shape not in _last or _last[shape][0] != wanted:
         finer = None
         with suppress(ComputationError, InputError):
-            finer = following.following(shape, wanted)
+            finer = _following().following(shape, wanted)
         _last[shape] = wanted, finer
     return _last[shape][1]

@@ -12,6 +12,17 @@ from nagpde.cli.terminal import unprintable
 
 __all__ = ["main", "run"]
 
+FRAME_SLOTS = 2**15
+
+
+def _with_room_for_frames() -> None:
+    """CPython maps and unmaps 16 KiB for each call that crosses the end of a chunk of its frame stack, which
+    SymPy's loops may do thousands of times (gh-142183). A large frame opens a chunk of twice its size."""
+    main()
+
+
+_with_room_for_frames.__code__ = _with_room_for_frames.__code__.replace(co_stacksize=FRAME_SLOTS)
+
 
 def run() -> None:
     """The entry point. Collecting garbage among SymPy's objects would dominate start-up and exit."""
@@ -25,7 +36,7 @@ def run() -> None:
         ):  # a name such as θ may be missing from the console's code page
             stream.reconfigure(errors="backslashreplace")
     try:
-        main()
+        _with_room_for_frames()
     except OSError as error:  # from --help or --version; the commands report their own
         print(f"error: {unprintable(error)}", file=sys.stderr)
         sys.exit(2)

@@ -6,7 +6,7 @@ A switch is text in the shape's variables. It is inner if it matters inside, and
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 import sympy
@@ -21,7 +21,7 @@ from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.curves.piece import CurvePiece
 from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.parts import parts_of
-from nagpde.decomposition.piece import TILED, Piece, Sites
+from nagpde.decomposition.piece import TILED, Partition, Piece
 from nagpde.decomposition.projective.reading import lifted, on_sphere
 from nagpde.decomposition.routes import FEW_BOXES, QUICK_OUTLINE, outline_forecast, subdivided
 from nagpde.decomposition.shape import Shape
@@ -33,20 +33,6 @@ LARGEST_ADDITION = 48  # to the degree of a sweep's plane curves, past which it 
 SAMPLED = np.array([0.21, 0.47, 0.83])  # places in a cell, with no symmetry that a switch could share
 
 Kind = TypeVar("Kind", bound=Shape)
-
-
-class Partition(Protocol):
-    """Cells of a piece, within each of which every switch keeps its sign."""
-
-    @property
-    def samples(self) -> np.ndarray:
-        """(cells, m, n): some points of each."""
-
-    @property
-    def breaks(self) -> Sequence[float]:
-        """Where a mesh of a curve needs vertices to end on the cells. One of a surface does so anyway."""
-
-    def cells_of(self, sites: Sites) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)

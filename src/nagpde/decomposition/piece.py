@@ -1,6 +1,6 @@
 """What the later stages ask of a piece, whatever its kind."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -89,3 +89,17 @@ def share_sites(first: Piece, second: Piece) -> bool:
 def renumbered_marks(marks: np.ndarray, numbers: Mapping[int, int]) -> np.ndarray:
     """Rows (singular point, place), without those whose point has no new number."""
     return np.array([(numbers[j], at) for j, at in marks.tolist() if j in numbers], int).reshape(-1, 2)
+
+
+class Partition(Protocol):
+    """Cells of a piece, within each of which every switch keeps its sign."""
+
+    @property
+    def samples(self) -> np.ndarray:
+        """(cells, m, n): some points of each."""
+
+    @property
+    def breaks(self) -> Sequence[float]:
+        """Where a mesh of a curve needs vertices to end on the cells. One of a surface does so anyway."""
+
+    def cells_of(self, sites: Sites) -> np.ndarray: ...

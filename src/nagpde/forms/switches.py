@@ -11,8 +11,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from nagpde.decomposition.following import Partition
-from nagpde.decomposition.piece import Piece, Sites
+from nagpde.decomposition.piece import Partition, Piece, Sites
 from nagpde.errors import InputError
 from nagpde.forms import symbols
 from nagpde.forms.form import Form

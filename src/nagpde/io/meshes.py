@@ -4,7 +4,6 @@ import base64
 import zlib
 from pathlib import Path
 from typing import NamedTuple
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -23,12 +22,17 @@ class MeshFile(NamedTuple):
     facets: np.ndarray | None
 
 
+def escaped(text: str) -> str:
+    """For XML. The standard library's function imports a web client."""
+    return text.translate({ord(sign): f"&#{ord(sign)};" for sign in '&<>"\n\r\t'})
+
+
 def _vtk_array(name: str, array: np.ndarray) -> str:
     """One compressed block, after a header with its sizes."""
     raw = array.astype(array.dtype.newbyteorder("<")).tobytes()
     packed = zlib.compress(raw, 1)
     header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
-    facts = f'type="{VTK_TYPES[array.dtype.kind]}{8 * array.itemsize}" Name={quoteattr(name)}'
+    facts = f'type="{VTK_TYPES[array.dtype.kind]}{8 * array.itemsize}" Name="{escaped(name)}"'
     facts += f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
     text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
     return f'<DataArray {facts} format="binary">{text}</DataArray>'
@@ -46,7 +50,7 @@ def _vtu(path: Path, mesh: MeshFile) -> None:
         _vtk_array("connectivity", cells.astype(np.int32).ravel()),
         _vtk_array("offsets", corners * np.arange(1, count + 1, dtype=np.int32)),
         _vtk_array("types", np.full(count, VTK_CELLS[corners], np.uint8)),
-        f"</Cells><PointData Scalars={quoteattr(next(iter(fields)))}>",
+        f'</Cells><PointData Scalars="{escaped(next(iter(fields)))}">',
         *(_vtk_array(name, values) for name, values in fields.items()),
         "</PointData></Piece></UnstructuredGrid></VTKFile>\n",
     ]

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
-from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
 from nagpde.errors import InputError
 from nagpde.io.atomic import PathLike, checked_suffix, replacing
 from nagpde.io.export import NodalData, export, mesh_of
+from nagpde.io.meshes import escaped
 
 SERIES = (".pvd", ".xdmf", ".gif")
 MOST_TEXT = 300_000  # numbers of one array: ParaView aborts at 10 MB of text, and drops all after a break
@@ -45,7 +45,7 @@ def _pvd(series: Series, file: TextIO, path: Path, coordinates: Sequence[str] | 
     file.write('<VTKFile type="Collection" version="0.1">\n<Collection>\n')
     for k, (time, frame) in enumerate(zip(series.times.tolist(), series.frames)):
         export(frame, folder / f"{k:04}.vtu", coordinates)
-        file.write(f'<DataSet timestep="{time!r}" part="0" file={quoteattr(f"{folder.name}/{k:04}.vtu")}/>\n')
+        file.write(f'<DataSet timestep="{time!r}" part="0" file="{escaped(folder.name)}/{k:04}.vtu"/>\n')
     file.write("</Collection>\n</VTKFile>\n")
 
 
@@ -61,7 +61,7 @@ def _xdmf(series: Series, file: TextIO, path: Path, coordinates: Sequence[str] |
             raw = _folder(path) / f"{next(numbers):04}.bin"
             with replacing(raw) as scratch:
                 array.astype(f"<{kind[0].lower()}{size}").tofile(scratch)
-            form, text = '"Binary" Endian="Little"', escape(f"{raw.parent.name}/{raw.name}")
+            form, text = '"Binary" Endian="Little"', escaped(f"{raw.parent.name}/{raw.name}")
         facts = f'DataType="{kind}" Precision="{size}" Dimensions="{" ".join(map(str, array.shape))}"'
         file.write(f"<{tag}>\n<DataItem {facts} Format={form}>{text}</DataItem>\n</{tag.split()[0]}>\n")
 
@@ -78,6 +78,6 @@ def _xdmf(series: Series, file: TextIO, path: Path, coordinates: Sequence[str] |
             item(f'Topology TopologyType={kind} NumberOfElements="{len(cells)}"', cells)
             item('Geometry GeometryType="XYZ"', points)
         for name, values in mesh_of(frame, coordinates)[1].items():
-            item(f'Attribute Name={quoteattr(name)} AttributeType="Scalar" Center="Node"', values)
+            item(f'Attribute Name="{escaped(name)}" AttributeType="Scalar" Center="Node"', values)
         file.write("</Grid>\n")
     file.write("</Grid>\n</Domain>\n</Xdmf>\n")

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from typing import Literal, NamedTuple
 
 from . import latex
@@ -81,23 +82,24 @@ _OPERATORS = {
     for spelling in spellings.split()
 }
 _KEYWORDS = {"and": "&", "or": "or", "not": "not", "if": "if", "else": "else"}
-_PATTERNS = {
-    dialect: re.compile(
-        # Maxima's %pi is no comment where an operand is due.
-        (r"(?<=[-+*/^(=0-9])[^\S\n]*%(?P<percent>pi|e)\b|" if dialect != "classic" else "")
-        + rf"(?P<skip>{skipped})|(?P<newline>\n)"
-        + rf"|(?P<number>{_WRAPPED_NUMBER if dialect == 'classic' else _NUMBER})"
-        + rf"|(?P<module>{_MODULE})?(?P<name>{_NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
-        + rf"|(?P<operator>{'|'.join(map(re.escape, sorted(_OPERATORS, key=len, reverse=True)))})"
-        + rf"|(?P<latex>{latex.COMMAND})|(?P<other>.)"
-    )
-    for dialect, skipped in _SKIPPED.items()
-}
 _HINTS = (
     dict.fromkeys("\"'“”‘’", "leave out quotation marks")
     | dict.fromkeys(_FRACTIONS, "write a fraction as 1/2")
     | {"\ufffd": "save the file as UTF-8"}
 )
+
+
+@cache
+def _pattern(dialect: Dialect) -> re.Pattern[str]:
+    return re.compile(
+        # Maxima's %pi is no comment where an operand is due.
+        (r"(?<=[-+*/^(=0-9])[^\S\n]*%(?P<percent>pi|e)\b|" if dialect != "classic" else "")
+        + rf"(?P<skip>{_SKIPPED[dialect]})|(?P<newline>\n)"
+        + rf"|(?P<number>{_WRAPPED_NUMBER if dialect == 'classic' else _NUMBER})"
+        + rf"|(?P<module>{_MODULE})?(?P<name>{_NAME})|(?P<superscript>⁻?[{_SUPERSCRIPTS}]+)"
+        + rf"|(?P<operator>{'|'.join(map(re.escape, sorted(_OPERATORS, key=len, reverse=True)))})"
+        + rf"|(?P<latex>{latex.COMMAND})|(?P<other>.)"
+    )
 
 
 def tokenize(
@@ -109,7 +111,7 @@ def tokenize(
     tokens: list[Token] = []
     commands: list[re.Match[str]] = []
     position = start
-    while match := _PATTERNS[dialect].match(text, position, stop):
+    while match := _pattern(dialect).match(text, position, stop):
         kind, word, position = str(match.lastgroup), match.group(), match.end()
         if kind == "other":
             hint = f": {_HINTS[word]}" if word in _HINTS else ""
