@@ -135,7 +135,19 @@ def test_lost_paths_are_made_up_for(monkeypatch):
     monkeypatch.setattr(points, "total_degree", lambda *given: paths.total_degree(*given)[:1])
     found = build(read_equations("(x^2 + y^2)^2 - 2*(x^2 - y^2) + 1/2"), "lossy", Lossy(), 1)
     assert len(found.pieces) == 2
-    assert build(read_equations("x^4 - x^2 + y^2"), "lossy", Lossy(), 1).singular_points[0].sheets == 2
+    assert build(read_equations("x^6 - x^4 + y^2"), "lossy", Lossy(), 1).singular_points[0].sheets == 2
+
+
+@pytest.mark.parametrize(
+    ("equation", "multiplicity", "real"),
+    [("x^4 - x^2 + y^2", 2, 2), ("(x - 1/3)^4 + y^4 - (x - 1/3)*((x - 1/3)^2 + 5*y^2)", 3, 1)],
+)
+def test_an_ordinary_point_needs_no_tracker(equation, multiplicity, real):
+    from nagpde.decomposition.build import build
+    from nagpde.text import read_equations
+
+    (point,) = build(read_equations(equation), "none", None, 2).singular_points
+    assert (list(point.local_degrees), point.sheets) == ([1] * multiplicity, real)
 
 
 def test_parametric_scheme_matches_quadrature():

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import flint
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from nagpde.algebra.elimination import POINT_BITS, exact_solutions
 from nagpde.algebra.evaluation import PolynomialSystem
@@ -32,6 +33,7 @@ ROUGH = 1e-2  # the last harmonics at the polygon's corners, on a loop that is p
 SLICE_OFFSETS = (0.25, 0.06, 0.01)
 TRACE_TOLERANCE = 1e-13
 CONFIRMATIONS = 3
+DISTINCT_TANGENTS = 1e-3  # radians: from closer ones, Newton's method needs a needlessly small loop
 
 
 class _Lost(Exception):
@@ -50,11 +52,13 @@ class _Fibre:
         self.forms = np.round(directions * FORM_GRID) / FORM_GRID
         span = max(abs(real(x - o)) for x, o in zip(point, component.frame.origin))
         self.radius = power_of_two(max(component.frame.scale, span))
-        polys = [Frame(point, self.radius).pull(p) for p in component.numeric]
-        self.square = engine.combinations(polys, component.codimension)
-        planes = [self._form(k) - (k == 0) for k in range(component.dimension)]
-        roots = Roots(self.square + planes, polys)
-        found = path_count(self.square) <= FEW_PATHS and roots.track(engine, component.degree)
+        self.polys = [Frame(point, self.radius).pull(p) for p in component.numeric]
+        self.square = engine.combinations(self.polys, component.codimension)
+
+    def _find_points(self) -> None:
+        planes = [self._form(k) - (k == 0) for k in range(self.component.dimension)]
+        roots = Roots(self.square + planes, self.polys)
+        found = path_count(self.square) <= FEW_PATHS and roots.track(self.engine, self.component.degree)
         self.points = roots.points if found else self._by_elimination()
 
     def _by_elimination(self) -> np.ndarray:
@@ -100,6 +104,9 @@ class _Fibre:
         waypoints = steps * np.exp(0.3j * (np.arange(len(steps)) % 2))
         paths = self.engine.track(self.system(0, 0), self.points, list(waypoints), self.careful)
         self.points = self.refine(self.system(0, 0), paths[-1:], np.array([complex(factor)]))[0] / factor
+        self._rescale(factor)
+
+    def _rescale(self, factor: float) -> None:
         self.radius *= factor
         self.square = [Frame([0] * self.n, factor).pull(p) for p in self.square]
 
@@ -135,6 +142,9 @@ class _Fibre:
     def local_series(self, reach: float) -> list[np.ndarray]:
         """The series of the branches through the point, on a loop well inside `reach`."""
         factor = min(power_of_two(reach / 4 / self.radius), 0.5)
+        if local := self._along_tangents(factor):
+            return local
+        self._find_points()
         for _ in range(SHRINKS):
             self.shrink(factor)
             if local := self._series_if_converged():
@@ -142,10 +152,39 @@ class _Fibre:
             factor = 0.25
         raise _Lost
 
-    def _series_if_converged(self) -> list[np.ndarray]:
+    def _along_tangents(self, factor: float) -> list[np.ndarray]:
+        """At an ordinary point of a plane curve, Newton's method finds a smooth branch from each tangent.
+
+        As many as the multiplicity are all that there are, so no path is tracked. Empty if that fails.
+        """
+        if self.n != 2:
+            return []
+        poly, (a, b) = terms(self.square[0]), self.forms[0]
+        line = np.array([[a, -b], [b, a]]) / (a * a + b * b)  # t = 1, with a parameter
+        (x, y), multiplicity = map(Polynomial, line), min(map(sum, poly))
+        cone = {m: c for m, c in poly.items() if sum(m) == multiplicity}
+        largest = max(map(abs, cone.values()))
+        slopes = sum((float(c / largest) * x**i * y**j for (i, j), c in cone.items()), 0 * x).roots()
+        tangents = line[:, 0] + slopes[:, None] * line[:, 1] + 0j
+        radii = DISTINCT_TANGENTS * np.linalg.norm(tangents, axis=1)
+        if len(tangents) < max(multiplicity, 1) or not distinct(tangents, radii).all():
+            return []
+        before = self.radius, self.square
+        corners = np.exp(2j * np.pi * np.arange(CORNERS) / CORNERS)[:, None]
+        for step in (factor, *[0.25] * SHRINKS):
+            self._rescale(step)
+            local = self._series_if_converged([corners * tangent for tangent in tangents])
+            if len(local) == multiplicity:
+                misses = np.linalg.norm([series[1] for series in local] - tangents, axis=1)
+                if (misses < radii).all():
+                    return local
+        self.radius, self.square = before
+        return []
+
+    def _series_if_converged(self, guesses: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
         local = []
         try:
-            cycles = self.cycles(self.points)
+            cycles = guesses or self.cycles(self.points)
             rough = [
                 np.abs(np.fft.fft(c, axis=0, norm="forward")[-len(c) // 4 :]).max() / np.abs(c).max()
                 for c in cycles
