@@ -1,6 +1,5 @@
 """Elements on a curve: intervals of its panels' parameters. At a cusp that is the Puiseux parameter."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from nagpde.algebra.evaluation import EPS
 from nagpde.decomposition.curves.panel import Panel
-from nagpde.decomposition.curves.piece import ArcPiece, CurvePiece
+from nagpde.decomposition.curves.piece import ArcPiece, CurvePiece, OnPanel
 from nagpde.errors import InputError
 from nagpde.forms.method import Pins
 from nagpde.geometry.atlas import NO_BOUNDARY
@@ -34,17 +33,10 @@ class IntervalMesh:
     spans: np.ndarray  # (E, 2) its parameter at the start and at the end
     pin_values: np.ndarray  # (V,) the value at each vertex that is pinned, and NaN at the others
 
-    def _groups(self, elements: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Each panel's number, and which of these elements lie on it."""
-        order = np.argsort(elements, kind="stable")
-        numbers, starts = np.unique(self.panels[elements[order]], return_index=True)
-        return zip(numbers, np.split(order, starts[1:]))
-
-    def _at(self, what: Callable[[Panel, np.ndarray], np.ndarray], places: np.ndarray) -> np.ndarray:
+    def _at(self, what: OnPanel, places: np.ndarray) -> np.ndarray:
         """(E, K, ...): at K places of each element's unit interval."""
         tau = self.spans[:, :1] * (1 - places) + self.spans[:, 1:] * places
-        groups = self._groups(np.arange(len(tau)))
-        values = np.concatenate([what(self.piece.panels[k], tau[rows].ravel()) for k, rows in groups])
+        values = self.piece.on_panels(what, self.panels.repeat(tau.shape[1]), tau.ravel())
         return values.reshape(*tau.shape, *values.shape[1:])
 
     def _tangents(self, places: np.ndarray) -> np.ndarray:
@@ -56,10 +48,8 @@ class IntervalMesh:
         return self.piece.breaks[self.panels + backward, None] + arcs
 
     def located(self, elements: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        order = np.argsort(elements)
-        own = replace(self, panels=self.panels[elements[order]], spans=self.spans[elements[order]])
-        back = np.argsort(order)
-        return own._at(Panel.points, places[order, 0])[back], own._positions(places[order, 0])[back].ravel()
+        own = replace(self, panels=self.panels[elements], spans=self.spans[elements])
+        return own._at(Panel.points, places[:, 0]), own._positions(places[:, 0]).ravel()
 
     @cached_property
     def _ends(self) -> np.ndarray:
@@ -131,10 +121,7 @@ class IntervalMesh:
     def find(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         piece, positions = self.piece, self.piece.within(np.asarray(sites, float))
         elements = np.maximum(np.searchsorted(self._vertices[:-1], positions, side="right") - 1, 0)
-        tau = np.empty(len(positions))
-        for k, rows in self._groups(elements):
-            panel = piece.panels[k]
-            tau[rows] = panel.parameter(np.abs(positions[rows] - piece.breaks[k + panel.backward]))
+        tau = piece.parameters(self.panels[elements], positions)
         start, end = self.spans[elements].T
         return elements, np.clip((tau - start) / (end - start), 0, 1)[:, None]
 

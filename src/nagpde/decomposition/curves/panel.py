@@ -36,9 +36,17 @@ def _differentiation(terms: int, order: int) -> np.ndarray:
     return chebyshev.chebder(np.eye(terms), order, scl=2)
 
 
-def _cosines(tau: np.ndarray, terms: int) -> np.ndarray:
-    """The Chebyshev polynomials past the first."""
-    return np.cos(np.arccos(np.minimum(2 * tau - 1, 1))[:, None] * np.arange(1, terms))
+def _tables(tau: np.ndarray, terms: int, count: int) -> list[np.ndarray]:
+    """The Chebyshev polynomials past the first, then their derivatives: `count` tables, a row a point."""
+    square = tau * (1 - tau)
+    if square.min(initial=0) < 0:
+        cosines = chebyshev.chebvander(2 * tau - 1, terms - 1)
+    else:  # powers of a complex number are far cheaper than cosines, and take fewer calls than a recurrence
+        powers = np.ones((len(tau), terms), complex)
+        powers[:, 1:] = (2 * tau - 1 + 2j * np.sqrt(square))[:, None]
+        cosines = np.cumprod(powers, axis=1, out=powers).real.copy()
+    slopes = (_differentiation(terms, order)[:, 1:] for order in range(1, count))
+    return [cosines[:, 1:], *(cosines[:, : len(own)] @ own for own in slopes)]
 
 
 @cache
@@ -66,13 +74,13 @@ class Panel:
     backward: bool = False  # the piece runs through it from tau = 1 to the base
     singular: int = -1  # the number of the singular point at the base, if it is one
 
-    def _at(self, coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
-        series = (
-            _differentiation(len(coefficients), derivative) @ coefficients if derivative else coefficients
-        )
-        if len(tau) < FEW_POINTS and np.abs(2 * tau - 1).max(initial=0) <= 1:
-            return _cosines(tau, len(series)) @ series[1:] + series[0]
-        return chebyshev.chebval(2 * tau - 1, series).T
+    def _at(self, series: np.ndarray, tau: np.ndarray, count: int = 1) -> list[np.ndarray]:
+        """The values of a series, then of its derivatives: `count` in all."""
+        if len(tau) < FEW_POINTS:
+            values, *rest = (table @ series[1:] for table in _tables(tau, len(series), count))
+            return [values + series[0], *rest]
+        derivatives = (_differentiation(len(series), order) @ series for order in range(1, count))
+        return [chebyshev.chebval(2 * tau - 1, own).T for own in (series, *derivatives)]
 
     def reversed(self) -> "Panel":
         return replace(self, backward=not self.backward)
@@ -82,7 +90,7 @@ class Panel:
 
     def offsets(self, tau: np.ndarray) -> np.ndarray:
         """From the base."""
-        return tau[:, None] ** self.degree * self._at(self.coefficients, tau)
+        return tau[:, None] ** self.degree * self._at(self.coefficients, tau)[0]
 
     def velocities(self, tau: np.ndarray) -> np.ndarray:
         """dx/dtau."""
@@ -90,20 +98,17 @@ class Panel:
 
     def _heading(self, tau: np.ndarray) -> np.ndarray:
         """dx/dtau over tau^(degree - 1), which is nowhere zero."""
-        return self.degree * self._at(self.coefficients, tau) + tau[:, None] * self._at(
-            self.coefficients, tau, 1
-        )
+        g, slope = self._at(self.coefficients, tau, 2)
+        return self.degree * g + tau[:, None] * slope
 
     def tangents(self, tau: np.ndarray) -> np.ndarray:
         heading = self._heading(tau)
-        return heading / np.linalg.norm(heading, axis=1, keepdims=True) * (-1 if self.backward else 1)
+        return heading / np.linalg.norm(heading, axis=1, keepdims=True) * (1 - 2 * self.backward)
 
     def curvatures(self, tau: np.ndarray) -> np.ndarray:
         """Curvature vectors; not finite at a cusp."""
-        heading, t = self._heading(tau), tau[:, None]
-        change = (self.degree + 1) * self._at(self.coefficients, tau, 1) + t * self._at(
-            self.coefficients, tau, 2
-        )
+        (g, slope, bend), t = self._at(self.coefficients, tau, 3), tau[:, None]
+        heading, change = self.degree * g + t * slope, (self.degree + 1) * slope + t * bend
         square = (heading**2).sum(axis=1, keepdims=True)
         normal = change - heading * (heading * change).sum(axis=1, keepdims=True) / square
         with np.errstate(all="ignore"):
@@ -120,7 +125,7 @@ class Panel:
 
     def arc(self, tau: np.ndarray) -> np.ndarray:
         """Arc length from the base."""
-        return (tau * self._at(self._stretch, tau)) ** self.degree
+        return (tau * self._at(self._stretch, tau)[0]) ** self.degree
 
     @cached_property
     def length(self) -> float:
@@ -131,8 +136,8 @@ class Panel:
         target = np.clip(arc, 0, self.length) ** (1 / self.degree)
         tau = target / self.length ** (1 / self.degree)
         for _ in range(INVERSION_STEPS):
-            stretch = self._at(self._stretch, tau)
-            step = (tau * stretch - target) / (stretch + tau * self._at(self._stretch, tau, 1))
+            stretch, slope = self._at(self._stretch, tau, 2)
+            step = (tau * stretch - target) / (stretch + tau * slope)
             tau = np.clip(tau - step, 0, 1)
             if np.abs(step).max(initial=0) < 1e-9:  # the next step would be below rounding
                 break
@@ -140,28 +145,29 @@ class Panel:
 
 
 class Stack:
-    """Panels of one degree and direction, to be evaluated together: calls are dearer than a few points."""
+    """Panels of one degree, to be evaluated together: calls are dearer than a few points."""
 
     def __init__(self, panels: Sequence[Panel]) -> None:
-        self.panels, self.bases = panels, np.array([panel.base for panel in panels])
+        self.degree, self.bases = panels[0].degree, np.array([panel.base for panel in panels])
+        self.backward = np.array([panel.backward for panel in panels])
         self.coefficients = _padded([panel.coefficients for panel in panels])
         self.stretches = _padded([panel._stretch for panel in panels])
         self.lengths = np.array([panel.length for panel in panels])
 
     def __getitem__(self, members: np.ndarray) -> Panel:
         """As one panel, whose k-th point lies on the k-th of those."""
-        first = self.panels[0]
-        rows = _PanelRows(self.bases[members], first.degree, self.coefficients[members], first.backward)
-        vars(rows).update(_stretch=self.stretches[members], length=self.lengths[members])
+        rows = _PanelRows(self.bases[members], self.degree, self.coefficients[members])
+        backward = self.backward[members, None]
+        vars(rows).update(_stretch=self.stretches[members], length=self.lengths[members], backward=backward)
         return rows
 
 
 class _PanelRows(Panel):
-    def _at(self, coefficients: np.ndarray, tau: np.ndarray, derivative: int = 0) -> np.ndarray:
-        series = coefficients.reshape(*coefficients.shape[:2], -1)
-        series = _differentiation(series.shape[1], derivative) @ series if derivative else series
-        values = (_cosines(tau, series.shape[1])[:, None] @ series[:, 1:])[:, 0] + series[:, 0]
-        return values.reshape(len(tau), *coefficients.shape[2:])
+    def _at(self, series: np.ndarray, tau: np.ndarray, count: int = 1) -> list[np.ndarray]:
+        tables = _tables(tau, series.shape[1], count)
+        columns = series[:, 1:] if series.ndim > 2 else series[:, 1:, None]
+        values, *rest = ((table[:, None] @ columns).reshape(series[:, 0].shape) for table in tables)
+        return [values + series[:, 0], *rest]
 
 
 def _padded(series: Sequence[np.ndarray]) -> np.ndarray:

@@ -15,6 +15,8 @@ PANEL_SAMPLES = 24
 NEAREST_STEPS = 30
 STACKED, CHUNK = 60, 2000  # points for each panel, below which panels are evaluated together; and at a time
 
+OnPanel = Callable[[Panel, np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class CurvePiece:
@@ -68,34 +70,52 @@ class CurvePiece:
     def within(self, positions: np.ndarray) -> np.ndarray:
         return np.mod(positions, self.measure)
 
-    def _along(self, what: Callable[[Panel, np.ndarray], np.ndarray], positions: np.ndarray) -> np.ndarray:
+    def parameters(self, numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Of positions on the panels with those numbers."""
+        return self.on_panels(Panel.parameter, numbers, np.abs(positions - self._starts[numbers]))
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        """The position of each panel's base."""
+        return self.breaks[[k + panel.backward for k, panel in enumerate(self.panels)]]
+
+    def on_panels(self, what: OnPanel, numbers: np.ndarray, arguments: np.ndarray) -> np.ndarray:
+        """For each argument, on the panel of its number."""
+        result = None
+        for panel, members in self._grouped(numbers):
+            values = what(panel, arguments[members])
+            result = np.empty((len(numbers), *values.shape[1:])) if result is None else result
+            result[members] = values
+        return what(self.panels[0], arguments) if result is None else result
+
+    def _along(self, what: OnPanel, positions: np.ndarray) -> np.ndarray:
         positions = self.within(positions)
         numbers = np.minimum(np.searchsorted(self.breaks, positions, side="right"), len(self.panels)) - 1
-        result = np.empty((len(positions), len(self.origin)))
-        for panel, members in self._grouped(numbers):
-            arc = np.abs(positions[members] - self.breaks[numbers[members] + panel.backward])
-            result[members] = what(panel, panel.parameter(arc))
-        return result
+        return self.on_panels(what, numbers, self.parameters(numbers, positions))
 
     def _grouped(self, numbers: np.ndarray) -> Iterator[tuple[Panel, np.ndarray]]:
         """Panels, each with the rows of `numbers` that it serves."""
         if len(numbers) < STACKED * len(self.panels):
-            for own, stack in self._stacks:
-                rows = np.flatnonzero(np.isin(numbers, own))
-                for members in np.array_split(rows, len(rows) // CHUNK + 1) if len(rows) else ():
-                    yield stack[np.searchsorted(own, numbers[members])], members
+            kinds, places, stacks = self._stacks
+            for kind, stack in enumerate(stacks):
+                rows = np.flatnonzero(kinds[numbers] == kind)
+                for members in (rows[k : k + CHUNK] for k in range(0, len(rows), CHUNK)):
+                    yield stack[places[numbers[members]]], members
             return
         order = np.argsort(numbers, kind="stable")
         used, starts = np.unique(numbers[order], return_index=True)
         yield from zip((self.panels[k] for k in used), np.split(order, starts[1:]))
 
     @cached_property
-    def _stacks(self) -> list[tuple[np.ndarray, Stack]]:
-        """With the numbers of their panels. Those at singular points have far more terms."""
-        kinds: dict[tuple[int, bool, bool], list[int]] = {}
+    def _stacks(self) -> tuple[np.ndarray, np.ndarray, list[Stack]]:
+        """Each panel's stack and its place there, and the stacks. Singular panels have far more terms."""
+        members: dict[tuple[int, bool], list[int]] = {}
         for k, panel in enumerate(self.panels):
-            kinds.setdefault((panel.degree, panel.backward, panel.singular < 0), []).append(k)
-        return [(np.array(own), Stack([self.panels[k] for k in own])) for own in kinds.values()]
+            members.setdefault((panel.degree, panel.singular < 0), []).append(k)
+        kinds, places = np.zeros((2, len(self.panels)), int)
+        for kind, own in enumerate(members.values()):
+            kinds[own], places[own] = kind, np.arange(len(own))
+        return kinds, places, [Stack([self.panels[k] for k in own]) for own in members.values()]
 
     def points(self, positions: np.ndarray) -> np.ndarray:
         return self._along(Panel.points, positions)

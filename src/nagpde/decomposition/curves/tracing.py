@@ -171,8 +171,9 @@ def panel_through(nodes: np.ndarray, singular: int) -> Panel:
     series = fit(nodes - nodes[0])
     noise = EPS * np.abs(nodes).max() / 2
     series = series[: max(2, np.flatnonzero(np.abs(series).max(axis=1) > noise)[-1] + 1)]
-    columns = np.zeros((len(series) - 1, nodes.shape[1]))
-    for k, column in enumerate(series.T):
-        quotient = chebyshev.chebdiv(column, [0.5, 0.5])[0]
-        columns[: len(quotient), k] = quotient
-    return Panel(nodes[0], 1, columns, singular=singular)
+    # Clenshaw's recurrence at tau = 0 leaves the quotient by tau.
+    columns = np.zeros((len(series) + 1, nodes.shape[1]))
+    for k in range(len(series) - 1, 0, -1):
+        columns[k - 1] = 4 * series[k] - 2 * columns[k] - columns[k + 1]
+    columns[0] /= 2
+    return Panel(nodes[0], 1, columns[:-2], singular=singular)

@@ -5,18 +5,24 @@ import math
 import numpy as np
 from scipy import sparse
 
+CHUNK = 1000  # rows whose work arrays stay in cache
+
 
 def lagrange_weights(offsets: np.ndarray, derivative: int = 0) -> np.ndarray:
     """For rows of nodes, given as offsets from a point: the weights of that derivative there."""
-    nodes = np.ascontiguousarray(offsets.T)
-    weights = np.empty_like(nodes)
-    for j, node in enumerate(nodes):
-        # The first Taylor coefficients of the j-th Lagrange polynomial, a factor at a time.
-        series = [np.ones_like(node), *np.zeros((derivative, len(node)))]
+    weights = np.empty(offsets.shape[::-1])
+    for start in range(0, len(offsets), CHUNK):
+        nodes = np.ascontiguousarray(offsets[start : start + CHUNK].T)
+        # The first Taylor coefficients of all the Lagrange polynomials, a factor at a time.
+        series = np.zeros((derivative + 1, *nodes.shape))
+        series[0] = 1
         for k, other in enumerate(nodes):
-            if k != j:
-                series = [(lower - other * c) / (node - other) for c, lower in zip(series, [0, *series])]
-        weights[j] = math.factorial(derivative) * series[-1]
+            own, gaps, product = series[:, k].copy(), nodes - other, series * -other
+            product[1:] += series[:-1]
+            gaps[k] = 1
+            np.divide(product, gaps, out=series)
+            series[:, k] = own
+        weights[:, start : start + CHUNK] = math.factorial(derivative) * series[-1]
     return weights.T
 
 
