@@ -41,6 +41,7 @@ class _Hoister:
         self.given, self.data, self.coordinates, self.arguments = given, data, coordinates, arguments
         self.name = name
         self._kinds: dict[sympy.Basic, int] = {}
+        self._quotients: dict[sympy.Basic, bool] = {}
         self._done: dict[sympy.Basic, sympy.Basic] = {}
 
     def _kind(self, node: sympy.Basic) -> int:
@@ -65,7 +66,7 @@ class _Hoister:
             return node
         if node in self.given:
             return self._datum(self.given[node])
-        separable = node.is_Add or (node.is_Mul and not self._is_quotient(node))
+        separable = node.is_Add or (node.is_Mul and not self._has_quotient(node))
         if kind == PLACE or (kind == PLACE | TIME and not separable):
             if isinstance(node, sympy.Expr):
                 return self._leaf(node)
@@ -77,27 +78,32 @@ class _Hoister:
             return node.func(*map(self.rewritten, node.args))
         # Terms that share their other factors make one datum, within which they may cancel.
         groups: dict[tuple[sympy.Basic, ...], list[sympy.Expr]] = {}
-        for term in sympy.Add.make_args(node):
-            factors = [term] if self._is_quotient(term) else sympy.Mul.make_args(term)
+        quotients = [term for term in sympy.Add.make_args(node) if self._has_quotient(term)]
+        for term in (own for own in sympy.Add.make_args(node) if not self._has_quotient(own)):
+            factors = sympy.Mul.make_args(term)
             fixed = sympy.Mul(*(own for own in factors if self._kind(own) <= PLACE))
             groups.setdefault(tuple(own for own in factors if self._kind(own) > PLACE), []).append(fixed)
         return sympy.Add(
+            *([self._leaf(sympy.Add(*quotients))] if quotients else []),
             *(
                 sympy.Mul(self.rewritten(sympy.Add(*fixed)), *map(self.rewritten, moving))
                 for moving, fixed in groups.items()
-            )
+            ),
         )
 
-    def _is_quotient(self, term: sympy.Basic) -> bool:
-        """Of data in place and time.
+    def _has_quotient(self, term: sympy.Basic) -> bool:
+        """Whether it is data in place and time that divides by the place.
 
-        It stays whole, as its numerator may cancel a zero of its denominator.
+        Such terms stay whole and together, as their numerators may cancel a zero of a denominator.
         """
-        factors = [(own, self._kind(own)) for own in sympy.Mul.make_args(term)]
-        divides = any(kind == PLACE and own.is_Pow and own.exp.is_negative for own, kind in factors)
-        return (
-            divides and self._kind(term) == PLACE | TIME and any(kind == PLACE | TIME for _, kind in factors)
-        )
+        if self._kind(term) != PLACE | TIME or not (term.is_Add or term.is_Mul):
+            return False
+        if term not in self._quotients:
+            parts = [(own, self._kind(own)) for own in term.args]
+            divides = any(kind == PLACE and own.is_Pow and own.exp.is_negative for own, kind in parts)
+            direct = term.is_Mul and divides and any(kind == PLACE | TIME for _, kind in parts)
+            self._quotients[term] = direct or any(map(self._has_quotient, term.args))
+        return self._quotients[term]
 
     def _leaf(self, node: sympy.Expr) -> sympy.Symbol:
         times = [

@@ -156,15 +156,14 @@ class Stepper:
                 self._rate = 1.0  # that of another length says nothing
             rate = self._rate * (10 if count == 1 else 1) if exact else max(self._rate, HIDDEN)
             left = change * min(rate / (1 - min(rate, 0.9)), 10)
-            if left <= max(accuracy, ROUNDING * size) or (
-                count > 1 and rate > 0.5 and change < STALLED * size
-            ):
+            stalled = count > 1 and rate > 0.5 and change < STALLED * size  # the change is then noise
+            if left <= max(accuracy, ROUNDING * size) or stalled:
                 for k in self._conserved:  # its increments have mean zero, but for the rounding of slivers
                     z[:, k] -= (z[:, k] @ discrete.mass / discrete.mass.sum())[:, None]
                 return Step(
                     length,
                     z,
-                    min(left, change),
+                    change if stalled else left,
                     self.is_fixed or count <= FEW or change <= changes[0] * QUICK ** (count - 1),
                 )
             mean = min((change / (changes or [change])[0]) ** (1 / max(count - 1, 1)), 1)

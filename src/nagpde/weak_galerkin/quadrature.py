@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
@@ -21,7 +22,7 @@ from nagpde.weak_galerkin.space import unit
 if TYPE_CHECKING:
     from nagpde.weak_galerkin.level import ElementLevel
 
-KEPT = 64  # sampled formulas: those of the equation, at the stages of a time step
+KEPT = 8  # times at which a formula's samples are kept: the stages of a step, and its ends
 NEGLIGIBLE = (
     1e-11  # of the measure: data may be undefined at nodes that weigh less, where rounding spoils 0/0
 )
@@ -35,7 +36,7 @@ class Quadrature:
     def __init__(self, level: "ElementLevel", boundary: int | None = None) -> None:
         self.level, self.boundary, space = level, boundary, level.space
         self.dimension = space.element.dimension - (boundary is not None)
-        self._kept: dict[tuple[object, ...], np.ndarray] = {}
+        self._kept: WeakKeyDictionary[Formula, dict[tuple[float, ...], np.ndarray]] = WeakKeyDictionary()
         self.unknowns: slice | np.ndarray
         if boundary is None:
             self.elements, self.unknowns = np.arange(len(space.areas)), slice(space.inner)
@@ -96,12 +97,12 @@ class Quadrature:
 
     def sample(self, formula: Formula, *times: float) -> np.ndarray:
         """(C, N), or an InputError."""
-        if (key := (formula, *times)) not in self._kept:
+        if times not in (kept := self._kept.get(formula, {})):
             values = np.array(self.at(formula, times))
             if (bad := ~np.isfinite(values)).any():
                 values[bad] = self._mended(formula, times, values, bad)
-            self._kept = dict(list(self._kept.items())[-KEPT:]) | {key: values}
-        return self._kept[key]
+            kept = self._kept[formula] = dict(list(kept.items())[-KEPT:]) | {times: values}
+        return kept[times]
 
     def _mended(
         self, formula: Formula, times: Sequence[float], values: np.ndarray, bad: np.ndarray
