@@ -48,17 +48,28 @@ def factor(richer: np.ndarray, poorer: np.ndarray) -> np.ndarray:
     return calibration.SAFETY * q / (1 - q)
 
 
-def contractions(richer: Trajectory, poorer: Trajectory) -> tuple[float, float]:
-    """The factors on the change that comes from the order, and on that from half the steps.
+def contraction(richer: Approximation, poorer: Approximation) -> float:
+    """The factor on the pollution's change that comes from the order.
 
-    Pollution falls at least as fast as what causes it: the jumps on the way and at the end, and the steps'
-    defects.
+    Pollution falls at least as fast as the jumps that cause it, and by duality mostly as their square.
     """
-    jumps = [[own.history, own.level.space.jumps(own.shown[-1]).max(axis=2)] for own in (richer, poorer)]
-    sizes = np.array([[(part.max(), part.sum()) for part in own] for own in jumps])
-    both = factor(*sizes).max(), factor(np.array(richer.defects), np.array(poorer.defects))
-    in_space, in_time = np.clip(both, factor(np.array(calibration.FASTEST), np.ones(())), calibration.HALVING)
-    return float(in_space), float(in_time)
+    sizes = np.array([[(part.max(), part.sum()) for part in _causes(own)] for own in (richer, poorer)])
+    gap = 1 if richer.times[-1] else (richer.level.order - poorer.level.order) / calibration.ORDER_GAP
+    return _credible(factor(*sizes).max(), gap)
+
+
+def _causes(found: Approximation) -> list[np.ndarray]:
+    jumps = found.level.space.jumps(found.shown[-1]).max(axis=2)
+    return [found.history, jumps] if isinstance(found, Trajectory) else [own_jumps(found.level.space, found.shown[-1])]
+
+
+def contraction_in_time(richer: Trajectory, poorer: Trajectory) -> float:
+    """Likewise with half the steps, by their defects."""
+    return _credible(factor(np.array(richer.defects), np.array(poorer.defects)))
+
+
+def _credible(observed: np.ndarray, steps: float = 1) -> float:
+    return float(np.clip(observed, factor(np.array(calibration.FASTEST**steps), np.ones(())), calibration.HALVING))
 
 
 def _largest(coefficients: np.ndarray) -> np.ndarray:

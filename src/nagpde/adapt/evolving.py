@@ -97,7 +97,8 @@ class Evolving(Task):
             for left in range(TIGHTENINGS, -1, -1):
                 poorer.release()
                 richer = self.run(level, poorer.accuracy, poorer, True)
-                in_space, in_time = estimates.contractions(richer, poorer)
+                in_space = estimates.contraction(richer, poorer)
+                in_time = estimates.contraction_in_time(richer, poorer)
                 estimate = self.compared(richer, poorer, max(in_space, in_time))
                 if estimate.total <= target or self._is_sensitive(poorer, estimate.pollution, target):
                     break

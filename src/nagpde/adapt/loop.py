@@ -17,6 +17,7 @@ from nagpde.weak_galerkin.mesh import Mesh
 ROUNDS = 60
 FLOOR = 5 * calibration.ROUNDING  # of the answer: no refinement aims below it
 PROMISING = 1.3  # an indicator this close to its threshold is worth the cost of an estimate
+EARLY = 10  # the same on a large mesh, where the estimate's advice may spare a round
 FAR = 1e-3  # of the largest indicator: a mesh that is far from the goal may not yet show where the error is
 TINY, PATIENCE = 1e-7, 3  # of the piece, for an element; and rounds without progress
 LARGE = 100_000  # points, from which a refinement must pay its way
@@ -51,7 +52,7 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
             or len(errors) >= task.most(mesh)
             or _is_futile(found, errors, history, task.most(mesh))
         )
-        if last or expected <= PROMISING * threshold:
+        if last or expected <= (PROMISING if len(found.level.points) < LARGE else EARLY) * threshold:
             found, estimate = task.estimate(found, max(target, expected))
             idle = idle + 1 if best and not estimate.total < best[1].total / 2 and tightening < 1e-2 else 0
             stagnant = task.is_futile or idle >= (PATIENCE if len(found.level.points) < RETRIED_POINTS else 1)

@@ -28,7 +28,7 @@ LOWEST, HIGHEST = 4, 14
 MEANS, MEANS_RATE = 1e-5, 13  # the accuracy that the elements' means confirm at the lowest order; its gain
 SAMPLES = 100
 DEARER = 1.3  # an element of the next order
-MARGIN = 1.3  # cutting a few elements too many is cheaper than another solve
+MARGIN = 2  # cutting a few elements too many is cheaper than another solve
 MODES_RANGE, MODES_RATE = 300, 45  # what the error of an eigenvalue falls from, and at most by in one order
 TINY = np.finfo(float).tiny
 

@@ -114,16 +114,15 @@ class Spectral(Task):
 
     def estimate(self, found: Approximation, target: float) -> tuple[Approximation, Estimate]:
         assert isinstance(found, Eigenpairs)
-        level, poorer = found.level, self._pilot
+        level, pilot = found.level, self._pilot
         if found.algebraic > target / 4:
             found = self.solve(level, target, found)
-        same = (
-            poorer
-            and self.piece.kind == "surface"
-            and len(poorer.level.space.areas) == len(level.space.areas)
-        )
-        if not (poorer and same and poorer.level.order == level.order - 1):
-            poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
+        if pilot and self.piece.kind == "surface" and pilot.level.order < level.order:
+            same = len(pilot.level.space.areas) == len(level.space.areas)
+            estimate = estimates.of_eigenvalues(found, pilot, self.oscillation(found))
+            if same and (estimate.total <= target or pilot.level.order == level.order - 1):
+                return found, estimate
+        poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
         return found, estimates.of_eigenvalues(found, poorer, self.oscillation(found))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nagpde import calibration
 from nagpde.adapt import orders
-from nagpde.adapt.estimate import Estimate, poorer_order
+from nagpde.adapt.estimate import Estimate, contraction, poorer_order
 from nagpde.adapt.indicator import slopes, steepness
 from nagpde.adapt.tasks import SHARE, Task
 from nagpde.errors import ComputationError
@@ -73,19 +73,11 @@ class Steady(Task):
         level, pilot = found.level, self._pilot
         apart = pilot and level.order >= pilot.level.order + calibration.ORDER_GAP and not len(found.kernel)
         if pilot and apart and self.piece.kind == "surface" and is_linear(self.form):
-            estimate = self.compared(found, pilot, calibration.POLLUTION)
+            estimate = self.compared(found, pilot, contraction(found, pilot))
             if estimate.total <= target:
                 return found, estimate
         try:
             poorer = self.solve(self.poorer_level(level, poorer_order(level.order)), target, found)
-            estimate = self.compared(found, poorer, calibration.POLLUTION)
-            if estimate.total - estimate.pollution < target < estimate.total:
-                # That is the poorer solution's pollution. The next order's costs less than a finer mesh.
-                poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
-                closer = min(
-                    self.compared(found, poorer, calibration.POLLUTION).pollution, estimate.pollution
-                )
-                estimate.totals, estimate.pollution = estimate.totals - estimate.pollution + closer, closer
         except ComputationError:
             return found, Estimate(np.array([np.inf]), 0 * self.oscillation(found), np.inf)
-        return found, estimate
+        return found, self.compared(found, poorer, contraction(found, poorer))

@@ -7,7 +7,7 @@ import numpy as np
 
 from nagpde.arrays import Rows
 from nagpde.geometry.atlas import Atlas, PatchSites
-from nagpde.geometry.basis import BOUND_NODES, LOBATTO, gauss, on_bound, tanh_sinh
+from nagpde.geometry.basis import BOUND_NODES, LOBATTO, gauss, last_terms, on_bound, tanh_sinh
 
 STORED = "patches", "spans", "banks", "lines"  # the fields' names in files
 INSET = 1e-6  # of a tile: a side of a patch may be singular, and is sampled so far inside
@@ -158,6 +158,15 @@ class TileGeometry(Rows):
     @property
     def errors(self) -> np.ndarray:
         return np.maximum(self.position_errors, self.length_errors)
+
+    @property
+    def width_errors(self) -> np.ndarray:
+        """(E, 2): along each axis, the last Legendre terms of the area's density, as a share of the width.
+
+        Beside a pinch point the positions are smooth, but the metric is not.
+        """
+        tails = last_terms(_density(self.tangents).reshape(len(self), -1), self.order, 2)
+        return tails / np.maximum(self.extents.max(axis=1, keepdims=True), np.finfo(float).tiny)
 
     @property
     def order(self) -> int:

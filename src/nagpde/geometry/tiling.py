@@ -19,6 +19,7 @@ NEAR_END = 0.25
 COMPARABLE = 0.2  # of the worse direction's position error: the other is cut too
 NARROW = 0.02
 GAIN = 6  # of a cut towards a singularity, about
+UNSEEN = 0.01  # of an error in a tile's width: about what a solution shows of it, at the least
 NARROWEST = 100  # tile, over the closest that the map comes to a side
 MOST_TILES = 200_000
 CHUNK = 2000  # tiles at a time
@@ -58,26 +59,45 @@ class Tiling:
             tiling = finer
         return tiling
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0, foresee: bool = False) -> "Tiling":
+    def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
         """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
 
-        A cut along a crease may miss it by a small share of a geometric `tolerance`. To `foresee` is to
-        go on cutting towards singularities, where each new value of `excess` would cost a solve.
+        A cut along a crease may miss it by a small share of a geometric `tolerance`.
         """
-        tiling, excess = self._cut(excess, tolerance)
-        while foresee and excess.max() > 1:
-            tiling, excess = tiling._cut(excess, tolerance)
-        return tiling
+        return self._cut(excess, tolerance)[0]
 
-    def _cut(self, excess: np.ndarray, tolerance: float) -> tuple["Tiling", np.ndarray]:
-        """Also the excess that is foreseen in new tiles that still touch a singularity."""
+    def fitted(self, excess: np.ndarray, tolerance: float, most: int) -> "Tiling":
+        """Refined for a solution, whose every new `excess` would cost a solve. So the cuts go on where the
+        geometry foretells one: towards singularities, and where the metric is rough enough to be the cause.
+        """
+        excess, weights = np.maximum(excess, self.samples.errors / tolerance), np.zeros((len(self), 1))
+        if self.atlas.geometry.grading:
+            worst, rough = (own.max(axis=1, keepdims=True) for own in (excess, self.samples.width_errors))
+            np.divide(worst, rough, out=weights, where=(worst > 1) & (worst * tolerance < rough))
+            weights = np.maximum(weights, UNSEEN / tolerance)
+        tiling, new = self, slice(None)
+        while len(tiling) < most or tiling is self:
+            if weights.any():
+                metric = np.repeat(weights[new] * tiling.samples[new].width_errors, 2, axis=1)
+                excess[new] = np.maximum(excess[new], metric)
+            tiling, excess, parents = tiling._cut(excess, tolerance)
+            if not len(parents):
+                break
+            new, old = slice(len(tiling) - len(parents), None), weights
+            weights = np.zeros((len(tiling), 1))
+            weights[new] = old[parents]
+        return tiling.resolved(tolerance, most)
+
+    def _cut(self, excess: np.ndarray, tolerance: float) -> tuple["Tiling", np.ndarray, np.ndarray]:
+        """Also the excess that is foreseen in new tiles that still touch a singularity, and the parents of
+        the new tiles, which come last."""
         worst = excess.reshape(-1, 2, 2).max(axis=2)
         widths = np.hstack([np.diff(self.tiles.spans), np.diff(self.tiles.bounds, axis=1).max(axis=2)])
         wanted = (worst > 1) & (widths > self._narrowest)
         wanted &= worst > COMPARABLE * (worst * wanted).max(axis=1, keepdims=True)
         chosen = np.flatnonzero(wanted.any(axis=1))
         if not len(chosen):
-            return self, 0 * excess
+            return self, 0 * excess, chosen
         tiles, wanted, excess = self.tiles[chosen], wanted[chosen], excess[chosen].reshape(-1, 2, 2)
         # Singularities lie on the sides of patches, and a tile that has grown narrow there has met one.
         cornered = (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2) & (widths[chosen, :, None] < NARROW)
@@ -105,7 +125,7 @@ class Tiling:
             Tiles.joined([self.tiles[kept], tiles]),
             TileGeometry.joined([self.samples[kept], new.samples]),
         )
-        return Tiling(self.atlas, *joined), np.vstack([np.zeros((len(kept), 4)), foreseen])
+        return Tiling(self.atlas, *joined), np.vstack([np.zeros((len(kept), 4)), foreseen]), chosen[parents]
 
     def _follow_creases(
         self, chosen: np.ndarray, wanted: np.ndarray, eta: np.ndarray, tolerance: float

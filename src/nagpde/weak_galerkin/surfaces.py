@@ -92,10 +92,7 @@ class TiledMesh:
         return points.reshape(len(points), -1, points.shape[3]), tiles.sites(places[:, 0], eta)
 
     def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
-        if tolerance:
-            excess = np.maximum(excess, self.tiling.samples.errors / tolerance)
-        tiling = self.tiling.refined(excess, tolerance, foresee=bool(tolerance))
-        tiling = tiling.resolved(tolerance, most) if tolerance else tiling
+        tiling = self.tiling.fitted(excess, tolerance, most) if tolerance else self.tiling.refined(excess)
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
 
     def at_order(self, order: int, exactly: bool = True) -> "TiledMesh":
