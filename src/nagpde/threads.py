@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -85,6 +85,7 @@ def in_parallel(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Res
     try:
         for item in items:
             futures.append(pool.submit(task, item))
-        return [future.result() for future in futures]
+        return list(map(Future.result, futures))
     finally:
         wait([future for future in futures if not future.cancel()])
+        futures.clear()  # or an exception would hold its own frames, and their arrays

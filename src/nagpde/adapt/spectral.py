@@ -55,7 +55,7 @@ class Spectral(Task):
     def pilot(self, level: ElementLevel) -> Eigenpairs:
         """On a triangulated surface it is often the poorer solution too."""
         accuracy, share = (
-            (self.tolerance / 20, max(self.relative / 20, 1e-8))
+            (self.tolerance / 4, max(self.relative / 4, 1e-8))
             if self.piece.kind == "surface" and self.count < MANY
             else (0, 1e-4)
         )

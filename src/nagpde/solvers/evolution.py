@@ -22,6 +22,7 @@ PILOT = 1e-3  # of u: the accuracy of a run that is given none
 FEW_STAGES = 1e-4  # relative accuracies down to this get 3 stages, and finer ones 5
 MANY_FRAMES = 8  # for each digit: steps this short are accurate with 3 stages
 LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
+LEEWAY_GROWTH = 0.25  # so it is ever further off at finer accuracies: by a power up to 0.4 (Hairer and Wanner 1996)
 DATA_SHARE = 0.02  # of the accuracy, for the projection of the initial values
 INSTANT = 1e-12  # of the time: a step that settles the algebraic unknowns
 CONSISTENT, ITERATIONS = 1e-9, 30  # of its Newton's method
@@ -70,7 +71,8 @@ def trajectory(
     march = March(discrete, until, frames, stages, share * accuracy, share * relative)
     march.amplifying = bool(like and like.revives)
     depth = like.steps[0][1] - like.is_halved if like and like.stages == stages else 0
-    states, multipliers = centred(discrete, kernel, np.array(march.run(start, plan, LEEWAY, depth)))
+    leeway = LEEWAY * (PILOT / relative) ** LEEWAY_GROWTH
+    states, multipliers = centred(discrete, kernel, np.array(march.run(start, plan, leeway, depth)))
     check_parabolic(discrete, states[-1], until)
     inverse = cache(lambda: march.damped(1 / until))
     return Trajectory(

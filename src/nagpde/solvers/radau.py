@@ -70,6 +70,7 @@ class Stepper:
         self.latest: tuple[Operator, ...] = ()  # the Jacobians in the state and in its rate
         self._resolvent: Resolvent | None = None
         self._exact: ExactResolvent | None = None  # for the present length of step
+        self._earlier: dict[float, ExactResolvent] = {}  # for the one before, to which steps often return
         self._price = PRICES[discrete.space.element.dimension]
         self._fluxes = sum(bool(row.diffusion or row.flux) for row in discrete.form.rows)
         self._factored, self._length = 0.0, 0.0  # the step for which the resolvent was made, and the last one
@@ -91,7 +92,7 @@ class Stepper:
     @property
     def _is_stale(self) -> bool:
         stretch = self._factored / self._length
-        if stretch != 1 and (self._stay >= STAY or not 1 / STRETCH <= stretch <= STRETCH):
+        if stretch != 1 and ((self._stay >= STAY and not self._exact) or not 1 / STRETCH <= stretch <= STRETCH):
             return True
         slow = self._count > 1 and self._rate > SLOW
         return not self.is_fixed and (slow or self._spent > self._price / 2)
@@ -105,7 +106,10 @@ class Stepper:
             onward = rule.at(1 + rule.nodes * length / last.length)[:, 1:]
             guess = np.tensordot(onward, last.increments, 1) - last.increments[-1]
         if length != self._length:
-            self._length, self._stay, self._exact = length, 0, None
+            known = self._earlier.get(length)
+            self._earlier = {self._length: self._exact} if self._exact else {} if known else self._earlier
+            self._length, self._stay, self._exact = length, 0, known
+            self._rate = 1.0 if known else self._rate
         try:
             if fresh := self._is_stale:
                 self._factor(x + guess[len(guess) // 2 - 1], t + length / 2)

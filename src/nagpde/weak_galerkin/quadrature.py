@@ -162,6 +162,8 @@ class Fields(dict[sympy.Symbol, np.ndarray]):
     A state or its rate that is None is zero.
     """
 
+    boundaries: Sequence["Fields"] = ()
+
     def __init__(
         self,
         form: Form,
