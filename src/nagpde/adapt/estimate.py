@@ -60,7 +60,11 @@ def contraction(richer: Approximation, poorer: Approximation) -> float:
 
 def _causes(found: Approximation) -> list[np.ndarray]:
     jumps = found.level.space.jumps(found.shown[-1]).max(axis=2)
-    return [found.history, jumps] if isinstance(found, Trajectory) else [own_jumps(found.level.space, found.shown[-1])]
+    return (
+        [found.history, jumps]
+        if isinstance(found, Trajectory)
+        else [own_jumps(found.level.space, found.shown[-1])]
+    )
 
 
 def contraction_in_time(richer: Trajectory, poorer: Trajectory) -> float:
@@ -69,7 +73,9 @@ def contraction_in_time(richer: Trajectory, poorer: Trajectory) -> float:
 
 
 def _credible(observed: np.ndarray, steps: float = 1) -> float:
-    return float(np.clip(observed, factor(np.array(calibration.FASTEST**steps), np.ones(())), calibration.HALVING))
+    return float(
+        np.clip(observed, factor(np.array(calibration.FASTEST**steps), np.ones(())), calibration.HALVING)
+    )
 
 
 def _largest(coefficients: np.ndarray) -> np.ndarray:

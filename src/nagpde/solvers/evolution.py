@@ -22,7 +22,9 @@ PILOT = 1e-3  # of u: the accuracy of a run that is given none
 FEW_STAGES = 1e-4  # relative accuracies down to this get 3 stages, and finer ones 5
 MANY_FRAMES = 8  # for each digit: steps this short are accurate with 3 stages
 LEEWAY = 3.0  # the estimate of a step's error is of a lower order than the step
-LEEWAY_GROWTH = 0.25  # so it is ever further off at finer accuracies: by a power up to 0.4 (Hairer and Wanner 1996)
+LEEWAY_GROWTH = (
+    0.25  # so it is ever further off at finer accuracies: by a power up to 0.4 (Hairer and Wanner 1996)
+)
 DATA_SHARE = 0.02  # of the accuracy, for the projection of the initial values
 INSTANT = 1e-12  # of the time: a step that settles the algebraic unknowns
 CONSISTENT, ITERATIONS = 1e-9, 30  # of its Newton's method

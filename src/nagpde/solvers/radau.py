@@ -92,7 +92,9 @@ class Stepper:
     @property
     def _is_stale(self) -> bool:
         stretch = self._factored / self._length
-        if stretch != 1 and ((self._stay >= STAY and not self._exact) or not 1 / STRETCH <= stretch <= STRETCH):
+        if stretch != 1 and (
+            (self._stay >= STAY and not self._exact) or not 1 / STRETCH <= stretch <= STRETCH
+        ):
             return True
         slow = self._count > 1 and self._rate > SLOW
         return not self.is_fixed and (slow or self._spent > self._price / 2)
