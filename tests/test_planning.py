@@ -1,11 +1,17 @@
-"""The glance, the forecast of the order, and the estimate that they lead to."""
+"""The pilot, the forecast of the order, and the estimate that they lead to."""
+
+import gc
 
 import numpy as np
 import pytest
-from reference import shape
+import sympy
+from reference import quietly, shape
 from scipy import sparse
 
 import nagpde
+from nagpde.forms import symbols
+from nagpde.forms.form import Form, Row
+from nagpde.forms.hoisting import hoisted
 from nagpde.linalg import multifrontal
 
 
@@ -69,3 +75,43 @@ def test_a_drift_on_the_slivers_of_a_turned_cap():
     shape = nagpde.decompose(cap, seed=2028)
     u = nagpde.solve(shape, c="100/9", b=b, exact=exact, dirichlet="exact", tol=6.7e-8)
     assert u.max_error <= u.error_estimate
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda sphere: nagpde.evolve(
+            sphere, equation="dt(u) = lap(u) - u*mean(u)", initial="exp(x)", until=0.1
+        ),
+        lambda sphere: nagpde.solve(sphere, "exp(x) - u^3", tol=1e-5),
+    ],
+)
+def test_no_state_or_factor_waits_for_the_garbage_collector(run):
+    """The command all but turns it off."""
+    sphere = shape("sphere")
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        run(sphere)
+        gc.collect()
+        kinds = {type(own).__name__ for own in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not kinds & {"Fields", "System"}
+
+
+def test_quotients_in_place_and_time_are_one_datum():
+    x, y, t = symbols.coordinate(0), symbols.coordinate(1), symbols.TIME
+    source = sum(sympy.sin(k * x + t) / (k + y**2) for k in range(1, 9)) * (1 + x) + x * sympy.cos(t)
+    form = hoisted(Form([Row(source=source + symbols.value(0))], [], []), 2)
+    assert sorted(len(own.arguments) for own in form.data.values()) == [0, 1]
+
+
+@pytest.mark.slow
+def test_the_pinch_points_of_the_roman_surface_allow_nine_digits():
+    """By its symmetry, the six have one value."""
+    u = nagpde.solve(
+        quietly("x^2*y^2 + y^2*z^2 + z^2*x^2 = x*y*z"), "exp(x^2 + y^2 + z^2) + 9*x*y*z", tol=1e-9
+    )
+    assert np.ptp(u(np.vstack([np.eye(3), -np.eye(3)]) / 2)) < 2 * u.error_estimate <= 2e-9

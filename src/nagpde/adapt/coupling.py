@@ -158,9 +158,9 @@ class _Restriction(DiscreteForm):
         return whole.discrete.fields(whole.states[frames], rates, times)[None]
 
     def fields(self, x: np.ndarray | None, rates: np.ndarray | None, times: Times) -> Everywhere:
-        found, integral = super().fields(x, rates, times), self._on_union(times).integral
+        found, whole = super().fields(x, rates, times), self._on_union(times)
         for own in found.values():
-            own.integral = integral
+            own.whole = whole
         return found
 
     def interior(self, fields: Fields, stabilized: bool = True) -> np.ndarray:

@@ -69,7 +69,7 @@ def _causes(found: Approximation) -> list[np.ndarray]:
 
 def contraction_in_time(richer: Trajectory, poorer: Trajectory) -> float:
     """Likewise with half the steps, by their defects."""
-    return _credible(factor(np.array(richer.defects), np.array(poorer.defects)))
+    return _credible(factor(richer.defects.sum(), poorer.defects.sum()))
 
 
 def _credible(observed: np.ndarray, steps: float = 1) -> float:

@@ -106,7 +106,7 @@ class Evolving(Task):
                     break
                 # A third run tells the error in time from that in space.
                 halves = self.run(poorer.level, poorer.accuracy, poorer, True)
-                timing = in_time * estimates.distance(halves, poorer) + poorer.missed
+                timing = in_time * estimates.distance(halves, poorer) + halves.missed
                 richer.missed = 0
                 estimate = replace(self.compared(richer, halves, in_space), poorer=poorer)
                 estimate.totals += timing

@@ -1,5 +1,6 @@
 """The adaptive loop, for every kind of problem: solve, estimate, mark, refine."""
 
+import gc
 import math
 from collections.abc import Callable
 
@@ -39,6 +40,8 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
     for round_ in range(ROUNDS):
         accuracy, previous = max(aim(found), FAR * expected), found
         found.release()
+        if len(found.level.points) > LARGE:
+            gc.collect()  # a level and its quadratures refer to each other
         found = _attempt(lambda level: task.round(level, accuracy, previous), ElementLevel(mesh))  # noqa: B023
         if round_ == PATIENCE:  # Python functions are dear to probe, so only now are they suspected
             check_bounded(found.level, task.form, task.until, False)

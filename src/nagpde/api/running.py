@@ -255,7 +255,7 @@ def steady(shape: Decomposition, given: Sequence[Form], request: Request, **more
         result = one_or_all(
             solutions(scheme, parts, [part.states[0] for part in parts], 0, lambda: largest + noise * size)
         )
-        if JUMP * size < largest < np.inf and any(_errs_where_held(part, JUMP * size) for part in parts):
+        if JUMP * size < largest < np.inf and any(_errs_at_dirichlet(part, JUMP * size) for part in parts):
             cause = cause or "if the dirichlet data jumps, that error stays beside the jump on every mesh"
         conclude(result, request.tolerance, relative * size, cause)
         return result
@@ -263,13 +263,13 @@ def steady(shape: Decomposition, given: Sequence[Form], request: Request, **more
     return with_scheme(shape, prepared(shape, given), request, run)
 
 
-def _errs_where_held(part: Part, error: float) -> bool:
+def _errs_at_dirichlet(part: Part, error: float) -> bool:
     """Whether an element with a side on a Dirichlet boundary has such an error of its own."""
     if not part.approximation or not part.estimate:
         return False
     rows, local = part.form.rows, part.estimate.local
-    held = [k for k in part.level.piece.boundaries if any(row.condition(k).essential for row in rows)]
-    sides = np.isin(part.approximation.level.space.boundaries, held).reshape(len(local), -1)
+    essential = [k for k in part.level.piece.boundaries if any(row.condition(k).essential for row in rows)]
+    sides = np.isin(part.approximation.level.space.boundaries, essential).reshape(len(local), -1)
     return bool((local[sides.any(axis=1)] > error).any())
 
 

@@ -51,8 +51,7 @@ def _outward(found: Approximation, nodes: Quadrature, frame: int) -> np.ndarray:
     """(K, C, M): the derivatives with which each row has its flux."""
     level, form, space = found.level, found.discrete.form, found.level.space
     rates = None if found.rates is None else found.rates[frame, None]
-    everywhere = found.discrete.fields(found.states[frame, None], rates, found.times[frame, None])
-    fields = everywhere[nodes.boundary]
+    fields = found.discrete.fields(found.states[frame, None], rates, found.times[frame, None])[nodes.boundary]
     axes, conormals = range(nodes.points.shape[2]), np.moveaxis(nodes.conormals, 2, 0)
     along = [[fields[symbols.slope(k, axis)] for axis in axes] for k in range(len(form.rows))]
 

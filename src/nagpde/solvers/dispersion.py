@@ -86,6 +86,14 @@ def growth(discrete: DiscreteForm, x: np.ndarray, t: float) -> complex:
     )
 
 
+def survival(
+    discrete: DiscreteForm, jacobian: Operator, mass: Operator, length: float, phase: float
+) -> float:
+    """The most that is left, after that length of time, of a wave that has turned by more than the phase."""
+    rates = length * local_spectrum(jacobian, mass, discrete.level.piece.size)
+    return float(np.exp(-rates.real[np.abs(rates.imag) > phase].clip(0)).max(initial=0))
+
+
 def dissipative_part(discrete: DiscreteForm, jacobian: Operator, mass: Operator) -> Operator | None:
     """The diffusion alone, with the equations of the unknowns that have no rate.
 

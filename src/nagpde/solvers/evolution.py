@@ -11,7 +11,7 @@ from nagpde.errors import ComputationError, InputError
 from nagpde.forms import symbols
 from nagpde.forms.calculus import compiled
 from nagpde.solvers.approximation import Approximation, anchor, centred
-from nagpde.solvers.dispersion import check_parabolic
+from nagpde.solvers.dispersion import check_parabolic, survival
 from nagpde.solvers.marching import DEEPEST, March
 from nagpde.solvers.steady import first_state
 from nagpde.weak_galerkin.discrete import DiscreteForm
@@ -38,8 +38,8 @@ class Trajectory(Approximation):
     is_halved: bool
     steps: list[tuple[int, int]]
     moments: np.ndarray  # the times of all stages
-    missed: float  # a bound on the effect of jumps and pulses inside the steps, which halving may not show
-    defects: float  # the sum of what those of the steps do to u
+    missed: float  # what halving may not show: jumps and pulses inside the steps, and waves that they damp
+    defects: np.ndarray  # what that of each step does to u
     history: np.ndarray  # (E, S): the jumps on the way, averaged over time
     lasting: np.ndarray  # what is left of that, where every error has decayed since
     removed: np.ndarray  # (E, S): waves too short for the mesh, which a step has damped
@@ -95,14 +95,27 @@ def trajectory(
         is_halved=halved,
         steps=march.steps,
         moments=np.concatenate(march.moments),
-        missed=like.missed if like and halved else march.missed,
-        defects=march.defects,
+        missed=like.missed + _damped(march, like) if like and halved else march.missed,
+        defects=np.array(march.defects),
         history=march.history,
         lasting=march.lasting,
         removed=march.removed,
         amplification=march.amplification,
         revives=march.decay < PILOT and march.amplification > -np.log(PILOT),
     )
+
+
+def _damped(halves: March, whole: Trajectory) -> float:
+    """A step and its halves damp a far quicker wave alike, so their difference does not show it. Its defect
+    does, by not falling with the order of the stages. The equation itself may damp it too."""
+    parents = (
+        np.searchsorted([tick for tick, _ in whole.steps], [tick for tick, _ in halves.steps], "right") - 1
+    )
+    smooth = calibration.SAFETY * whole.defects[parents] / 2 ** (whole.stages + 1)
+    length = halves.spacing / 2 ** min(depth for _, depth in whole.steps)
+    jacobian, mass = halves.stepper.latest
+    left = survival(halves.discrete, jacobian, mass, length, whole.stages - 1)
+    return calibration.DAMPED * left * float((halves.defects - smooth).max(initial=0))
 
 
 def _initial(discrete: DiscreteForm, accuracy: float, until: float) -> tuple[np.ndarray, np.ndarray]:

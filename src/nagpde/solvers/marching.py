@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import sympy
 
+from nagpde import calibration
 from nagpde.errors import ComputationError, place
 from nagpde.forms import symbols
 from nagpde.progress import detail
@@ -25,7 +26,6 @@ TICKS = 2**DEEPEST  # between two frames
 SUDDEN, MOST_SUDDEN = 1e-7, 8  # u is singular if so many steps that are this share of the time change it
 NEWTON_SHARE, FEW_STEPS = 4e-2, 16  # of the tolerance, in each of so many steps; more get less
 PULSE_SHARE = 0.05  # of the tolerance, for what one step may pass over: the estimate adds those up
-NOISE = 3  # times the jumps between elements: what waves that the mesh does not resolve may do to a step
 RESISTS = 3  # an error that falls by less with half the step is not that of a smooth solution
 SMOOTHINGS = 4
 GLIMPSE = 1e-2  # the weight of a rejected step's u, which gives the scale when u starts from zero
@@ -67,8 +67,8 @@ class March:
         self.amplification = 0.0  # the logarithm of how much an earlier error may have grown by now
         self.decay = 1.0  # the least size of u, over the largest before it
         self.missed = 0.0  # what the accepted steps may have passed over, summed
-        self.defects = 0.0  # what those of the accepted steps do to u, summed
-        self.algebraic = 0.0  # and what Newton's method has left in them
+        self.defects: list[float] = []  # what that of each accepted step does to u
+        self.algebraic = 0.0  # what Newton's method has left in them, summed
         self.moments: list[np.ndarray] = []  # the times of each step's stages
         self.rates: list[np.ndarray] = []  # at the frames
         self._smoother: System | None = None
@@ -119,7 +119,7 @@ class March:
             self.steps.append((tick, depth))
             self.moments.append(t + length * self.stepper.tableau.nodes)
             self.missed += missed
-            self.defects += error
+            self.defects.append(error)
             self.algebraic += step.left
             tick += TICKS >> depth
             self._note(x, t + length, step)
@@ -136,7 +136,7 @@ class March:
         """Waves that the mesh does not resolve come at every frequency, so shorter steps hardly help. Unless
         diffusion damps them the steps must, and that counts as an error in space."""
         slow = error > max(refused[0] / RESISTS ** (depth - refused[1]), allowed, self._noise)
-        if slow and error <= NOISE * self._jumps.max() and not self._diffusion:
+        if slow and error <= calibration.NOISE * self._jumps.max() and not self._diffusion:
             self._noise = 2 * error
             self.removed = np.maximum(self.removed, self._jumps * (self._noise / self._jumps.max()))
 

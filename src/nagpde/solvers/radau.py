@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from nagpde import calibration
 from nagpde.errors import NotConverged
 from nagpde.forms import symbols
 from nagpde.forms.calculus import has_fixed_jacobian
@@ -23,7 +24,6 @@ SLOW = 0.45  # a rate of convergence at which new factors are worth their cost
 QUICK, FEW = 0.15, 4  # a mean rate, or a number of iterations, after which a step may grow
 STRETCH, STAY = 2.0, 3  # factors serve a step so much longer or shorter than their own, so many times
 PRICES = {1: 40, 2: 60}  # of exact factors for one unknown, in iterations; real ones pay from half of that
-HIDDEN = 0.3  # the rate of some modes with a `Resolvent`, which quicker ones may hide at first
 HUGE = 1e150  # a correction whose square would overflow
 FORESEEN = 4  # steps of one length are expected for each that was taken
 ROUNDING, STALLED = 1e-14, 1e-11  # of u: a correction this small is the last, or noise if it stops shrinking
@@ -160,7 +160,7 @@ class Stepper:
                 self._rate = max(change / changes[-1], (change / changes[-2:][0]) ** 0.5 * (count > 2))
             elif not (exact or self._stay):
                 self._rate = 1.0  # that of another length says nothing
-            rate = self._rate * (10 if count == 1 else 1) if exact else max(self._rate, HIDDEN)
+            rate = self._rate * (10 if count == 1 else 1) if exact else max(self._rate, calibration.HIDDEN)
             left = change * min(rate / (1 - min(rate, 0.9)), 10)
             stalled = count > 1 and rate > 0.5 and change < STALLED * size  # the change is then noise
             if left <= max(accuracy, ROUNDING * size) or stalled:

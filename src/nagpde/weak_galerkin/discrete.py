@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from weakref import WeakValueDictionary
 
 import numpy as np
 import sympy
@@ -64,23 +63,9 @@ class DiscreteForm:
         return not any(symbols.parsed(symbol)[0] in (*symbols.STATE, "lambda") for symbol in others)
 
     def fields(self, x: np.ndarray | None, rates: np.ndarray | None, times: Times) -> Everywhere:
-        """For states (L, K, size) at L times. The one inside keeps the others alive.
-
-        A cycle of references would hold their arrays until the garbage collector runs.
-        """
-        alive: WeakValueDictionary[int | None, Fields] = WeakValueDictionary()
-
-        def integral(symbol: sympy.Symbol) -> np.ndarray:
-            own = self.form.integrals[symbol]
-            if own.boundary not in self.level.quadratures:  # it bounds another piece
-                return np.zeros(1)
-            return (alive[own.boundary](own.integrand) * alive[own.boundary].nodes.weights).sum(axis=(1, 2))
-
-        given = x, rates, np.asarray(times, float), integral
-        found = {number: Fields(self.form, nodes, *given) for number, nodes in self.level.quadratures.items()}
-        alive.update(found)
-        found[None].boundaries = [own for number, own in found.items() if number is not None]
-        return found
+        """For states (L, K, size) at L times."""
+        inside = Fields(self.form, self.level.quadratures[None], x, rates, np.asarray(times, float))
+        return {number: inside if number is None else inside.on(number) for number in self.level.quadratures}
 
     def prescribed(self, x: np.ndarray, t: float) -> np.ndarray:
         """Puts the Dirichlet data and the pins into the state."""
@@ -88,8 +73,7 @@ class DiscreteForm:
         for k, nodes, condition in self.conditions:
             if condition.essential and self.dirichlet[k, nodes.unknowns].any():
                 own, g = fields[nodes.boundary], condition.expression
-                exact = self._exact(t) if condition.manufactured else None
-                data = exact[nodes.boundary](g) if exact else 0
+                data = self._exact(t)[nodes.boundary](g) if condition.manufactured else 0
                 found = (data - own(g)) / own.derivative(g, symbols.value(k))
                 x[k, nodes.unknowns] = np.broadcast_to(found, (1, *nodes.weights.shape)).ravel()
         x[np.ix_(self.shown, list(pins))] = list(pins.values())

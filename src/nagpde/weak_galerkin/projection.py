@@ -1,6 +1,7 @@
 """Initial data as the elements' polynomials. Samples would misplace a jump by the distance between nodes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,31 +26,34 @@ def projected(
     level: ElementLevel, formula: Formula, accuracy: float, *times: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The data's projection in L2, and its samples shifted to have the same integral over each element."""
-    space, rule, dimension = level.space, gauss(level.order), level.space.element.dimension
-    samples = level.quadratures[None].sample(formula, *times)
+    space, samples = level.space, level.quadratures[None].sample(formula, *times)
     if isinstance(formula, Interpolant) or formula.is_polynomial:
         return samples.ravel(), samples.ravel()
     accuracy = max(accuracy, NOISE * float(np.abs(samples).max()))
 
-    def over(grids: np.ndarray, axes: int, allowed: float) -> np.ndarray:
-        """For nodes (L, p^axes, n), the projections along those axes."""
-
-        def integrand(lines: np.ndarray, places: np.ndarray) -> np.ndarray:
-            inner = rule.values(places) @ grids[lines].reshape(len(lines), rule.p, -1)
-            inner = inner.reshape(places.size, -1, grids.shape[2])
-            if axes > 1:
-                return over(inner, axes - 1, allowed / 10).reshape(*places.shape, -1)
-            return formula.at(level.piece.origin, inner[:, 0], times, quick=True).reshape(*places.shape, 1)
-
-        return _projections(integrand, len(grids), rule.p, allowed).reshape(len(grids), -1)
-
+    data = partial(formula.at, level.piece.origin, values=times, quick=True)
+    chunks = (space.points[k : k + CHUNK] for k in range(0, len(samples), CHUNK))
     found = np.concatenate(
-        [over(space.points[k : k + CHUNK], dimension, accuracy) for k in range(0, len(samples), CHUNK)]
+        [_over(data, own, level.order, space.element.dimension, accuracy) for own in chunks]
     )
     rough = np.abs(found - samples).max(axis=1, keepdims=True) > accuracy  # not where the data has no value
     found = np.where(rough, found, samples)
     shifts = ((found - samples) * space.areas).sum(axis=1) / np.maximum(space.areas.sum(axis=1), 1e-300)
     return found.ravel(), (samples + shifts[:, None]).ravel()
+
+
+def _over(
+    data: Callable[[np.ndarray], np.ndarray], grids: np.ndarray, p: int, axes: int, accuracy: float
+) -> np.ndarray:
+    """For nodes (L, p^axes, n), the projections along those axes."""
+
+    def integrand(lines: np.ndarray, places: np.ndarray) -> np.ndarray:
+        inner = gauss(p).values(places) @ grids[lines].reshape(len(lines), p, -1)
+        inner = inner.reshape(places.size, -1, grids.shape[2])
+        found = _over(data, inner, p, axes - 1, accuracy / 10) if axes > 1 else data(inner[:, 0])
+        return found.reshape(*places.shape, -1)
+
+    return _projections(integrand, len(grids), p, accuracy).reshape(len(grids), -1)
 
 
 def _projections(integrand: Integrand, count: int, p: int, accuracy: float) -> np.ndarray:

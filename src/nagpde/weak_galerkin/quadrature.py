@@ -162,8 +162,6 @@ class Fields(dict[sympy.Symbol, np.ndarray]):
     A state or its rate that is None is zero.
     """
 
-    boundaries: Sequence["Fields"] = ()
-
     def __init__(
         self,
         form: Form,
@@ -171,14 +169,28 @@ class Fields(dict[sympy.Symbol, np.ndarray]):
         x: np.ndarray | None,
         rates: np.ndarray | None,
         times: np.ndarray,
-        integral: Callable[[sympy.Symbol], np.ndarray],
     ) -> None:
         self.form, self.nodes, self.x, self.rates, self.times = form, nodes, x, rates, times
-        self.integral = integral
+        self.integrals: dict[sympy.Symbol, np.ndarray] = {}
+        self.whole: Fields | None = None  # on a union of pieces, over which the integrals run
         self.derivatives = (
             [] if x is None else [Derivatives(nodes.level.space, own) for own in x.swapaxes(0, 1)]
         )
         self[symbols.TIME], self[symbols.EIGENVALUE] = times[:, None, None], np.zeros((1, 1, 1))
+
+    def on(self, boundary: int | None) -> "Fields":
+        """The same states at other nodes. Neither refers to the other, as a cycle would keep their arrays."""
+        other = Fields(self.form, self.nodes.level.quadratures[boundary], self.x, self.rates, self.times)
+        other.derivatives, other.integrals = self.derivatives, self.integrals
+        return other
+
+    def integral(self, symbol: sympy.Symbol) -> np.ndarray:
+        if (own := self.form.integrals[symbol]).boundary not in self.nodes.level.quadratures:
+            return np.zeros(1)  # it bounds another piece
+        if symbol not in self.integrals:
+            fields = self.on(own.boundary)
+            self.integrals[symbol] = (fields(own.integrand) * fields.nodes.weights).sum(axis=(1, 2))
+        return self.integrals[symbol]
 
     def __missing__(self, symbol: sympy.Symbol) -> np.ndarray:
         self[symbol] = self._found(symbol)
@@ -189,7 +201,7 @@ class Fields(dict[sympy.Symbol, np.ndarray]):
         if kind == "datum":
             return self._datum(self.form.data[symbol])
         if kind == "integral":
-            return self.integral(symbol)[:, None, None]
+            return (self if self.whole is None else self.whole).integral(symbol)[:, None, None]
         if kind == "projector":
             return nodes.projector[None, :, :, numbers[0], numbers[1]]
         if kind == "conormal":
