@@ -7,7 +7,15 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import lapack
 
 CANCELLED = 1e-3  # a pivot over its diagonal entry
+FEW = 5  # loads
 BLOCK = 48  # rows of a triangular matrix that are treated as one
+
+
+def _times(loads: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """A few rows go one by one: for a product of matrices, BLAS would first copy each of the stack."""
+    if matrices.ndim == 3 and 1 < loads.shape[1] <= FEW:
+        return (loads[:, :, None] @ matrices[:, None])[:, :, 0]
+    return loads @ matrices
 
 
 class Elimination(NamedTuple):
@@ -23,12 +31,13 @@ class Elimination(NamedTuple):
     def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What `backward` needs of the first unknowns' loads, and what they take from the others'."""
         if self.drop is not None:
-            return load, load @ self.drop.mT
-        half = load @ self.inverse.mT
-        return half, half @ self.lift
+            return load, _times(load, self.drop.mT)
+        half = _times(load, self.inverse.mT)
+        return half, _times(half, self.lift)
 
     def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return (half - others @ self.lift.mT) @ (self.inverse if self.drop is None else self.inverse.mT)
+        rest = half - _times(others, self.lift.mT)
+        return _times(rest, self.inverse if self.drop is None else self.inverse.mT)
 
     def multiplied_out(self, kind: np.dtype) -> "Explicit":
         (inverse, lift, drop), n = self, self.inverse.shape[-1]
@@ -47,11 +56,11 @@ class Explicit(NamedTuple):
     back: np.ndarray
 
     def forward(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both, n = load @ self.onward, load.shape[-1]
+        both, n = _times(load, self.onward), load.shape[-1]
         return both[..., :n], both[..., n:]
 
     def backward(self, half: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return half - others @ self.back
+        return half - _times(others, self.back)
 
 
 Step = Elimination | Explicit
