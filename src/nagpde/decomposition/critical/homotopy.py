@@ -154,6 +154,13 @@ class Roots:
         keep = distinct(points, radii)
         self.points, self.radii = points[keep], radii[keep]
 
+    def seem_enough(self, count: int, guesses: np.ndarray) -> bool:
+        """Whether so many nearly solve the equations. It is quick, and proves nothing."""
+        if len(guesses) < count:
+            return False
+        values, sizes = (own[:, : self.check.m] for own in self.check.evaluator(guesses))
+        return bool((np.abs(values) <= WELL_POSED * sizes).all(axis=1).sum() >= count)
+
     def real(self) -> np.ndarray:
         return self.points[np.linalg.norm(self.points.imag, axis=1) < self.radii].real
 

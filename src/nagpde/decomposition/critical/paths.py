@@ -13,6 +13,7 @@ from nagpde.algebra.evaluation import PolynomialSystem, solve_each
 
 # (points, their paths' numbers, times) -> Newton's step and the velocity, stacked on a last axis
 Corrector = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+Enough = Callable[[np.ndarray], bool]
 
 PREDICTION = 0.01  # the relative error that a step aims at
 CORRECTED = 1e-3  # the last correction, which leaves about its square
@@ -24,10 +25,12 @@ FADING = 45  # the start system's weight falls to exp(-FADING)
 FAR = 1e6
 
 
-def follow(correct: Corrector, starts: np.ndarray, n: int, work: str) -> tuple[np.ndarray, np.ndarray]:
+def follow(
+    correct: Corrector, starts: np.ndarray, n: int, work: str, enough: Enough | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Where each path ends on its way from t = 0, and whether that is at t = 1.
 
-    Coordinates after the first `n` have a scale of their own.
+    Coordinates after the first `n` have a scale of their own. The rest are dropped once the ends are `enough`.
     """
 
     def relative(step: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -61,13 +64,17 @@ def follow(correct: Corrector, starts: np.ndarray, n: int, work: str) -> tuple[n
             square[moved] = (2 * velocity + v[moved] - 3 * chord) / s
             cube[moved] = (velocity + v[moved] - 2 * chord) / s**2
             z[moved], v[moved], t[moved] = new, velocity, ahead[good]
+            if enough and (t[moved] == 1).any() and enough(z[t == 1]):
+                break
         k = np.flatnonzero(t == 1)
         for _ in range(2 * bool(len(k))):
             z[k] += correct(z[k], k, t[k])[:, :, 0]
     return z, (t == 1) & np.isfinite(z).all(axis=1)
 
 
-def total_degree(system: PolynomialSystem, rng: np.random.Generator) -> np.ndarray:
+def total_degree(
+    system: PolynomialSystem, rng: np.random.Generator, enough: Enough | None = None
+) -> np.ndarray:
     """The finite ends of the paths from the roots of x_i^d_i = 1 to those of a square system."""
     degrees = np.array([max(map(sum, p)) for p in system.polys])
     starts = np.exp(2j * np.pi * np.array(list(itertools.product(*map(range, degrees)))) / degrees)
@@ -83,5 +90,5 @@ def total_degree(system: PolynomialSystem, rng: np.random.Generator) -> np.ndarr
         sides = [(weight - 1) * values - weight * start, FADING * weight * (start - values)]
         return solve_each(jacobian, np.stack(sides, axis=2))
 
-    ends, arrived = follow(correct, starts, system.n, f"{len(starts):,} homotopy paths")
+    ends, arrived = follow(correct, starts, system.n, f"{len(starts):,} homotopy paths", enough)
     return ends[arrived]

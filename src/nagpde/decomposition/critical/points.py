@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import flint
 import numpy as np
@@ -102,9 +103,11 @@ class _Search:
             return self._found()
         if count > FEW_POINTS or paths <= FEW_PATHS:
             with suppress(TooLarge), charged(SHARE):
-                for _ in range(TOTAL_DEGREE_RUNS * (paths <= min(WASTEFUL * count + CHEAP, MAX_PATHS))):
+                for run in range(TOTAL_DEGREE_RUNS * (paths <= min(WASTEFUL * count + CHEAP, MAX_PATHS))):
                     if len(roots.points) < count:
-                        roots.add(total_degree(roots.system, engine.rng))
+                        # Most steps go to paths that end at infinity or at singular points, and come last.
+                        enough = None if run else partial(roots.seem_enough, count)
+                        roots.add(total_degree(roots.system, engine.rng, enough))
                 if len(roots.points) < count and count > FEW_POINTS:
                     self._permute(count)
             if len(roots.points) == count:
