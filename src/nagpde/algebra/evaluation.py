@@ -119,9 +119,10 @@ class PolynomialEvaluator:
         return values
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same values, and the sums of the terms' sizes, which bound their rounding."""
-        values = np.empty((len(points), len(self.high)), points.dtype)
-        sizes, magnitudes = np.empty(values.shape), np.abs(self.high)
+        """The same values, and the sums of the terms' sizes, which bound their rounding. Both have the
+        points' order in memory."""
+        values = np.empty_like(points, shape=(len(points), len(self.high)))
+        sizes, magnitudes = np.empty_like(values, float), np.abs(self.high)
         for rows, table in self._tables(points):
             values[rows] = (self.high @ table.view(float)).view(points.dtype).T
             sizes[rows] = (magnitudes @ np.abs(table)).T

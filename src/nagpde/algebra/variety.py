@@ -53,7 +53,7 @@ class Variety:
             raw = self.system.evaluator.precisely(y) if self.dimension == 1 else self._enough_digits(points)
         values, jacobian = self.system.split(raw)
         result = values, jacobian / self.scale
-        self._last = points.copy(), result
+        self._last = points.copy("K"), result
         return result
 
     def _enough_digits(self, points: np.ndarray) -> np.ndarray:
@@ -122,32 +122,33 @@ class Variety:
             done = previous * self._length(points) < slack
         active = np.flatnonzero(~done)
         previous, limit = previous[active], np.full(len(active), np.inf)
-        for _ in range(NEWTON_STEPS):
-            if not len(active):
-                break
-            x = points.take(active, 0)
-            step, size = self._step(x, *self.evaluate(x), fixed if fixed is None else fixed[active])
-            with np.errstate(all="ignore"):
+        x = points.T.take(active, 1).T  # a coordinate after another: NumPy is slow along short rows
+        with np.errstate(all="ignore"):
+            for _ in range(NEWTON_STEPS):
+                if not len(active):
+                    break
+                step, size = self._step(x, *self.evaluate(x), fixed if fixed is None else fixed[active])
                 # Quadratic convergence tells the size of the step that would come next; a leap tells nothing.
                 following = size * np.minimum((size / np.minimum(previous, 1)) ** 2, 1)
-            good = size < limit
-            step[~good] = 0
-            points[active if len(active) < len(points) else slice(None)] = x - step
-            settled = (size < 4 * MAX_CANCELLATION * EPS) | (np.isfinite(previous) & (following < EPS / 4))
-            done[active[settled]] = True
-            active = active[good & ~settled]
-            previous = limit = size[good & ~settled]
+                good = size < limit
+                np.subtract(x, step, out=x, where=True if good.all() else good[:, None])
+                settled = size < 4 * MAX_CANCELLATION * EPS
+                settled |= np.isfinite(previous) & (following < EPS / 4)
+                if not (going := good & ~settled).all():
+                    points[active], done[active] = x, settled
+                    x, active, size = x.T.compress(going, 1).T, active[going], size[going]
+                previous = limit = size
+        points[active] = x
         return points, done
 
     def _step(
         self, x: np.ndarray, values: np.ndarray, jacobian: np.ndarray, fixed: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Newton's step, and its relative size."""
-        with np.errstate(all="ignore"):
-            if fixed is not None:
-                jacobian = jacobian - jacobian @ fixed @ fixed.mT
-            step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
-            return step, lengths(step) / self._length(x)
+        if fixed is not None:
+            jacobian = jacobian - jacobian @ fixed @ fixed.mT
+        step = np.einsum("pnm,pm->pn", self.inverse(jacobian), values)
+        return step, lengths(step) / self._length(x)
 
     def _approach(self, points: np.ndarray, fixed: np.ndarray | None, enough: float) -> np.ndarray:
         """Move the points in plain doubles while their steps shrink, and give the last one's size."""
