@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import sympy
 
 from nagpde.decomposition.implicit.atlas import CREASE, TrimmedMesh
+from nagpde.decomposition.implicit.functions import Angle
 from nagpde.decomposition.implicit.joining import JoinedGeometry
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.piece import TrimmedPiece
@@ -53,7 +55,8 @@ def trimmed_piece(
 
 def mesh_arrays(mesh: TrimmedMesh, entry: dict[str, Any], singular: list[int]) -> dict[str, np.ndarray]:
     surface = mesh.variety
-    entry |= {"variables": list(surface.variables), "equations": list(map(to_text, surface.expressions))}
+    texts = [to_text(own.replace(Angle, sympy.atan2)) for own in surface.expressions]
+    entry |= {"variables": list(surface.variables), "equations": texts}
     arrays = {name: getattr(mesh, name) for name in _ARRAYS} | sheet_arrays(mesh, entry, singular)
     return arrays | {"scale": np.array(surface.scale), "noise": np.array(surface.noise)}
 

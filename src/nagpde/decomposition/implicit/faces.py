@@ -68,10 +68,12 @@ class SmoothFace:
         return replace(self, inequalities=tuple(added), region=region)
 
     def simpler(self) -> list["SmoothFace"]:
-        """Without a root, or by the factors of a polynomial: those may be smooth where it is not."""
+        """By the branches of an angle, without a root, or by factors: those may be smooth where it is not."""
         for k, expression in enumerate(self.expressions):
             cases: list[Case] = []
-            if root := branching.root(expression, every=True):
+            if fork := branching.jump(expression):
+                cases = list(zip(fork.branches(expression), [(fork.lead,), (-fork.lead,)]))
+            elif root := branching.root(expression, every=True):
                 cases = [(root.norm, () if root.order % 2 else (-root.a * root.b,))]
             elif expression.is_polynomial():
                 factors = branching.factors(expression, self.whole.variables)
