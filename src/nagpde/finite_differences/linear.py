@@ -64,8 +64,21 @@ def factorized(matrix: sparse.csr_array, banded: bool) -> Callable[[np.ndarray, 
     return lambda r, transposed: (scale * lu.solve(r, "T").T).T if transposed else lu.solve((scale * r.T).T)
 
 
+def _triangles(matrix: sparse.csr_matrix) -> list[sparse.csr_matrix]:
+    """The lower one, with the diagonal, and the upper. SciPy's functions would sort the entries again."""
+    rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype).repeat(np.diff(matrix.indptr))
+    above = matrix.indices > rows
+    pointers = np.zeros(matrix.nnz + 1, matrix.indptr.dtype)
+    pointers = np.cumsum(np.append(False, above), out=pointers)[matrix.indptr]
+    return [
+        type(matrix)((matrix.data.compress(own), matrix.indices.compress(own), starts), shape=matrix.shape)
+        for own, starts in ((~above, matrix.indptr - pointers), (above, pointers))
+    ]
+
+
 def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndarray, bool], np.ndarray]:
     import pyamg
+    from pyamg.relaxation.relaxation import gauss_seidel
 
     symmetric = sparse.csr_matrix(sparse.diags_array(areas) @ matrix)
     symmetric.sum_duplicates()
@@ -74,16 +87,14 @@ def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndar
         symmetric.indices.astype(np.int32),
         symmetric.indptr.astype(np.int32),
     )
-    sweeps = [("gauss_seidel", {"sweep": way}) for way in ("forward", "backward")]
     levels = pyamg.ruge_stuben_solver(
         symmetric,
         strength=("classical", {"theta": 0.25, "norm": "min"}),  # an obtuse angle gives no strong coupling
         CF=("RS", {"second_pass": True}),
-        presmoother=sweeps[0],
-        postsmoother=sweeps[1],
         max_coarse=400,
         coarse_solver="splu",
     )
+    triangles = [_triangles(level.A) for level in levels.levels[:-1]]
 
     def solve(r: np.ndarray, transposed: bool) -> np.ndarray:
         if r.ndim > 1:
@@ -94,10 +105,11 @@ def _multigrid(matrix: sparse.csr_array, areas: np.ndarray) -> Callable[[np.ndar
         level = levels.levels[depth]
         if depth == len(levels.levels) - 1:
             return levels.coarse_solver(level.A, r)
-        x = np.zeros_like(r)
-        level.presmoother(level.A, x, r)
-        x += level.P @ cycle(level.R @ (r - level.A @ x), depth + 1)
-        level.postsmoother(level.A, x, r)
+        # A forward sweep from zero reads only the lower triangle, and the upper one gives its residual.
+        x, (lower, upper) = np.zeros_like(r), triangles[depth]
+        gauss_seidel(lower, x, r)
+        x -= level.P @ cycle(level.R @ (upper @ x), depth + 1)
+        gauss_seidel(level.A, x, r, sweep="backward")
         return x
 
     return solve
