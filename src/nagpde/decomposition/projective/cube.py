@@ -232,12 +232,18 @@ def _chart(
     frame = np.array(matrix, float)[:, [k, *(j for j in range(matrix.rows) if j != k)]]
     frame[:, 0] *= float(HALF_WIDTHS[k])
     glued = glue([sweep])[0]
-    for seam in sweep.seams:
-        if any(ending.boundary > len(system.inequalities) for ending in seam.endings.values()) and (
-            seam.multiplicity > 1 or len(seam.cuts) > 1
-        ):
-            raise NotGeneric
+    _check_walls(sweep, len(system.inequalities))
     return _Chart(k, frame, sweep, glued)
+
+
+def _check_walls(sweep: Sweep, inequalities: int) -> None:
+    """Raises NotGeneric if a wall holds a fold, a singular curve, a cut or a lone singular point."""
+    on_curves = {vertex for seam in sweep.seams if seam.singular for vertex in seam.vertices}
+    for seam in sweep.seams:
+        if any(ending.boundary > inequalities for ending in seam.endings.values()):
+            is_lone = any(vertex and vertex.singular and vertex not in on_curves for vertex in seam.vertices)
+            if seam.multiplicity > 1 or len(seam.cuts) > 1 or is_lone:
+                raise NotGeneric
 
 
 def swept_domain(

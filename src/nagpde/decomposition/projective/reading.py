@@ -36,7 +36,10 @@ def _degrees(system: Equations) -> tuple[Ring, list[Poly], list[set[int]]]:
 
 def on_sphere(system: Equations) -> Equations:
     """The shape that covers a real projective one."""
-    for number, own in enumerate(_degrees(system)[2][len(system.expressions) :], 1):
+    ring, polys, degrees = _degrees(system)
+    if polys and not system.logic and dimension_of(ring, [*polys, sum(x**2 for x in ring.x) - 1]) < 0:
+        raise InputError("the equations have no real solution but 0, which is no point of projective space")
+    for number, own in enumerate(degrees[len(system.expressions) :], 1):
         if any(degree % 2 for degree in own):
             raise InputError(
                 f"inequality {number} has terms of odd degree, so it depends on the coordinates' sign"
