@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import shichi
 
 import nagpde
 from nagpde.decomposition.implicit.boxes import Subdivision
@@ -20,6 +21,10 @@ def slow(*values):
 
 def wave(low, high):
     return quad(lambda x: np.hypot(1, np.cos(x)), low, high)[0]
+
+
+def polar(a, k, end):
+    return 2 * quad(lambda t: np.hypot(1 + a * np.cos(k * t), a * k * np.sin(k * t)), 0, end)[0]
 
 
 ARCH = wave(0, np.pi)
@@ -40,6 +45,18 @@ ARCH = wave(0, np.pi)
         slow(
             "(x >= 0 and y >= 0) or (x >= 0 and y <= -1); x <= 1; cosh(y) <= cosh(2)",
             [(1, 1, {3, 4, 5, 6}), (2, 1, {1, 2, 5, 6})],
+        ),
+        slow("0 <= y <= 2 + x*log(x); y <= 1; x <= 1", [(1, 1, {1, 2, 3, 4})]),
+        slow("0 <= y <= (exp(x) - 1)/x; x^2 <= 1; y <= 5", [(2 * shichi(1)[0], 1, {1, 2, 3})]),
+        # Equations that are not smooth off the shape, or jump
+        slow(f"{R} = 1 + cos({ANGLE})/2; exp(x) <= 9", [(polar(0.5, 1, np.pi), 0, set())]),
+        slow(f"{R} = 1 + abs(cos(2*{ANGLE}))", [(4 * polar(1, 2, np.pi / 4), 0, set())]),
+        slow(
+            f"z = {ANGLE}; 1 <= x^2 + y^2 <= 4", [(quad(np.hypot, 1, 2, (1,))[0] * 2 * np.pi, 1, {0, 1, 2})]
+        ),
+        (
+            "y = x^2*log(x); 1 <= x^2 <= 4",
+            [(quad(lambda x: np.hypot(1, x + 2 * x * np.log(x)), 1, 2)[0], 1, {1, 2})],
         ),
         # Walls that coincide, touch along a curve, or hold a whole sheet
         ("0 <= x <= 1; 0 <= y <= exp(x); log(y + 1) <= log(exp(x) + 1)", [(np.e - 1, 1, {1, 2, 3, 4})]),

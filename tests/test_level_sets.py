@@ -42,6 +42,7 @@ def catenoid(tmp_path_factory):
         "sin(x*y) + cosh(x - y)/(2 + cos(y)) + tanh(3x) - erf(y)^3",
         "atan2(y, x + 3)*log(x^2 + y^2 + 1) + (x + 3)^y + asinh(x)*atan(5y) + cbrt(x - 4)",
         "cos(3*sqrt(x^2 + y^2)) + sin(2x)/x + cos(4*atan2(y, x - 3)) + asin(x/3) + x^5*y^3 - 7x*y^2",
+        "x/sqrt(x^2 + 4y^2) + sin(3*atan2(y, x)) + (x + 3)^2*log(x + 3) + max(sin(x), y) - min(x, y^2, 1/2)",
     ],
 )
 def test_enclosures_hold_the_values_and_derivatives_are_those_of_the_values(text):

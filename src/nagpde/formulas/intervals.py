@@ -9,11 +9,11 @@ import numpy as np
 from nagpde.algebra.intervals import LARGEST, ROUNDING, Interval
 from nagpde.formulas.elementary import FUNCTIONS
 
-# The functions that are monotone, with their domains.
+# The functions that are monotone, or fall and then rise, with their domains.
 DOMAINS = {
     **dict.fromkeys(("exp", "sinh", "tanh", "atan", "asinh", "erf", "sign"), (-np.inf, np.inf)),
     **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-    "log": (0.0, np.inf),
+    **dict.fromkeys(("log", "XLogX"), (0.0, np.inf)),
     "acosh": (1.0, np.inf),
 }
 
@@ -30,7 +30,8 @@ def enclosed(name: str, a: Interval) -> Interval:
         return abs(a)
     a = abs(a) if name == "cosh" else a.within(*DOMAINS[name])
     first, last = function(a.low), function(a.high)
-    return Interval.rounded(np.minimum(first, last), np.maximum(first, last))
+    least = function(np.clip(1 / np.e, a.low, a.high)) if name == "XLogX" else np.minimum(first, last)
+    return Interval.rounded(least, np.maximum(first, last))
 
 
 def _wave(function: Callable[[Any], Any], a: Interval, crest: float) -> Interval:

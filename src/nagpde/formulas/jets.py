@@ -1,6 +1,6 @@
 """Automatic differentiation in forward mode, at points and over boxes.
 
-Programs hold no tan, sec, csc, cot, Min or Max, and each power has a constant exponent.
+Programs hold no tan, sec, csc or cot, and each power has a constant exponent.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from nagpde.formulas.intervals import DOMAINS, Interval
 
 # How wide an argument may be, in units of the function's own scale, for a few samples to show the function.
 WIDEST = 6.0
-_SCALED = ("log", "Pow", "invert")  # their scale is the distance from 0
+_SCALED = ("log", "XLogX", "Pow", "invert")  # their scale is the distance from 0
 
 Call = Callable[[str, Any], Any]
 # The first derivative, from the argument and the value; and the second, from those and the first.
@@ -28,6 +28,7 @@ _SLOPES: dict[str, tuple[Callable[[Call, Any, Any], Any], Callable[[Any, Any, An
     "tanh": (lambda f, x, y: f("cosh", x) ** -2, lambda x, y, s: -2 * y * s),
     "exp": (lambda f, x, y: y, lambda x, y, s: y),
     "log": (lambda f, x, y: 1 / x, lambda x, y, s: -s * s),
+    "XLogX": (lambda f, x, y: f("log", x) + 1, lambda x, y, s: 1 / x),
     "asin": (lambda f, x, y: (1 - x * x) ** -0.5, lambda x, y, s: x * s**3),
     "acos": (lambda f, x, y: -((1 - x * x) ** -0.5), lambda x, y, s: x * s**3),
     "atan": (lambda f, x, y: 1 / (1 + x * x), lambda x, y, s: -2 * x * s * s),
@@ -94,7 +95,14 @@ class Jets:
             return self._chained(name, a, at(a.value, c), slope, lambda: at(a.value, c + 2) / (c * c + c))
         if name in ("atan2", "Angle"):
             return self._angle(name, a, b)
+        if name in ("Max", "Min"):
+            gap = self.function("Abs", self.add(a, self.multiply(b, Jet(-1.0))))
+            twice = self.add(self.add(a, b), self.multiply(gap, Jet(1.0 if name == "Max" else -1.0)))
+            return self.multiply(twice, Jet(0.5))._replace(value=self._extreme(name, a.value, b.value))
         return self._unary(name, a, self._call(name, a.value))
+
+    def _extreme(self, name: str, a: Any, b: Any) -> Any:
+        return FUNCTIONS[name][0](a, b)
 
     def _call(self, name: str, value: Any) -> Any:
         return FUNCTIONS[name][0](value)
@@ -148,6 +156,9 @@ class IntervalJets(Jets):
     def _call(self, name: str, value: Any) -> Any:
         return intervals.enclosed(name, value)
 
+    def _extreme(self, name: str, a: Any, b: Any) -> Any:
+        return Interval(super()._extreme(name, a.low, b.low), super()._extreme(name, a.high, b.high))
+
     def _hyp0f1(self, z: Any, b: float) -> Any:
         return intervals.hyp0f1(z, b)
 
@@ -190,4 +201,4 @@ class IntervalJets(Jets):
 
 
 def _scaled(hidden: Any, factor: Interval) -> Any:
-    return np.where(hidden > 0, hidden * factor.magnitude, 0.0) if np.ndim(hidden) else hidden
+    return np.where(hidden > 0, hidden * Interval.of(factor).magnitude, 0.0) if np.ndim(hidden) else hidden

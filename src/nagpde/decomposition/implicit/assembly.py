@@ -101,6 +101,10 @@ def _report(strata: Strata, vertices: Sequence[Vertex], is_alone: bool) -> None:
 
 
 def _is_in_region(strata: Strata, vertex: Vertex) -> bool:
+    point = vertex.point[:, None]
+    guards = (strata.functions[k].over(point, 0 * point + vertex.doubt) for k in strata.walls.guards)
+    if not all(np.isfinite(own.value.width).all() for own in guards):  # a pole
+        return False
     signs = strata.signs(vertex.point[None])
     signs[list(vertex.tight)] = FLAT
     return bool(strata.walls.condition(signs)[0][0] > 0)

@@ -19,8 +19,7 @@ from nagpde.decomposition.implicit.functions import (
     Hyp0F1,
     elementary,
     is_monomial,
-    is_nonnegative,
-    radial,
+    tamed,
     terms_of,
 )
 from nagpde.decomposition.implicit.polynomials import least_on_cube
@@ -205,8 +204,6 @@ class _Propagation:
             return self._of_form(linear[0], known) * linear[1] + linear[2]
         if (plain := self._plain(node)) is not node:
             return self._forward(plain, known, seen)
-        if node.is_Mul and (cosine := _cosine(node)):
-            return self._forward(node / cosine[0], known, seen) * Interval(-cosine[1], cosine[1])
         parts = [self._forward(own, known, seen) for own in (self.parts(node) if node.is_Add else node.args)]
         if node.is_Add or node.is_Mul:
             found = reduce(add if node.is_Add else mul, parts)
@@ -229,7 +226,7 @@ class _Propagation:
         if is_odd_root and isinstance(node.base, sympy.Abs):
             return node
         is_ratio = isinstance(node, sympy.tan | sympy.cot | sympy.sec | sympy.csc)
-        if (smooth := radial(node)) is not None:
+        if (smooth := tamed(node)) is not None:
             return smooth
         return (
             elementary(node) if is_ratio or is_odd_root or (node.is_Pow and not node.exp.is_number) else node
@@ -289,17 +286,6 @@ class _Propagation:
         top = max(degrees.values())
         form = {m: sign * c for m, c in terms.items() if degrees[m] == top}
         return 0.0 if top % 2 or any(sum(m) > top for m in form) else least_on_cube(form, self.n, free)
-
-
-def _cosine(product: sympy.Expr) -> tuple[sympy.Expr, float] | None:
-    """A factor such as x / sqrt(x^2 + y^2), SymPy's cos(atan2(y, x)), and a bound on its size."""
-    powers = product.as_powers_dict()
-    for total, below in powers.items():
-        if total.is_Add and below.is_Rational and below < 0 and all(map(is_nonnegative, total.args)):
-            for weight, square in (term.as_coeff_Mul() for term in total.args):
-                if square.is_Pow and square.exp == 2 and powers.get(square.base, sympy.S.Zero).is_positive:
-                    return square.base / sympy.sqrt(total), float(weight) ** -0.5
-    return None
 
 
 def _preimages(node: sympy.Expr, target: Interval, ranges: Sequence[Interval]) -> list[Interval]:

@@ -306,6 +306,9 @@ class Subdivision:
         )
         flat = [f.gradient.magnitude.sum(axis=0) * boxes.sides < NOISY * f.centre.width for f in found]
         blurred = boxes.sides < np.minimum(graph.noise.max(axis=1, initial=0), SMALL * scale)
+        for f in found:  # rounding is not to blame where a formula swings within the box
+            swing = (f.gradient.width * boxes.radii).sum(axis=0)
+            blurred &= np.isinf(swing) | (swing <= f.centre.width / SMALL) | (swing < f.value.width / NOISY)
         stuck = possible & ~regular & np.any([boxes.sides < SMALLEST * scale, blurred, *flat], axis=0)
         points, good = self._witnesses(after[regular], graph.free[regular], graph.noise[regular])
         # Those that must have a witness, and found none, are halved again.

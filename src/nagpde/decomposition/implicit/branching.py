@@ -7,7 +7,7 @@ from typing import NamedTuple
 import flint
 import sympy
 
-from nagpde.decomposition.implicit.functions import RATIOS, Angle, elementary, is_nonnegative, radial
+from nagpde.decomposition.implicit.functions import RATIOS, Angle, elementary, is_nonnegative, tamed
 
 
 class Fork(NamedTuple):
@@ -130,7 +130,7 @@ def factors(polynomial: sympy.Expr, variables: Sequence[str]) -> list[sympy.Expr
 def quotient(node: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     """A numerator and a denominator that have no poles, except inside functions."""
     one = sympy.S.One
-    if node.is_number or node.is_polynomial() or radial(node) is not None:
+    if node.is_number or node.is_polynomial() or tamed(node) is not None:
         return node, one
     if type(node) in RATIOS:
         return sympy.fraction(RATIOS[type(node)](node.args[0]))

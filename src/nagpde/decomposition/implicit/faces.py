@@ -33,6 +33,7 @@ class SmoothFace:
     expressions: tuple[sympy.Expr, ...]
     inequalities: tuple[sympy.Expr, ...]
     region: Logic  # of inequalities alone
+    stated: tuple[sympy.Expr, ...]  # the equations of which its own are branches
 
     @property
     def system(self) -> Equations:
@@ -48,7 +49,11 @@ class SmoothFace:
     def walls(self, switches: Mapping[sympy.Expr, bool] | None = None) -> Walls:
         named = len(self.whole.inequalities)
         loose = frozenset([*_loose(self.whole.condition), *range(named + 1, len(self.inequalities) + 1)])
-        return Walls.of(self.system, switches, loose, named)
+        walls = Walls.of(self.system, switches, loose, named)
+        for own in self.stated:
+            if own not in self.expressions and own.has(sympy.atan2, sympy.atan):
+                walls.require_zero(own)
+        return walls
 
     def without(self, other: "SmoothFace") -> "SmoothFace":
         """Less the stretches that it has in common with another."""
@@ -85,8 +90,9 @@ class SmoothFace:
     def _with(self, k: int, expression: sympy.Expr, sides: Sequence[sympy.Expr]) -> "SmoothFace":
         more = (Atom(">=", len(self.inequalities) + j + 1) for j in range(len(sides)))
         expressions = (*self.expressions[:k], expression, *self.expressions[k + 1 :])
-        return SmoothFace(
-            self.whole, expressions, (*self.inequalities, *sides), joined("and", [self.region, *more])
+        region = joined("and", [self.region, *more])
+        return replace(
+            self, expressions=expressions, inequalities=(*self.inequalities, *sides), region=region
         )
 
     def holds(self, shape: LevelSet, points: np.ndarray) -> np.ndarray:
@@ -119,12 +125,13 @@ def faces_of(system: Equations) -> list[SmoothFace]:
                 f"the parts of the union differ in dimension: {quoted(system, option)} has dimension "
                 f"{sizes[0]}, and {quoted(system, options[0])} has {sizes[1]}"
             )
-    found: dict[tuple[sympy.Expr, ...], tuple[list[sympy.Expr], list[Logic]]] = {}
+    found: dict[tuple[tuple[sympy.Expr, ...], ...], tuple[list[sympy.Expr], list[Logic]]] = {}
     for option, numbers in zip(options, stated):
+        originals = tuple(system.expressions[k - 1] for k in numbers)
         cases = (_limited(_cases(system.expressions[k - 1], (), k)) for k in numbers)
         for choice in _limited(itertools.product(*cases)):
             inequalities, regions = found.setdefault(
-                tuple(own for own, _ in choice), (list(system.inequalities), [])
+                (tuple(own for own, _ in choice), originals), (list(system.inequalities), [])
             )
             parts = [clause for clause in clauses(option) if not has_equation(clause)]
             for side in (side for _, sides in choice for side in sides):
@@ -132,8 +139,8 @@ def faces_of(system: Equations) -> list[SmoothFace]:
                 parts.append(Atom(">=", len(inequalities)))
             regions.append(joined("and", parts))
     return _limited(
-        SmoothFace(system, expressions, tuple(inequalities), joined("or", regions))
-        for expressions, (inequalities, regions) in found.items()
+        SmoothFace(system, expressions, tuple(inequalities), joined("or", regions), originals)
+        for (expressions, originals), (inequalities, regions) in found.items()
     )
 
 

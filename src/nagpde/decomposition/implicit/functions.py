@@ -6,7 +6,7 @@ shape. The rest stays as it was written, and runs as a program on those.
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import flint
@@ -23,6 +23,8 @@ from nagpde.formulas.jets import IntervalJets, Jet, Jets
 from nagpde.formulas.program import Program
 
 DIGITS = 40  # of an irrational coefficient
+SECTORS = 256  # of an angle, over a box that holds its origin
+FEW_ROUGH = 200  # boxes: more lie along a jump, where sectors do not help
 RATIOS: dict[type, Callable[[sympy.Expr], sympy.Expr]] = {
     sympy.tan: lambda a: sympy.sin(a) / sympy.cos(a),
     sympy.cot: lambda a: sympy.cos(a) / sympy.sin(a),
@@ -41,6 +43,10 @@ class Angle(sympy.Function):
 
 class Hyp0F1(sympy.Function):
     """Of z and b. It gives cos(r) and sin(r) / r as smooth functions of z = -r^2 / 4."""
+
+
+class XLogX(sympy.Function):
+    """x log(x), which is 0 at 0."""
 
 
 class Enclosed(NamedTuple):
@@ -90,17 +96,14 @@ def elementary(node: sympy.Expr) -> sympy.Expr:
     """In the functions that `jets` knows. Odd roots are the real ones."""
     if node.is_number or is_monomial(node):
         return node
-    if (smooth := radial(node)) is not None:
+    if (smooth := tamed(node)) is not None:
         return smooth
     parts = [elementary(part) for part in node.args]
     if node.is_Pow and not node.exp.is_number:
-        return sympy.exp(parts[1] * sympy.log(parts[0]), evaluate=False)
+        return sympy.exp(elementary(node.exp * sympy.log(node.base)), evaluate=False)
     if node.is_Pow and node.exp.is_Rational and node.exp.q % 2 and node.exp.q > 1:
         size = sympy.Pow(sympy.Abs(parts[0], evaluate=False), node.exp, evaluate=False)
         return size * sympy.sign(parts[0], evaluate=False) if node.exp.p % 2 else size
-    if isinstance(node, sympy.Max | sympy.Min):
-        way = 1 if isinstance(node, sympy.Max) else -1
-        return reduce(lambda a, b: (a + b + way * sympy.Abs(a - b, evaluate=False)) / 2, parts)
     if isinstance(node, (sympy.sin, sympy.cos, *RATIOS)):
         argument = _unwrapped(parts[0], 1 if isinstance(node, sympy.tan | sympy.cot) else 2)
         return RATIOS[type(node)](argument) if type(node) in RATIOS else _rebuilt(node, [argument])
@@ -111,7 +114,41 @@ def is_nonnegative(node: sympy.Expr) -> bool:
     return bool(node.xreplace({own: sympy.Dummy(real=True) for own in node.free_symbols}).is_nonnegative)
 
 
-def radial(node: sympy.Expr) -> sympy.Expr | None:
+def tamed(node: sympy.Expr) -> sympy.Expr | None:
+    """Written so that intervals see it to be bounded, where its parts are not."""
+    found = (rule(node) for rule in (_radial, _polar, _entropic))
+    return next((own for own in found if own is not None), None)
+
+
+def _polar(node: sympy.Expr) -> sympy.Expr | None:
+    """A multiple of x / sqrt(x^2 + y^2), which is what SymPy makes of cos(atan2(y, x))."""
+    powers = node.as_powers_dict() if node.is_Mul else {}
+    for total, below in powers.items():
+        if total.is_Add and len(total.args) == 2 and below.is_Rational and below < 0:
+            terms = [term.as_coeff_Mul() for term in sympy.ordered(total.args)]
+            if all(weight > 0 and square.is_Pow and square.exp == 2 for weight, square in terms):
+                x, y = (sympy.sqrt(weight) * square.base for weight, square in terms)
+                for (weight, square), wave in zip(terms, (sympy.cos, sympy.sin)):
+                    if (above := sympy.S(powers.get(square.base, 0))).is_Integer and above > 0:
+                        rest = elementary(node / square.base * sympy.sqrt(total) / sympy.sqrt(weight))
+                        return rest * wave(Angle(elementary(y), elementary(x)), evaluate=False)
+    return None
+
+
+def _entropic(node: sympy.Expr) -> sympy.Expr | None:
+    """A multiple of s^p log(s)."""
+    powers = node.as_powers_dict() if node.is_Mul else {}
+    for factor in node.args if node.is_Mul else ():
+        if isinstance(factor, sympy.log) and not factor.is_number:
+            base = factor.args[0]
+            p = sympy.S(powers.get(base, 0))
+            if p.is_Rational and (p >= 1 or (p > 0 and p.q % 2 == 0)):
+                p = min(p, sympy.S.One)  # so that it still has no value where s is negative
+                return elementary(node / factor / base**p / p) * XLogX(elementary(base**p))
+    return None
+
+
+def _radial(node: sympy.Expr) -> sympy.Expr | None:
     """cos(r) for a root r, or a multiple of sin(r) / r: smooth at r = 0, although their parts are not."""
     if isinstance(node, sympy.cos):
         root = node.args[0].as_independent(*node.free_symbols, as_Add=False)[1]
@@ -167,6 +204,19 @@ def _compiled(expression: sympy.Expr, variables: tuple[str, ...]) -> tuple[Progr
 
     program = Program(outer(elementary(expression)), [str(name) for name in names.values()], "the shape")
     return program, [terms_of(polynomial, variables) for polynomial in names]
+
+
+class _SectorJets(IntervalJets):
+    """Each box comes once for each sector, in which the angle with that number is taken to lie."""
+
+    def __init__(self, inputs: Sequence[Jet], count: int, number: int) -> None:
+        super().__init__(inputs, SECTORS * count)
+        ends = np.repeat(np.linspace(-np.pi, np.pi, SECTORS + 1), count)
+        self.sectors, self.before = Interval.rounded(ends[:-count], ends[count:]), number
+
+    def _angle(self, name: str, y: Jet, x: Jet) -> Jet:
+        self.before -= 1
+        return Jet(self.sectors) if self.before == -1 else super()._angle(name, y, x)
 
 
 class ImplicitFunction:
@@ -231,6 +281,21 @@ class ImplicitFunction:
     def _forms(self) -> list[TaylorForm]:
         return [TaylorForm(poly, self.n) for poly in self.polys]
 
+    @cached_property
+    def _angles(self) -> int:
+        return sum(fixed in (("Angle",), ("atan2",)) for _, fixed, _ in self.program.steps)
+
+    def _by_sectors(self, inputs: Sequence[Interval]) -> Interval:
+        """At the origin of an angle no box is small enough, but a sector is."""
+        found, count = EVERYTHING, len(inputs[0].low)
+        tiled = [Jet(own[np.tile(np.arange(count), SECTORS)]) for own in inputs]
+        for k in range(self._angles):
+            value = self.program.run(_SectorJets(tiled, count, k)).value
+            found &= Interval(
+                value.low.reshape(-1, count).min(axis=0), value.high.reshape(-1, count).max(axis=0)
+            )
+        return found
+
     def over(self, centres: np.ndarray, radii: np.ndarray) -> Enclosed:
         """For boxes (n, P). The value is the tighter of the natural form and the mean-value form."""
         count, zero = centres.shape[1], np.zeros(centres.shape)
@@ -246,4 +311,9 @@ class ImplicitFunction:
             middle = Interval(middle.low + zero[0], middle.high + zero[0])
             spread = (gradient.magnitude * radii).sum(axis=0)
             value = jet.value & (middle + Interval(-spread, spread))
+            rows = np.flatnonzero(jets.rough & (value.sign == 0))
+            if self._angles and 0 < len(rows) <= FEW_ROUGH:
+                own = self._by_sectors([own[1][rows] for own in found])
+                own &= value[rows]
+                value.low[rows], value.high[rows] = own.low, own.high
         return Enclosed(middle, value, gradient, jet.hidden + zero[0], jets.undefined)

@@ -14,7 +14,7 @@ from nagpde.algebra.frame import power_of_two
 from nagpde.algebra.variety import lengths
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.implicit.bounds import Empty, bounding_box
-from nagpde.decomposition.implicit.boxes import BoxSet, Cover, Subdivision, Undecided
+from nagpde.decomposition.implicit.boxes import SMALLEST, BoxSet, Cover, Subdivision, Undecided
 from nagpde.decomposition.implicit.faces import SmoothFace
 from nagpde.decomposition.implicit.functions import ImplicitFunction
 from nagpde.decomposition.implicit.levelset import LevelSet
@@ -167,8 +167,12 @@ class Strata:
         )
 
     def signs(self, points: np.ndarray) -> np.ndarray:
-        """(K, P). Where a wall has no value it counts as negative."""
+        """(K, P). Where a wall has no value, it has the sign of its limit, or counts as negative."""
         values = np.array([function.at(points)[0] for function in self.functions])
+        for own, function in zip(values, self.functions):
+            if (missing := np.isnan(own)).any():
+                radii = np.full((self.surface.n, missing.sum()), SMALLEST * self.surface.scale)
+                own[missing] = function.over(points[missing].T.copy(), radii).value.sign
         signs = np.where(values > 0, 1, -1).reshape(len(self.functions), len(points))
         signs[list(self.walls.guards)] = UNKNOWN
         on_shape = self.surface.project(points)[0] if self.flat else points

@@ -200,6 +200,10 @@ def _circled(strata: Strata, vertex: Vertex) -> bool:
     if (points := _around(strata, vertex, np.stack([np.cos(theta), np.sin(theta)], axis=1))) is None:
         return False
     signs, tight = strata.signs(points), set(vertex.tight)
+    for k, function in enumerate(strata.functions):  # its sign outside its domain is of no account
+        defined = ~np.isnan(function.at(points)[0])
+        if k not in tight and defined.any() and not defined.all():
+            signs[k, ~defined] = signs[k, defined][0]
     changing = (signs != signs[:, :1]).any(axis=1)
     deciding = strata.walls.deciding(np.where(changing[:, None], UNKNOWN, signs[:, :1]), on_rim=True)[1]
     for k in np.flatnonzero(deciding).tolist():

@@ -16,13 +16,14 @@ from nagpde.text.logic import Atom, Logic, atoms
 
 FACTORED_TERMS = 12  # a polynomial with more is dense, and seldom a product
 MOST_WALLS = 200
+_UNBROKEN = sympy.Abs, sympy.sin, sympy.cos, sympy.exp, sympy.sinh, sympy.cosh, sympy.tanh, sympy.erf
 
 
 @dataclass(eq=False)
 class Walls:
     """The boundary lies where they vanish. So do the interfaces, on which patches are to end.
 
-    Some are `guards`: whole inequalities that are not smooth. Over a box, one may have a sign where its
+    Some are `guards`: whole formulas that are not smooth. Over a box, one may have a sign where its
     smooth parts have none. At a point its sign is to be UNKNOWN.
     """
 
@@ -51,6 +52,13 @@ class Walls:
         walls.condition = walls._logic(system.condition, system.inequalities)
         walls.switches = [(walls._guarded(own, 0), inner) for own, inner in (switches or {}).items()]
         return walls
+
+    def require_zero(self, expression: sympy.Expr) -> None:
+        """An equation that the others imply, but over a box may be seen to fail where they are not."""
+        self.guards.add(len(self))
+        guard = SignFormula("guarded", (SignFormula("constant"),), self._added(expression, 0))
+        both = (SignFormula(">=", (own,)) for own in (guard, -guard))
+        self.condition = SignFormula("and", (self.condition, *both))
 
     def __len__(self) -> int:
         return len(self.expressions)
@@ -84,7 +92,7 @@ class Walls:
 
     def _guarded(self, expression: sympy.Expr, owner: int) -> SignFormula:
         found = self._sign(expression, owner)
-        if not found.parts or expression.is_polynomial():
+        if not found.parts or not _may_break(expression):
             return found
         self.guards.add(len(self))
         return SignFormula("guarded", (found,), self._added(expression, owner))
@@ -109,7 +117,7 @@ class Walls:
                 return SignFormula("constant", number=1)
             return self._product([expression.base] * (1 if is_odd else 2), owner)
         if (ratio := branching.quotient(expression))[1] != 1:
-            return self._product(ratio, owner)
+            return self._product(ratio[::-1], owner)  # the simpler wall first
         if root := branching.root(expression):
             return self._without_root(root, owner)
         wall = expression.as_content_primitive()[1] if expression.is_polynomial() else expression
@@ -145,6 +153,14 @@ class Walls:
         return SignFormula(
             "if", tuple(self._sign(own, owner) for own in (fork.lead, *fork.branches(expression)))
         )
+
+
+def _may_break(expression: sympy.Expr) -> bool:
+    """Whether it has a root, a pole or an angle, so that its branches are not smooth everywhere."""
+    nodes = (own for own in expression.atoms(sympy.Pow, sympy.Function) if not own.is_number)
+    return not all(
+        own.exp.is_Integer and own.exp > 0 if own.is_Pow else isinstance(own, _UNBROKEN) for own in nodes
+    )
 
 
 def _is_short_polynomial(expression: sympy.Expr) -> bool:
