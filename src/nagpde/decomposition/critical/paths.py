@@ -30,7 +30,7 @@ def follow(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where each path ends on its way from t = 0, and whether that is at t = 1.
 
-    Coordinates after the first `n` have a scale of their own. The rest are dropped once the ends are `enough`.
+    Coordinates after the first `n` have a scale of their own. Paths are dropped once the ends are `enough`.
     """
 
     def relative(step: np.ndarray, z: np.ndarray) -> np.ndarray:
