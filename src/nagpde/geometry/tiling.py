@@ -66,12 +66,13 @@ class Tiling:
         """
         return self._cut(excess, tolerance)[0]
 
-    def fitted(self, excess: np.ndarray, tolerance: float, most: int) -> "Tiling":
+    def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool) -> "Tiling":
         """Refined for a solution, whose every new `excess` would cost a solve. So the cuts go on where the
-        geometry foretells one: towards singularities, and where the metric is rough enough to be the cause.
+        geometry foretells one: towards singularities, and on a `singular` surface where the metric is rough
+        enough to be the cause. On a smooth one, u is a smooth function of the positions.
         """
         excess, weights = np.maximum(excess, self.samples.errors / tolerance), np.zeros((len(self), 1))
-        if self.atlas.geometry.grading:
+        if singular:
             worst, rough = (own.max(axis=1, keepdims=True) for own in (excess, self.samples.width_errors))
             np.divide(worst, rough, out=weights, where=(worst > 1) & (worst * tolerance < rough))
             weights = np.maximum(weights, UNSEEN / tolerance)

@@ -92,7 +92,11 @@ class TiledMesh:
         return points.reshape(len(points), -1, points.shape[3]), tiles.sites(places[:, 0], eta)
 
     def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
-        tiling = self.tiling.fitted(excess, tolerance, most) if tolerance else self.tiling.refined(excess)
+        if tolerance:
+            singular = self.piece.kind == "swept" and self.piece.is_singular
+            tiling = self.tiling.fitted(excess, tolerance, most, singular)
+        else:
+            tiling = self.tiling.refined(excess)
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
 
     def at_order(self, order: int, exactly: bool = True) -> "TiledMesh":

@@ -46,6 +46,10 @@ class SweptPiece:
     def boundaries(self) -> frozenset[int]:
         return frozenset(int(k) for k in self.atlas.boundaries if k >= 0)
 
+    @property
+    def is_singular(self) -> bool:
+        return bool(len(self.marks) or (self.crossings >= 0).any())
+
     @cached_property
     def tiling(self) -> Tiling:
         return Tiling.of(self.atlas, ORDER, self.tiles)
