@@ -73,6 +73,18 @@ def test_a_flux_that_holds_the_outward_derivative_of_a_prescribed_unknown():
     assert np.abs(u.values - 1).max() < 1e-6 and v([0, 1]) == pytest.approx(pi / 2, abs=1e-6)
 
 
+def test_a_diffusivity_that_depends_on_u_leaves_its_mean_free():
+    # Kirchhoff's transform u + u^3/3 solves the linear problem, and is odd in y on each circle.
+    u = nagpde.solve(shape("two"), equation="-div((1 + u^2)*grad(u)) = y", tol=1e-8)
+    values = np.array([u([2, 1]), u([-2, 0.5])])
+    np.testing.assert_allclose(values + values**3 / 3, [1, 1 / 8], atol=2e-8)
+    skewed = nagpde.solve(shape("circle"), equation="-div(exp(u)*grad(u)) = x", tol=1e-8)
+    assert abs(skewed.integral()) < 1e-8
+    assert np.exp(skewed([1, 0])) - np.exp(skewed([-1, 0])) == pytest.approx(2, abs=1e-7)
+    with pytest.raises(nagpde.InputError, match="must integrate to zero"):
+        nagpde.solve(shape("circle"), equation="-div(exp(u)*grad(u)) = x + 1/10")
+
+
 def test_general_conditions_fill_what_numbered_ones_leave():
     rod = nagpde.decompose(["y = 0", "x >= 0", "x <= 1"], "x,y")
     conditions = ["u = 0", "dn(u) = 0", "2: lap(u) = 0"]

@@ -1,12 +1,13 @@
 """What a solver finds on one mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from nagpde.forms import symbols
+from nagpde.forms.form import Form
 from nagpde.weak_galerkin.discrete import DiscreteForm
 from nagpde.weak_galerkin.level import ElementLevel
 from nagpde.weak_galerkin.operator import Operator
@@ -67,20 +68,29 @@ def _constants(discrete: DiscreteForm) -> np.ndarray:
     return components * np.sqrt(measures.sum() / measures)[:, None]
 
 
+def _has_free_mean(form: Form, k: int) -> bool:
+    """Only its derivatives in space occur. Or its value occurs in diffusivities alone, and its equation is a
+    conservation law, whose integral is the same for every state.
+    """
+    own, row = {symbols.value(k), symbols.rate(k)}, form.rows[k]
+    sources = [row.source, *(condition.expression for condition in row.conditions.values())]
+    if not form.kinds([*sources, *(factor for _, factor in row.impulses)]) & symbols.STATE:
+        form = replace(form, rows=[replace(row, diffusion={}) for row in form.rows])
+    return not own & form.inputs(form.expressions)
+
+
 def anchor(discrete: DiscreteForm, jacobian: Operator | None) -> np.ndarray:
     """Finds the constants (r, K C) that can be added to any solution, and asks for the one with mean zero.
 
     That takes a Lagrange multiplier, which is zero if the data is compatible. Without the `jacobian` of a
-    linear problem, they are the unknowns of which only derivatives in space occur.
+    linear problem, they are read from the form.
     """
     form, constants = discrete.form, _constants(discrete)
     pairs = list(product(range(len(form.rows)), constants))
     free = [i for i, (k, own) in enumerate(pairs) if not own[discrete.dirichlet[k]].any()]
     units = np.eye(count := len(pairs))
     if jacobian is None:
-        used = form.inputs(form.expressions)
-        absent = [not {symbols.value(k), symbols.rate(k)} & used for k, _ in pairs]
-        kernel = units[[i for i in free if absent[i]]]
+        kernel = units[[i for i in free if _has_free_mean(form, pairs[i][0])]]
     else:
         images, lengths = np.zeros((len(free), np.count_nonzero(~discrete.dirichlet))), np.zeros(len(free))
         for i, (k, own) in enumerate(pairs[i] for i in free):
