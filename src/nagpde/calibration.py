@@ -9,6 +9,7 @@ ORDER_SHARE = 4  # and one for so many, which keeps the poorer solution cheap
 SAFETY = 2.0  # the error and the jumps contract alike only in the limit
 SLOWEST = 0.95  # contraction. Under two more orders at order 8, that is a singularity like r^0.09.
 MOST_PER_JUMP = 50.0  # error over jump. A larger ratio comes from two jumps that are equal by chance.
+SINGULAR_PER_SEEN = 4.0  # of r^0.09: its rise up to the first node, over its distance from affine at the nodes
 TOGETHER = 24  # modes whose jumps count as if one mode had the worst of each
 MOST_CONDUCTANCE = 1e3  # that a jump's energy is given: those of a sliver are its neighbours'
 SLIVER = 0.1  # conductance along an element, below which its neighbours hold the traces at its ends

@@ -19,6 +19,7 @@ from nagpde.solvers.approximation import Approximation
 from nagpde.solvers.evolution import Trajectory
 from nagpde.solvers.spectra import Eigenpairs
 from nagpde.weak_galerkin.quadrature import carried
+from nagpde.weak_galerkin.space import Space
 
 UNEVEN = 10  # a change that is so many times the median has its cause in that element
 
@@ -87,6 +88,17 @@ def _largest(coefficients: np.ndarray) -> np.ndarray:
     return np.abs(across @ coefficients @ along.T).max(axis=(0, 2, 3))
 
 
+def _from_affine(space: Space, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """In those elements, the range of what an affine function of the position leaves of x (K, size).
+
+    Any singularity shows in it. Without one, jumps that do not contract come from the shape or a neighbour.
+    """
+    values = x[:, : space.inner].reshape(len(x), *space.areas.shape)[:, rows].transpose(1, 2, 0)
+    points, values = (own - own.mean(axis=1, keepdims=True) for own in (space.points[rows], values))
+    tangential = np.linalg.svd(points, full_matrices=False)[0][:, :, : space.element.dimension]
+    return np.ptp(values - tangential @ (tangential.mT @ values), axis=1).max(axis=1)
+
+
 class Nesting:
     """How the elements of a richer level lie in those of a poorer one, of which some may have been cut."""
 
@@ -148,8 +160,10 @@ def of_fields(
         jumps, before = own_jumps(level.space, a), own_jumps(poorer.level.space, b)
         after = nesting.largest(jumps) + np.finfo(float).tiny
         ratios = factor(after, before[nesting.parents]) * nesting.largest(_largest(change)) / after
-        local = np.maximum(np.minimum(ratios, calibration.MOST_PER_JUMP) * jumps, geometry)
-        local = weights * (local + level.space.capping(a)[0])
+        local, slow = np.minimum(ratios, calibration.MOST_PER_JUMP) * jumps, ratios > calibration.SAFETY
+        hidden = calibration.SINGULAR_PER_SEEN * _from_affine(level.space, a, slow)
+        local[slow] = np.minimum(local[slow], calibration.SAFETY * (jumps[slow] + hidden))
+        local = weights * (np.maximum(local, geometry) + level.space.capping(a)[0])
         afar = max(
             pollution * float(np.abs(nesting.summed(change[:, :, 0, 0] * nesting.shares * weights)).max()),
             offset,

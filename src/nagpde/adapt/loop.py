@@ -55,7 +55,8 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
             or len(errors) >= task.most(mesh)
             or _is_futile(found, errors, history, task.most(mesh))
         )
-        if last or expected <= (PROMISING if len(found.level.points) < LARGE else EARLY) * threshold:
+        large = len(found.level.points) >= LARGE
+        if last or expected <= (EARLY if large else PROMISING) * threshold:
             found, estimate = task.estimate(found, max(target, expected))
             idle = idle + 1 if best and not estimate.total < best[1].total / 2 and tightening < 1e-2 else 0
             stagnant = task.is_futile or idle >= (PATIENCE if len(found.level.points) < RETRIED_POINTS else 1)
@@ -65,7 +66,8 @@ def adapt(task: Task, tolerance: float, relative: float = 0) -> tuple[Approximat
             if last or stagnant or estimate.total <= target or (threshold <= floor and not task.is_rough):
                 break
             errors = task.recalibrated(found, estimate, target, threshold)
-            if task.norm(errors) <= threshold or estimate.pollution > target / 2:
+            # On a large mesh, rounds that chase the few worst elements cost more than a tighter aim for all.
+            if large or task.norm(errors) <= threshold or estimate.pollution > target / 2:
                 tightening *= min(task.norm(errors) / threshold, 1) * np.clip(
                     target / estimate.total / 2, task.boldest, 0.3
                 )
