@@ -86,7 +86,7 @@ def main():
             theirs,
         )
         theirs = partial(cad.eigs, torus_eigenvalues(MODES)), cad.EIGS_SETTINGS
-        own = partial(eigs, shape), tolerances(1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+        own = partial(eigs, shape), tolerances(1e-3, 1e-4, 3e-5, 2e-5, 1e-5, 1e-6)
         race(f"{MODES} eigenvalues to 1e-7, over NGSolve with ARPACK", 1e-7, 0.8, own, theirs)
     if trace := peer("trace_fem"):
         own = partial(solve, None), tolerances(1e-3, 3e-4, 1e-4) + sizes((6, 1), (6, 1.2))

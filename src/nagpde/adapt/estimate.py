@@ -256,6 +256,9 @@ def of_eigenvalues(richer: Eigenpairs, poorer: Eigenpairs, oscillation: np.ndarr
         else changes.min(axis=1).max()
     )
     energies, before = energy_shares(richer), energy_shares(poorer)
-    afar = float(change * max(calibration.POLLUTION, factor(energies.sum(), before.sum())))
+    steps = (richer.level.order - poorer.level.order) / calibration.ORDER_GAP
+    explained = steps >= 1 and change <= before.sum()  # else part of it may come from the geometry
+    least = _credible(np.zeros(()), steps) if explained else calibration.POLLUTION
+    afar = float(change * max(least, factor(energies.sum(), before.sum())))
     floor = richer.algebraic + poorer.algebraic + 5 * calibration.ROUNDING * richer.magnitude
     return Estimate(np.array([max(afar, energies.sum()) + oscillation.sum() + floor]), 0 * oscillation, afar)
