@@ -20,6 +20,7 @@ from nagpde.text.tree import Tree
 
 SHARE = 0.25  # of the tolerance, for each integral or extreme at first
 PASSES = 3
+ENOUGH = 1e-11  # of each at first: the expression may divide it by a large number, as a mean does
 ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -61,8 +62,8 @@ def computed(
     z = calculus.pointwise(Interpreter(calculus, clock[0], data, None)(tree))
     parts = z.parts[: 2 - z.is_real]
     share = SHARE / max(len(calculus.functionals), 1)
-    for _ in range(PASSES):
-        found = _functionals(survey, calculus, share * tolerance, relative, clock[1])
+    for least in (relative or ENOUGH, *[relative] * PASSES):
+        found = _functionals(survey, calculus, share * tolerance, least, clock[1])
         values = {symbol: own.value for symbol, own in found.items()} | {symbols.TIME: clock[1]}
         nowhere = Points(0, np.zeros(len(calculus.axes)), np.zeros((1, len(calculus.axes))), None, {})
         numbers = [calculus.evaluation(part, "this", values)(nowhere).item() for part in parts]
@@ -78,13 +79,10 @@ def computed(
                 {symbol: own.inherited for symbol, own in found.items()},
             )
         )
-        if (
-            error <= tolerance
-            or not tolerance
-            or any(own.error > share * tolerance for own in found.values())
-        ):
+        missed = any(own.error > share * tolerance for own in found.values())
+        if error <= tolerance or not tolerance or (missed and least == relative):
             break
-        share *= SHARE * tolerance / error
+        share *= 1 if missed else SHARE * tolerance / error
     value = numbers[0] if z.is_real else complex(*numbers)
     point = found[z.real].point if z.real in found else None
     worst = max((own.error / (own.magnitude or np.inf) for own in found.values()), default=0)
