@@ -144,8 +144,9 @@ def test_refinement_serves_where_no_mesh_can_follow(sphere, monkeypatch):
     assert u.max_error < 1e-2 and not u.shape.pieces[0].switches
 
 
-def test_corners_of_interfaces_stay_off_the_outline(sphere):
-    """There the patches are horns, in which the singularity of u cannot be resolved."""
+def test_corners_of_interfaces_stay_off_the_outline(sphere, monkeypatch):
+    """There the patches of a sweep are horns, in which the singularity of u cannot be resolved."""
+    monkeypatch.setattr(following, "retriangulated", lambda swept, *_: swept)
     (piece,) = following.following(sphere, {"x": True, "y": True, "z": True}).pieces
     direction = piece.atlas.geometry.matrix[:, 2]
     assert np.abs(direction).min() > 1e-3 * np.abs(direction).max()

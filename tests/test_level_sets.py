@@ -8,6 +8,7 @@ import sympy
 from scipy.integrate import quad
 
 import nagpde
+from nagpde.decomposition import routes
 from nagpde.decomposition.implicit.functions import ImplicitFunction
 from nagpde.errors import ComputationError, InputError, NagpdeWarning
 from nagpde.text import read_equations
@@ -172,3 +173,24 @@ def test_a_slit_of_no_width_is_closed_with_a_warning(slit):
     with pytest.warns(NagpdeWarning, match="inequality 3 is strict"):
         shape = nagpde.decompose(["exp(x^2 + y^2) <= exp(1)", slit])
     assert pieces(shape) == [(pytest.approx(np.pi), 1)]
+
+
+def test_a_turned_cap_takes_few_elements():
+    # The product is a harmonic of degree 2 with no flux through the cut.
+    cap = nagpde.decompose("x^2 + y^2 + z^2 = 1; 2*x + 3*y + 6*z >= 0")
+    across, along = "(3*x - 6*y + 2*z)/7", "(6*x + 2*y - 3*z)/7"
+    u = nagpde.solve(cap, f"7*({across})*({along})", exact=f"({across})*({along})", tol=1e-8)
+    assert u.max_error <= 1e-8 and len(u.values) < 10_000
+
+
+def test_triangles_keep_the_order_of_the_sweeps_pieces(monkeypatch):
+    text = "x^2 + y^2 + z^2 = 1; (3*x + 4*y + z - 1)*(3*x + 4*y + z + 3) >= 0"
+    found = nagpde.decompose(text).pieces
+    monkeypatch.setattr(routes, "FEW_TILES", np.inf)
+    swept = nagpde.decompose(text).pieces
+    assert [own.kind for own in (*found, *swept)] == ["trimmed"] * 2 + ["swept"] * 2
+    np.testing.assert_allclose([own.measure for own in found], [own.measure for own in swept], rtol=1e-7)
+
+
+def test_a_thin_region_stays_with_the_sweep():
+    assert nagpde.decompose("x^2 + y^2 = 1; 0 <= z <= 1000").pieces[0].kind == "swept"

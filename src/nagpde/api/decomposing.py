@@ -90,7 +90,12 @@ def triangulated(shape: Decomposition, most: int | None) -> Decomposition | None
     system = read_equations(list(shape.equations), shape.variables)
     try:
         again = build(
-            system, shape.engine, Bertini2(), shape.seed, triangles=most or MAX_POINTS, choice=same_as(shape)
+            system,
+            shape.engine,
+            Bertini2(),
+            shape.seed,
+            triangles=most or MAX_POINTS,
+            choice=same_as(shape.pieces),
         )
     except ComputationError:
         return None

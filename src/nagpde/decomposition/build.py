@@ -23,7 +23,7 @@ from nagpde.decomposition.critical.points import RealCurve
 from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.findings import Findings
 from nagpde.decomposition.parts import parts_of
-from nagpde.decomposition.routes import level_set, not_empty, without_sweep
+from nagpde.decomposition.routes import level_set, not_empty, retriangulated, without_sweep
 from nagpde.decomposition.shape import Shape, abridged
 from nagpde.errors import ComputationError, InputError, TooLarge, TooThin, Unresolved, place, warn
 from nagpde.geometry.veronese import Veronese
@@ -152,11 +152,12 @@ def _surface(
     from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
 
     try:
-        return replace(swept(parts, region, engine.rng, engine), thin=thin)
+        found = replace(swept(parts, region, engine.rng, engine), thin=thin)
     except TooLarge:
         if not thin:
             raise
         return _traced(parts, region, engine, seeds, np.inf)
+    return retriangulated(found, equations, region, engine.rng)
 
 
 def _find_cells(parts: Sequence[Component], finder: CellFinder) -> Cells:

@@ -49,12 +49,12 @@ def _distance(piece: Piece, target: np.ndarray) -> float:
     return float(piece.locate(target[None]).gaps.min(initial=gap))
 
 
-def same_as(shape: Shape) -> Choice:
+def same_as(earlier: Sequence[Piece]) -> Choice:
     """For another decomposition of a surface's equations."""
 
     def choose(pieces: Sequence[Piece]) -> list[int]:
         kept: list[int] = []
-        for known in shape.pieces:
+        for known in earlier:
             cloud = known.display(1).points
             points = known.origin + cloud[np.linspace(0, len(cloud) - 1, WITNESSES + 2).astype(int)[1:-1]]
             alike = [

@@ -23,7 +23,7 @@ from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.decomposition.parts import parts_of
 from nagpde.decomposition.piece import TILED, Partition, Piece
 from nagpde.decomposition.projective.reading import lifted, on_sphere
-from nagpde.decomposition.routes import FEW_BOXES, QUICK_OUTLINE, outline_forecast, subdivided
+from nagpde.decomposition.routes import FEW_BOXES, QUICK_OUTLINE, outline_forecast, retriangulated, subdivided
 from nagpde.decomposition.shape import Shape
 from nagpde.errors import TooLarge
 from nagpde.geometry.atlas import NO_BOUNDARY, Atlas, PatchSites
@@ -135,7 +135,7 @@ def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
         for k, known in enumerate(shape.singular_points)
         if np.linalg.norm(new.point - known.point) < near
     }
-    found = cast(list[SweptPiece], [assembly.pieces[k] for k in same_as(shape)(assembly.pieces)])
+    found = cast(list[SweptPiece], [assembly.pieces[k] for k in same_as(shape.pieces)(assembly.pieces)])
     if shape.pieces[0].kind not in TILED and not any(len(piece.interfaces) for piece in found):
         return None
     pieces = [
@@ -155,15 +155,16 @@ def _cut_along(shape: Shape, switches: Mapping[str, bool]) -> Assembly:
             raise TooLarge("following the jumps and kinks of the data would be slow")
         homogeneous = read_equations(shape.statements, shape.coordinates)
         return domain_of(homogeneous, parts, region, rng, switches=read).image(shape.embedding)
-    if shape.pieces[0].kind != "trimmed":
-        from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
-
+    if system.is_algebraic:
         parts, region = _algebra(system, read, rng)
         if _is_quick(shape, parts, region, rng):
-            return swept(parts, region, rng)
-        if shape.singular_points or shape.singular_curves or len(system.expressions) != region.ring.n - 2:
-            raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
-        return subdivided(system, rng, read, quiet=True, most=FEW_BOXES)
+            from nagpde.decomposition.cylindrical.assembly import swept  # it loads Numba
+
+            return retriangulated(swept(parts, region, rng), system, region, rng, read)
+        if shape.pieces[0].kind != "trimmed":
+            if shape.singular_points or shape.singular_curves or len(system.expressions) != region.ring.n - 2:
+                raise TooLarge("a sweep along the jumps and kinks of the data would be slow")
+            return subdivided(system, rng, read, quiet=True, most=FEW_BOXES)
     return subdivided(system, rng, read, quiet=True)
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import sympy
@@ -10,8 +12,10 @@ from nagpde.algebra.budget import budget, charged
 from nagpde.algebra.region import Region
 from nagpde.decomposition.advice import ball_inequality, powers_meant
 from nagpde.decomposition.assemble import Assembly
+from nagpde.decomposition.choosing import same_as
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
+from nagpde.decomposition.cylindrical.piece import SweptPiece
 from nagpde.errors import ComputationError, InputError, TooLarge
 from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
@@ -21,6 +25,9 @@ from nagpde.text.logic import alternatives, atoms
 QUICK_OUTLINE, HOPELESS_OUTLINE = 24, 50
 FEW_BOXES = 600_000  # a surface that needs more is thin, which a sweep does not mind
 FIRST_TRY = 0.3  # of the time for algebra, at the singular points of a surface that could still be swept
+FEW_TILES = 10  # of a sweep, on which solving takes no longer than a triangulation would
+WORTH_A_TILE = 10  # patches of a triangulation: a solution cuts a sweep's tile into about so many elements
+BOXES_PER_TILE = 1000  # a surface that needs more is thin
 SUGGESTED_RADIUS = 4
 
 
@@ -91,7 +98,7 @@ def without_sweep(
     system: Equations, parts: Sequence[Component], region: Region, engine: Engine
 ) -> Assembly | None:
     """An algebraic surface whose sweep would be slow. None leaves it to the sweep."""
-    if region.selects or len(system.expressions) != len(system.variables) - 2:
+    if not _is_level_set(system, region):
         return None
     if sum(degrees := outline_forecast(parts, region, engine.rng)) <= QUICK_OUTLINE:
         return None
@@ -104,6 +111,37 @@ def without_sweep(
             return None
         raise type(error)(f"{error}. Its outline, of degree {max(degrees)}, is beyond a sweep") from None
     return not_empty(found, 2)
+
+
+def retriangulated(
+    swept: Assembly,
+    system: Equations,
+    region: Region,
+    rng: np.random.Generator,
+    switches: Mapping[sympy.Expr, bool] | None = None,
+) -> Assembly:
+    """The same pieces from triangles, if they are smooth and not thin.
+
+    A sweep's tiles crowd towards its outlines, where a smooth solution gains nothing from them.
+    """
+    tiles = _tiles(swept)
+    is_plain = not (swept.singular_points or swept.singular_curves or swept.unbounded or swept.thin)
+    if is_plain and tiles > FEW_TILES and _is_level_set(system, region):
+        with suppress(ComputationError, InputError):
+            found = subdivided(system, rng, switches, quiet=True, most=BOXES_PER_TILE * tiles)
+            if len(found.pieces) == len(swept.pieces) and _tiles(found) <= WORTH_A_TILE * tiles:
+                pieces = [found.pieces[k] for k in same_as(swept.pieces)(found.pieces)]
+                if [own.boundaries for own in pieces] == [own.boundaries for own in swept.pieces]:
+                    return replace(swept, pieces=pieces)
+    return swept
+
+
+def _tiles(assembly: Assembly) -> int:
+    return sum(len(cast(SweptPiece, piece).tiles) for piece in assembly.pieces)
+
+
+def _is_level_set(system: Equations, region: Region) -> bool:
+    return not region.selects and len(system.expressions) == len(system.variables) - 2
 
 
 def not_empty(assembly: Assembly, dimension: int) -> Assembly:
