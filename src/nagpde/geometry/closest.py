@@ -10,7 +10,10 @@ from nagpde.geometry.tiling import Tiling
 # From some pairs of a target and a tile, and places (K, 2) in the tiles: the misses, and tangents (K, 2, n).
 Map = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-STEPS = 60
+Descent = Callable[[Map, np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray]]
+
+STEPS, FULL_STEPS = 60, 40
+INSIDE, TO_SIDE = 0.25, 0.5  # of a tile, for a start; and of the way to its side, for a full step
 PAIRS = 4_000_000  # of a target and a box, at a time
 NUDGE = 1e-7  # of a tile, for differences
 WIDEST_STEP = 0.5  # of a tile
@@ -64,6 +67,28 @@ def descend(where: Map, places: np.ndarray, free: np.ndarray, size: float) -> tu
     return places, gaps
 
 
+def descend_from_inside(
+    where: Map, places: np.ndarray, free: np.ndarray, size: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same after full steps that go only part of the way to a side, whether or not the gap falls.
+
+    A graded map is stationary on its sides, where a descent may stick, and has curved valleys beside them.
+    """
+    here = np.where(free, places.clip(INSIDE, 1 - INSIDE), places)
+    best, gaps, active = here.copy(), np.full(len(places), np.inf), np.arange(len(places))
+    for _ in range(FULL_STEPS):
+        misses, tangents = where(active, here)
+        better = (lengths := np.linalg.norm(misses, axis=1)) < gaps[active]
+        best[active[better]], gaps[active[better]] = here[better], lengths[better]
+        reach = TO_SIDE * free[active]
+        step = _bounded_step(misses, tangents, -reach * here, reach * (1 - here))
+        moving = np.linalg.norm((step[:, None] @ tangents)[:, 0], axis=1) > SETTLED * size + 1e-7 * lengths
+        active, here = active[moving], (here + step)[moving]
+        if not len(active):
+            break
+    return descend(where, best, free, size)
+
+
 def _bounded_step(misses: np.ndarray, tangents: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The step between `low` and `high` (K, 2) that leaves the least of miss + step @ tangents."""
     tiny, squares = np.finfo(float).tiny, np.vecdot(tangents, tangents)
@@ -89,7 +114,12 @@ def _bounded_step(misses: np.ndarray, tangents: np.ndarray, low: np.ndarray, hig
 
 
 def on_polynomials(
-    tiling: Tiling, targets: np.ndarray, tiles: np.ndarray, size: float, side: np.ndarray | None = None
+    tiling: Tiling,
+    targets: np.ndarray,
+    tiles: np.ndarray,
+    size: float,
+    side: np.ndarray | None = None,
+    by: Descent = descend,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a tile to each target: the closest place in it, or on that side of it, and the gap."""
     rule, samples = gauss(tiling.order), tiling.samples
@@ -111,7 +141,7 @@ def on_polynomials(
             found = across[:, None] @ isolines
             return found[:, 0, 0] - offsets[rows], np.stack([found[:, 1, 0], found[:, 0, 1]], axis=1)
 
-        places[part], gaps[part] = descend(where, start, free, size)
+        places[part], gaps[part] = by(where, start, free, size)
     return places, gaps
 
 
@@ -120,7 +150,13 @@ def free_axes(count: int, side: np.ndarray | None) -> np.ndarray:
 
 
 def on_surface(
-    tiling: Tiling, targets: np.ndarray, tiles: np.ndarray, places: np.ndarray, free: np.ndarray, size: float
+    tiling: Tiling,
+    targets: np.ndarray,
+    tiles: np.ndarray,
+    places: np.ndarray,
+    free: np.ndarray,
+    size: float,
+    by: Descent = descend,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same, on the surface itself, from those places."""
 
@@ -134,7 +170,7 @@ def on_surface(
         tangents = np.stack([points[:, 1, 0] - points[:, 0, 0], nodes[:, 0, 1] - nodes[:, 0, 0]], axis=1)
         return bases - targets[rows] + points[:, 0, 0], tangents / nudges[:, :, None]
 
-    return descend(where, places, free, size) if len(tiles) else (places, np.zeros(0))
+    return by(where, places, free, size) if len(tiles) else (places, np.zeros(0))
 
 
 def least(keys: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -19,7 +19,10 @@ ORDER = 8
 RESOLUTION = 3e-6  # of the stored tiles, relative to the piece
 REACH = 5  # a singular curve counts if it is at most so many times further than the closest point
 FAR = 1e-2  # of the piece: a point this far off is not on it, and the polynomials' gap serves
+EXACT = 1e-13  # of the piece: with a larger gap, the search may have stuck
 LINE_POINTS = 33
+
+Found = tuple[np.ndarray, PatchSites, np.ndarray]  # the numbers of targets, their sites and their gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +71,8 @@ class SweptPiece:
 
     def locate(self, targets: np.ndarray) -> Hits:
         rows, tiles = closest.candidates(self.tiling, targets, REACH if (self.crossings >= 0).any() else 1)
-        places, gaps = closest.on_polynomials(self.tiling, targets[rows], tiles, self.size)
-        bounds = np.full(len(targets), np.inf)
-        np.minimum.at(bounds, rows, gaps + self._doubts[tiles])
-        near = np.flatnonzero(gaps - self._doubts[tiles] <= bounds[rows])
-        found = [self._settled(targets, rows[near], tiles[near], places[near], gaps[near], None, rows[near])]
+        gaps, bounds, first = self._closest(targets, rows, tiles, closest.descend)
+        found = [self._retried(targets, rows, tiles, first) if self.atlas.geometry.grading else first]
         lines = self.tiles.lines[tiles]
         sheets = np.append(self.crossings, -1)[np.minimum(lines, len(self.crossings))]
         pair, side = np.nonzero((sheets >= 0) & (gaps - self._doubts[tiles] <= REACH * bounds[rows])[:, None])
@@ -89,6 +89,26 @@ class SweptPiece:
         crossing = np.repeat([False, True], list(map(len, rows)))
         return Hits(np.concatenate(rows), PatchSites.joined(sites), np.concatenate(gaps), crossing)
 
+    def _closest(
+        self, targets: np.ndarray, rows: np.ndarray, tiles: np.ndarray, by: closest.Descent
+    ) -> tuple[np.ndarray, np.ndarray, Found]:
+        """The gap to each tile's polynomial, a bound on that of each target, and the closest sites."""
+        places, gaps = closest.on_polynomials(self.tiling, targets[rows], tiles, self.size, None, by)
+        bounds = np.full(len(targets), np.inf)
+        np.minimum.at(bounds, rows, gaps + self._doubts[tiles])
+        near = np.flatnonzero(gaps - self._doubts[tiles] <= bounds[rows])
+        pairs = rows[near], tiles[near], places[near], gaps[near]
+        return gaps, bounds, self._settled(targets, *pairs, None, rows[near], by)
+
+    def _retried(self, targets: np.ndarray, rows: np.ndarray, tiles: np.ndarray, first: Found) -> Found:
+        owners, sites, gaps = first
+        again = np.isin(rows, owners[(gaps > EXACT * self.size) & (gaps < FAR * self.size)])
+        if not again.any():
+            return first
+        second = self._closest(targets, rows[again], tiles[again], closest.descend_from_inside)[2]
+        best = closest.least(owners := np.append(owners, second[0]), gaps := np.append(gaps, second[2]))
+        return owners[best], PatchSites.joined([sites, second[1]])[best], gaps[best]
+
     @cached_property
     def _doubts(self) -> np.ndarray:
         """How far each tile's polynomial may be from the surface."""
@@ -103,19 +123,18 @@ class SweptPiece:
         gaps: np.ndarray,
         sides: np.ndarray | None,
         keys: np.ndarray,
-    ) -> tuple[np.ndarray, PatchSites, np.ndarray]:
+        by: closest.Descent = closest.descend,
+    ) -> Found:
         """The closest for each key."""
         near = np.flatnonzero(gaps < FAR * self.size)
         free = closest.free_axes(len(rows), sides)[near]
         places[near], gaps[near] = closest.on_surface(
-            self.tiling, targets[rows[near]], tiles[near], places[near], free, self.size
+            self.tiling, targets[rows[near]], tiles[near], places[near], free, self.size, by
         )
         best = closest.least(keys, gaps)
         return rows[best], self.tiles[tiles[best]].sites(places[best, :1], places[best, 1:, None]), gaps[best]
 
-    def _once(
-        self, rows: np.ndarray, sites: PatchSites, gaps: np.ndarray
-    ) -> tuple[np.ndarray, PatchSites, np.ndarray]:
+    def _once(self, rows: np.ndarray, sites: PatchSites, gaps: np.ndarray) -> Found:
         """Beside a vertex, one sheet is met on the seam that ends there and on the one that starts."""
         if len(np.unique(rows)) == len(rows):
             return rows, sites, gaps
