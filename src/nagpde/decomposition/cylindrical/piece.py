@@ -85,9 +85,9 @@ class SweptPiece:
                 *self._settled(targets, rows[near], tiles[near], places[near], gaps[near], side[near], keys)
             )
         )
-        rows, sites, gaps = zip(*found)
-        crossing = np.repeat([False, True], list(map(len, rows)))
-        return Hits(np.concatenate(rows), PatchSites.joined(sites), np.concatenate(gaps), crossing)
+        owners, sites, lengths = zip(*found)
+        crossing = np.repeat([False, True], list(map(len, owners)))
+        return Hits(np.concatenate(owners), PatchSites.joined(sites), np.concatenate(lengths), crossing)
 
     def _closest(
         self, targets: np.ndarray, rows: np.ndarray, tiles: np.ndarray, by: closest.Descent
