@@ -1,7 +1,9 @@
 """Anisotropic h-refinement: cut patches into tiles until polynomials follow the surface, or a function."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads its subpackages on first use
@@ -50,21 +52,21 @@ class Tiling:
 
     def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
         """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
-        tiling = self
-        while len(tiling) < most:
-            stage(f"meshing: {len(tiling):,} elements")
-            finer = tiling.refined(tiling.samples.errors / tolerance, tolerance)
-            if finer is tiling:
+        done, newest = list[Tiling](), self
+        while (count := sum(map(len, done)) + len(newest)) < most:
+            stage(f"meshing: {count:,} elements")
+            if not (cut := newest._cut(newest.samples.errors / tolerance, tolerance)):
                 break
-            tiling = finer
-        return tiling
+            done, newest = [*done, cut.kept], cut.new
+        return _joined([*done, newest])
 
     def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
         """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
 
         A cut along a crease may miss it by a small share of a geometric `tolerance`.
         """
-        return self._cut(excess, tolerance)[0]
+        cut = self._cut(excess, tolerance)
+        return _joined([cut.kept, cut.new]) if cut else self
 
     def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool) -> "Tiling":
         """Refined for a solution, whose every new `excess` would cost a solve. So the cuts go on where the
@@ -76,29 +78,24 @@ class Tiling:
             worst, rough = (own.max(axis=1, keepdims=True) for own in (excess, self.samples.width_errors))
             np.divide(worst, rough, out=weights, where=(worst > 1) & (worst * tolerance < rough))
             weights = np.maximum(weights, UNSEEN / tolerance)
-        tiling, new = self, slice(None)
-        while len(tiling) < most or tiling is self:
-            if weights.any():
-                metric = np.repeat(weights[new] * tiling.samples[new].width_errors, 2, axis=1)
-                excess[new] = np.maximum(excess[new], metric)
-            tiling, excess, parents = tiling._cut(excess, tolerance)
-            if not len(parents):
+        done, newest = list[Tiling](), self
+        while not done or sum(map(len, done)) + len(newest) < most:
+            if singular:
+                excess = np.maximum(excess, np.repeat(weights * newest.samples.width_errors, 2, axis=1))
+            if not (cut := newest._cut(excess, tolerance)):
                 break
-            new, old = slice(len(tiling) - len(parents), None), weights
-            weights = np.zeros((len(tiling), 1))
-            weights[new] = old[parents]
-        return tiling.resolved(tolerance, most)
+            done, newest, excess, weights = [*done, cut.kept], cut.new, cut.foreseen, weights[cut.parents]
+        return _joined([*done, newest]).resolved(tolerance, most)
 
-    def _cut(self, excess: np.ndarray, tolerance: float) -> tuple["Tiling", np.ndarray, np.ndarray]:
-        """Also the excess that is foreseen in new tiles that still touch a singularity, and the parents of
-        the new tiles, which come last."""
+    def _cut(self, excess: np.ndarray, tolerance: float) -> "_Cut | None":
+        """New tiles hold the last line, so they can be cut again apart from the others."""
         worst = excess.reshape(-1, 2, 2).max(axis=2)
         widths = np.hstack([np.diff(self.tiles.spans), np.diff(self.tiles.bounds, axis=1).max(axis=2)])
         wanted = (worst > 1) & (widths > self._narrowest)
         wanted &= worst > COMPARABLE * (worst * wanted).max(axis=1, keepdims=True)
         chosen = np.flatnonzero(wanted.any(axis=1))
         if not len(chosen):
-            return self, 0 * excess, chosen
+            return None
         tiles, wanted, excess = self.tiles[chosen], wanted[chosen], excess[chosen].reshape(-1, 2, 2)
         # Singularities lie on the sides of patches, and a tile that has grown narrow there has met one.
         cornered = (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2) & (widths[chosen, :, None] < NARROW)
@@ -122,11 +119,7 @@ class Tiling:
         touching = cornered[parents] & (tiles.lines < 4 * self.atlas.count).reshape(-1, 2, 2)
         still = (touching.any(axis=2) == wanted[parents]).all(axis=1)
         foreseen = (excess[parents] * touching * still[:, None, None]).reshape(-1, 4) / GAIN
-        joined = (
-            Tiles.joined([self.tiles[kept], tiles]),
-            TileGeometry.joined([self.samples[kept], new.samples]),
-        )
-        return Tiling(self.atlas, *joined), np.vstack([np.zeros((len(kept), 4)), foreseen]), chosen[parents]
+        return _Cut(Tiling(self.atlas, self.tiles[kept], self.samples[kept]), new, foreseen, chosen[parents])
 
     def _follow_creases(
         self, chosen: np.ndarray, wanted: np.ndarray, eta: np.ndarray, tolerance: float
@@ -191,3 +184,17 @@ class Tiling:
         if not (outside < 0.6).all():
             raise ComputationError("a point lies on no element of the mesh")
         return numbers, np.stack([xi, np.clip(eta, 0, 1)], axis=1)
+
+
+class _Cut(NamedTuple):
+    kept: Tiling
+    new: Tiling
+    foreseen: np.ndarray  # the excess in new tiles that still touch a singularity
+    parents: np.ndarray
+
+
+def _joined(parts: Sequence[Tiling]) -> Tiling:
+    if len(parts) == 1:
+        return parts[0]
+    tiles, samples = [own.tiles for own in parts], [own.samples for own in parts]
+    return Tiling(parts[0].atlas, Tiles.joined(tiles), TileGeometry.joined(samples))

@@ -15,6 +15,7 @@ from nagpde.threads import in_parallel
 OVERHEAD, HANDED, KEPT, PRODUCT = 100_000, 3, 4, 0.04
 WORTH_THREADS, LONGEST_RUN = 2e7, 5e8  # in the same unit; an interrupt waits for a run
 SUBTREES = 6
+ENTRIES, THREADED = 200_000, 8  # of element matrices at a time; and such runs, from which threads share them
 
 
 def congruent(spread: sparse.bsr_array, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -25,19 +26,40 @@ def congruent(spread: sparse.bsr_array, matrices: np.ndarray) -> tuple[np.ndarra
         spread.indptr[::height],
         np.repeat(np.arange(len(spread.indptr) - 1), np.diff(spread.indptr)),
     )
-    counts, parts = np.diff(starts), []
-    for count in np.unique(counts):
-        own = np.flatnonzero(counts == count)
-        entries = starts[own, None] + np.arange(count)
+    counts = np.diff(starts)
+    ends = np.cumsum(counts**2)
+    blocks, indices = (
+        np.empty((ends[-1], m, m), matrices.dtype),
+        np.empty((2, ends[-1]), spread.indices.dtype),
+    )
+
+    def transform(own: np.ndarray) -> None:
+        count = counts[own[0]]
+        entries, places = (
+            starts[own, None] + np.arange(count),
+            (ends[own, None] - np.arange(count**2, 0, -1)).ravel(),
+        )
         dense = np.zeros((len(own), height, m, count, m))
         dense[np.arange(len(own))[:, None], rows[entries] % height, :, np.arange(count)] = spread.data[
             entries
         ]
         columns = dense.transpose(0, 3, 1, 2, 4).reshape(len(own), count, -1, m)
-        blocks = dense.reshape(len(own), 1, height * m, -1).mT @ (matrices[own, None] @ columns)
-        index = spread.indices[entries]
-        parts.append((blocks.reshape(-1, m, m), np.tile(index, count).ravel(), np.repeat(index, count)))
-    return parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts)))  # type: ignore
+        products = dense.reshape(len(own), 1, height * m, -1).mT @ (matrices[own, None] @ columns)
+        blocks[places], index = products.reshape(-1, m, m), spread.indices[entries]
+        indices[:, places] = np.tile(index, count).ravel(), np.repeat(index, count)
+
+    groups = [(np.flatnonzero(counts == count), (count * m) ** 2) for count in np.unique(counts)]
+    runs = [
+        run
+        for own, size in groups
+        for run in np.array_split(own, min(len(own) * size // ENTRIES + 1, len(own)))
+    ]
+    if blocks.size > THREADED * ENTRIES:
+        in_parallel(transform, runs)
+    else:
+        for run in runs:
+            transform(run)
+    return blocks, indices[0], indices[1]
 
 
 def summed(blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray, count: int) -> sparse.bsr_array:
