@@ -192,5 +192,6 @@ def test_triangles_keep_the_order_of_the_sweeps_pieces(monkeypatch):
     np.testing.assert_allclose([own.measure for own in found], [own.measure for own in swept], rtol=1e-7)
 
 
-def test_a_thin_region_stays_with_the_sweep():
-    assert nagpde.decompose("x^2 + y^2 = 1; 0 <= z <= 1000").pieces[0].kind == "swept"
+@pytest.mark.parametrize("text", ["x^2 + y^2 = 1; 0 <= z <= 1000", "x^2 + y^2 + 900*z^2 = 1; x <= 1/2"])
+def test_a_thin_region_stays_with_the_sweep(text):
+    assert nagpde.decompose(text).pieces[0].kind == "swept"

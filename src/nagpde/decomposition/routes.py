@@ -28,6 +28,7 @@ FIRST_TRY = 0.3  # of the time for algebra, at the singular points of a surface 
 FEW_TILES = 10  # of a sweep, on which solving takes no longer than a triangulation would
 WORTH_A_TILE = 10  # patches of a triangulation: a solution cuts a sweep's tile into about so many elements
 BOXES_PER_TILE = 1000  # a surface that needs more is thin
+LEAST_EFFORT = 1500  # vertices, as which the waves of a small triangulation count
 SUGGESTED_RADIUS = 4
 
 
@@ -38,6 +39,7 @@ def subdivided(
     quiet: bool = False,
     engine: Engine | None = None,
     most: int = MAX_BOXES,
+    effort: float = np.inf,
 ) -> Assembly:
     """The pieces of a shape that its equations and inequalities bound. There may be none.
 
@@ -47,7 +49,7 @@ def subdivided(
     from nagpde.decomposition.implicit.unions import Subdivider
 
     try:
-        return Subdivider(rng, switches, engine, most).assembled(system, quiet)
+        return Subdivider(rng, switches, engine, most, effort).assembled(system, quiet)
     except NoBound as error:
         free = ", ".join(name for name, own in zip(system.variables, error.free) if own)
         ball = ball_inequality(system.variables, [np.zeros(len(error.free))], SUGGESTED_RADIUS)
@@ -128,7 +130,8 @@ def retriangulated(
     is_plain = not (swept.singular_points or swept.singular_curves or swept.unbounded or swept.thin)
     if is_plain and tiles > FEW_TILES and _is_level_set(system, region):
         with suppress(ComputationError, InputError):
-            found = subdivided(system, rng, switches, quiet=True, most=BOXES_PER_TILE * tiles)
+            most, effort = BOXES_PER_TILE * tiles, WORTH_A_TILE * tiles + LEAST_EFFORT
+            found = subdivided(system, rng, switches, quiet=True, most=most, effort=effort)
             if len(found.pieces) == len(swept.pieces) and _tiles(found) <= WORTH_A_TILE * tiles:
                 pieces = [found.pieces[k] for k in same_as(swept.pieces)(found.pieces)]
                 if [own.boundaries for own in pieces] == [own.boundaries for own in swept.pieces]:

@@ -120,13 +120,13 @@ def _report_slits(strata: Strata) -> None:
                 warn(slit_warning(walls.owners[wall], strata.where(closed[0])))
 
 
-def surface_pieces(faces: Sequence[Strata], rng: np.random.Generator, quiet: bool) -> Assembly:
+def surface_pieces(faces: Sequence[Strata], rng: np.random.Generator, quiet: bool, effort: float) -> Assembly:
     stage("following edges")
     (vertices, edges), result = outlines(faces), Assembly()
     for face in faces:
         numbers = [_numbered(own, result.singular_points) for own in face.tips.points]
         face.tips.sheets = [replace(sheet, singular=numbers[sheet.singular]) for sheet in face.tips.sheets]
-    tiled = _triangulated(faces, edges, rng)
+    tiled = _triangulated(faces, edges, rng, effort)
     for own in tiled:
         _check(*own)
     for group in JoinedGeometry([mesh for mesh, _ in tiled]).groups() if tiled else ():
@@ -137,12 +137,12 @@ def surface_pieces(faces: Sequence[Strata], rng: np.random.Generator, quiet: boo
 
 
 def _triangulated(
-    faces: Sequence[Strata], edges: Sequence[Sequence[Edge]], rng: np.random.Generator
+    faces: Sequence[Strata], edges: Sequence[Sequence[Edge]], rng: np.random.Generator, effort: float
 ) -> list[Tiled]:
     """A face is done again whenever another has split a segment of their crease."""
     stage("triangulating")
     witnesses, shared = list(map(Witnesses, faces)), dict[int, np.ndarray]()
-    meshers = [Mesher(*own, rng, shared) for own in zip(faces, edges, witnesses)]
+    meshers = [Mesher(*own, rng, shared, effort) for own in zip(faces, edges, witnesses)]
     found: dict[int, list[Tiled]] = {}
     for _ in range(UNFOLDINGS * len(faces)):
         if waiting := [k for k, own in enumerate(meshers) if k not in found or own.rim.is_behind]:
@@ -154,7 +154,7 @@ def _triangulated(
         )
     stage("triangulating again")
     for k, own in enumerate(zip(faces, edges, witnesses)):
-        if _topology(Mesher(*own, rng, {}).meshes()) != _topology([mesh for mesh, _ in found[k]]):
+        if _topology(Mesher(*own, rng, {}, effort).meshes()) != _topology([mesh for mesh, _ in found[k]]):
             raise ComputationError("two triangulations of the surface disagree on its topology")
     return [own for k in sorted(found) for own in found[k]]
 

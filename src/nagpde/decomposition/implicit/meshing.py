@@ -54,11 +54,14 @@ class Mesher(SurfaceSampler):
         witnesses: Witnesses,
         rng: np.random.Generator,
         shared: dict[int, np.ndarray],
+        effort: float,
     ) -> None:
         self.strata, self.field = strata, witnesses.field.copy()
         self.rim = Rim(strata, edges, self.field, rng, shared)
         spacing = Spacing(FACTOR, limits=lambda x: (self.field(x), BASIN * strata.features(x)))
-        super().__init__(strata.surface, strata.surface.origin, strata.tips.sheets, spacing, rng)
+        super().__init__(
+            strata.surface, strata.surface.origin, strata.tips.sheets, spacing, rng, effort=effort
+        )
         self.reached = set(range(len(self.sheets)))
         self._take_rim()
         self.fill(np.arange(len(self.cloud)))

@@ -24,12 +24,14 @@ Covered = tuple[SmoothFace, Strata | Branches]
 
 @dataclass(frozen=True, eq=False)
 class Subdivider:
-    """With an engine, algebraic faces may be singular. `most` boxes are spent on each stratum."""
+    """With an engine, algebraic faces may be singular. `most` boxes are spent on each stratum, and the
+    `effort` of so many vertices on each face."""
 
     rng: np.random.Generator
     switches: Mapping[sympy.Expr, bool] | None
     engine: Engine | None
     most: int
+    effort: float
 
     def assembled(self, system: Equations, quiet: bool) -> Assembly:
         """Raises NoBound."""
@@ -37,7 +39,7 @@ class Subdivider:
         parts = [own for _, own in self._apart(found)]
         if parts and parts[0].surface.dimension == 1:
             return curve_pieces(parts, quiet)
-        return surface_pieces([own for own in parts if isinstance(own, Strata)], self.rng, quiet)
+        return surface_pieces([own for own in parts if isinstance(own, Strata)], self.rng, quiet, self.effort)
 
     def _covered(self, face: SmoothFace) -> list[Covered]:
         try:
