@@ -1,4 +1,4 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 BIN := .venv/bin
 
 .PHONY: demo test slow browser versions lint gallery singularities bench
@@ -19,7 +19,7 @@ browser: .venv/installed
 	$(BIN)/pip install -q -e ".[browser]"
 	$(BIN)/pytest -q -m browser tests/test_page.py
 
-versions:
+versions: .venv/installed
 	bash .ci/versions
 
 lint: .venv/installed

@@ -1,4 +1,4 @@
-"""A short pass of every command, which `make versions` repeats with the oldest and newest dependencies."""
+"""A short pass of every command, which `make versions` repeats with the lowest allowed dependencies."""
 
 import json
 import math

@@ -1,5 +1,6 @@
 """Consoles, disks, threads and caches that differ from the developer's."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -108,3 +109,11 @@ def test_parallel_tasks_may_nest_and_fail():
 def test_differences_do_without_pyamg(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyamg", None)
     assert nagpde.solve(shape("sphere"), exact="x*y", n=10_000, order=4).max_error < 1e-5
+
+
+def test_public_signatures_can_be_inspected():
+    circle = nagpde.decompose("x^2 + y^2 = 1")
+    runs = nagpde.evolve(circle, initial="x", until=1, tol=1e-3), nagpde.converge(circle, "x")
+    for owner in (nagpde, circle, nagpde.solve(circle, "x"), nagpde.eigs(circle, 2), *runs):
+        members = [getattr(owner, name) for name in dir(owner) if not name.startswith("_")]
+        assert [str(inspect.signature(own)) for own in members if inspect.isroutine(own)]

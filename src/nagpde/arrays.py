@@ -16,7 +16,7 @@ def real_array(values: Any, name: str) -> np.ndarray:
         numbers = np.array(array.data, complex if array.dtype.kind in "cO" else float)
     except OverflowError:
         raise InputError(f"{name} must fit in double precision") from None
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{name} must be numbers, in rows of one length") from None
     if np.ma.is_masked(array):
         raise InputError(f"{name} must not be masked: fill the masked entries")

@@ -13,7 +13,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         try:
             return numba.njit(cache=True, nogil=True, **options)(function)
-        except (RuntimeError, OSError):  # no folder for the cache is writable
+        except RuntimeError, OSError:  # no folder for the cache is writable
             return numba.njit(nogil=True, **options)(function)
 
     return decorate

@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
 
 MOST_THREADS = 8  # more would wait for the interpreter
 KEPT = 31 << 20  # bytes: glibc ignores a block of 32 MiB
@@ -35,7 +32,7 @@ def keep_to(count: int) -> None:
 
 
 def cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = os.process_cpu_count() or 1
     return min(allowed, _share or allowed)
 
 
@@ -60,7 +57,7 @@ def _serial() -> Iterator[None]:
         _owner.release()
 
 
-def serial_blas(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def serial_blas[**Arguments, Result](function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """The matrices here are small, and idle BLAS threads spin on the cores that tracking and assembly use."""
 
     @wraps(function)
@@ -77,7 +74,7 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, WORKER)
 
 
-def in_parallel(task: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+def in_parallel[Result](task: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
     """For tasks that spend their time outside the interpreter. An interrupt drops those not yet begun."""
     if len(items) < 2 or cores() < 2 or threading.current_thread().name.startswith(WORKER):
         return list(map(task, items))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from nagpde.weak_galerkin.level import ElementLevel
 from nagpde.weak_galerkin.quadrature import Fields
 from nagpde.weak_galerkin.union import Union, UnionMesh, UnionSites
 
-Kind = TypeVar("Kind", bound=Task)
-
 
 def are_coupled(forms: Sequence[Form]) -> bool:
     """An integral that is left in a form holds the unknowns or the time, and runs over all pieces."""
@@ -40,7 +38,7 @@ def with_all_impulses(forms: Sequence[Form]) -> list[Form]:
     ]
 
 
-def joined_task(tasks: Sequence[Kind]) -> Kind:
+def joined_task[Kind: Task](tasks: Sequence[Kind]) -> Kind:
     union, forms = Union([task.piece for task in tasks]), [task.form for task in tasks]
     first = forms[0]
     if any([row.terms for row in own.rows] != [row.terms for row in first.rows] for own in forms):

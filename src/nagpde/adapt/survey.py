@@ -34,17 +34,17 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.owners)
 
-    def __getitem__(self, index: np.ndarray | slice) -> "Boxes":
+    def __getitem__(self, index: np.ndarray | slice) -> Boxes:
         return Boxes(self.owners[index], self.lows[index], self.widths[index])
 
     @classmethod
-    def whole(cls, owners: np.ndarray, axes: int) -> "Boxes":
+    def whole(cls, owners: np.ndarray, axes: int) -> Boxes:
         return cls(owners, np.zeros((len(owners), axes)), np.ones((len(owners), axes)))
 
     def grids(self, places: np.ndarray = RULE.nodes) -> np.ndarray:
         return self.lows[:, :, None] + self.widths[:, :, None] * places
 
-    def divided(self, parts: np.ndarray) -> "Boxes":
+    def divided(self, parts: np.ndarray) -> Boxes:
         """Each into so many (C, axes)."""
         counts = parts.prod(axis=1)
         parents = np.repeat(np.arange(len(self)), counts)

@@ -46,7 +46,7 @@ class Task(ABC):
     is_rough: bool = False  # the data's oscillation has mattered, so it is part of the indicator
     is_futile: bool = False  # an estimate has shown that no mesh will meet the aim
     boldest: float = 0.02  # tightening of the aim after one estimate
-    parts: Sequence["Task"] = ()  # if the piece is a union, the task on each of its own
+    parts: Sequence[Task] = ()  # if the piece is a union, the task on each of its own
     _oscillation: tuple[Approximation, np.ndarray] | None = field(default=None, repr=False)
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 import flint
 
@@ -12,7 +12,6 @@ from nagpde.errors import ComputationError
 
 Ball = Any  # flint.arb
 BallPoly = Any  # flint.arb_poly
-Result = TypeVar("Result")
 
 FIRST_BITS, MOST_BITS = 640, 2**15
 NEWTON_STEPS = 20
@@ -22,7 +21,7 @@ class Imprecise(Exception):
     """The working precision does not settle the question."""
 
 
-def precisely(task: Callable[[], Result], bits: int = FIRST_BITS) -> Result:
+def precisely[Result](task: Callable[[], Result], bits: int = FIRST_BITS) -> Result:
     while bits <= MOST_BITS:
         try:
             with flint.ctx.workprec(bits):
@@ -184,7 +183,7 @@ def smallest_roots(poly: BallPoly, count: int) -> list[Any]:
     raise Imprecise
 
 
-def ascending(items: list[Result], key: Callable[[Result], Ball] = lambda item: item) -> list[Result]:
+def ascending[Result](items: list[Result], key: Callable[[Result], Ball] = lambda item: item) -> list[Result]:
     """Sorted by numbers that are known to differ."""
     items = sorted(items, key=lambda item: key(item).mid())
     if not all(key(a) < key(b) for a, b in zip(items, items[1:])):

@@ -28,7 +28,7 @@ class SpaceCover:
     level: int = 0
 
     @classmethod
-    def of_space(cls, n: int) -> "SpaceCover":
+    def of_space(cls, n: int) -> SpaceCover:
         middles = REACH * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
         return cls(middles, REACH - np.abs(middles))
 
@@ -40,7 +40,7 @@ class SpaceCover:
     def stretch(self) -> Interval:
         return Interval(1.0, np.where(self.radii.all(axis=1), 1, np.inf))
 
-    def halved(self, kept: np.ndarray) -> "SpaceCover | None":
+    def halved(self, kept: np.ndarray) -> SpaceCover | None:
         """None if there would be none, or too many."""
         n = self.radii.shape[1]
         if self.level == LEVELS or not 0 < 2**n * int(kept.sum()) <= MOST_BOXES:

@@ -187,7 +187,7 @@ def eliminant(ring: Ring, polys: Sequence[Poly], size: int, rng: np.random.Gener
         forms = [random_form(ring, rng, 8 << attempt) for _ in range(size + 1)]
         try:
             return _eliminant(ring, polys, forms, rng)
-        except (_NotGeneric, ZeroDivisionError):
+        except _NotGeneric, ZeroDivisionError:
             continue
     raise ComputationError("no generic projection of the shape was found")
 

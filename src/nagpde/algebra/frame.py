@@ -26,7 +26,7 @@ class Frame:
     scale: float
 
     @classmethod
-    def near(cls, centre: Sequence[Rational], size: float) -> "Frame":
+    def near(cls, centre: Sequence[Rational], size: float) -> Frame:
         """A frame with short numbers, close to the one asked for."""
         scale = power_of_two(size)
         grid = rational(scale) / 16
@@ -36,7 +36,7 @@ class Frame:
     def centre(self) -> np.ndarray:
         return np.array([real(x) for x in self.origin])
 
-    def resolved(self) -> "Frame":
+    def resolved(self) -> Frame:
         """A line or a cone has no size, and its balanced frame shrinks to nothing; this one does not."""
         distance = float(np.linalg.norm(self.centre))
         return self if self.scale > SIZELESS * distance else Frame.near(self.origin, distance)

@@ -19,15 +19,15 @@ class Interval:
     __array_ufunc__ = None  # so that an array on the left leaves the operation to this class
 
     @classmethod
-    def rounded(cls, low: Any, high: Any) -> "Interval":
+    def rounded(cls, low: Any, high: Any) -> Interval:
         low, high = np.minimum(low, LARGEST), np.maximum(high, -LARGEST)
         return cls(low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high))
 
     @classmethod
-    def of(cls, value: Any) -> "Interval":
+    def of(cls, value: Any) -> Interval:
         return value if isinstance(value, Interval) else cls(value, value)
 
-    def __getitem__(self, index: Any) -> "Interval":
+    def __getitem__(self, index: Any) -> Interval:
         return Interval(self.low[index], self.high[index])
 
     @property
@@ -51,28 +51,28 @@ class Interval:
         """0 where it is not known."""
         return 1 * (self.low > 0) - 1 * (self.high < 0)
 
-    def __and__(self, other: "Interval") -> "Interval":
+    def __and__(self, other: Interval) -> Interval:
         return Interval(np.fmax(self.low, other.low), np.fmin(self.high, other.high))
 
-    def __neg__(self) -> "Interval":
+    def __neg__(self) -> Interval:
         return Interval(-self.high, -self.low)
 
-    def __abs__(self) -> "Interval":
+    def __abs__(self) -> Interval:
         return Interval(self.mignitude, self.magnitude)
 
-    def __add__(self, other: Any) -> "Interval":
+    def __add__(self, other: Any) -> Interval:
         other = Interval.of(other)
         return Interval.rounded(self.low + other.low, self.high + other.high)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> "Interval":
+    def __sub__(self, other: Any) -> Interval:
         return self + -other
 
-    def __rsub__(self, other: Any) -> "Interval":
+    def __rsub__(self, other: Any) -> Interval:
         return -self + other
 
-    def __mul__(self, other: Any) -> "Interval":
+    def __mul__(self, other: Any) -> Interval:
         if other is self:
             return self**2
         other = Interval.of(other)
@@ -83,20 +83,20 @@ class Interval:
 
     __rmul__ = __mul__
 
-    def __rtruediv__(self, other: Any) -> "Interval":
+    def __rtruediv__(self, other: Any) -> Interval:
         low = np.where((self.low >= 0) & (self.high > 0) | (self.high < 0), np.divide(1, self.high), -np.inf)
         high = np.where((self.high <= 0) & (self.low < 0) | (self.low > 0), np.divide(1, self.low), np.inf)
         return Interval.rounded(low, high) * other
 
-    def __pow__(self, exponent: float) -> "Interval":
+    def __pow__(self, exponent: float) -> Interval:
         """A fractional power is that of the part which is not negative."""
         if exponent < 0:
             return 1 / self**-exponent
         base = abs(self) if exponent % 2 == 0 else self if exponent % 2 == 1 else self.within(0, np.inf)
         return Interval.rounded(np.power(base.low, exponent), np.power(base.high, exponent))
 
-    def within(self, low: float, high: float) -> "Interval":
+    def within(self, low: float, high: float) -> Interval:
         return Interval(np.clip(self.low, low, high), np.clip(self.high, low, high))
 
-    def where(self, condition: Any, other: "Interval") -> "Interval":
+    def where(self, condition: Any, other: Interval) -> Interval:
         return Interval(np.where(condition, self.low, other.low), np.where(condition, self.high, other.high))

@@ -22,7 +22,7 @@ class MacaulayRow(NamedTuple):
     coefficients: np.ndarray
 
     @classmethod
-    def of(cls, poly: Poly) -> "MacaulayRow":
+    def of(cls, poly: Poly) -> MacaulayRow:
         exponents = np.array([list(map(int, m)) for m in poly.monoms()], np.int64)
         return cls(exponents, np.array(list(map(int, poly.coeffs())), np.int64))
 

@@ -55,7 +55,7 @@ class Tower:
     steps: Sequence[Adjunction]
 
     @classmethod
-    def of(cls, expressions: Sequence[sympy.Expr], variables: Sequence[str]) -> tuple["Tower", list[Poly]]:
+    def of(cls, expressions: Sequence[sympy.Expr], variables: Sequence[str]) -> tuple[Tower, list[Poly]]:
         """Also the expressions, as polynomials of the extended ring."""
         orders: dict[sympy.Expr, int] = {}
         for power in set().union(*(e.atoms(sympy.Pow) for e in expressions)):

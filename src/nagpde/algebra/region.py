@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import flint
 import sympy
@@ -21,7 +21,6 @@ from nagpde.text.logic import Atom, Junction, Logic, alternatives, atoms, has_eq
 INSIDE, EXTRANEOUS = 0, -1  # verdicts; a positive one is the number of an inequality that fails
 
 Signs = Mapping[Atom, int | None]  # at a point. None stands for no real value, and an absent atom vanishes.
-Answer = TypeVar("Answer")
 
 
 class Ending(NamedTuple):
@@ -231,7 +230,7 @@ def _ending(logic: Logic, inside: Signs, outside: Signs) -> Ending:
     return ending._replace(loose=True) if logic.word == "or" and has_equation(logic) else ending
 
 
-def rounded(question: Callable[[list[Ball]], Answer], point: Sequence[Rational]) -> Answer:
+def rounded[Answer](question: Callable[[list[Ball]], Answer], point: Sequence[Rational]) -> Answer:
     """Asks it of a point that elimination gave."""
     try:
         with flint.ctx.workprec(POINT_BITS - 16):

@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import flint
 import sympy
@@ -15,7 +15,6 @@ from nagpde.errors import InputError
 
 Poly = Any  # a python-flint multivariate polynomial
 Rational = Any  # flint.fmpq
-Answer = TypeVar("Answer")
 
 # Transcendental constants become rationals: no polynomial identity can tell them apart.
 TRANSCENDENTAL_DIGITS = 40
@@ -57,7 +56,9 @@ class Ring:
         self._primes: list[tuple[int, list[int]]] = []
         self._known: dict[tuple[str, ...], Any] = {}
 
-    def remembered(self, question: str, polys: Sequence[Poly], answer: Callable[[], Answer]) -> Answer:
+    def remembered[Answer](
+        self, question: str, polys: Sequence[Poly], answer: Callable[[], Answer]
+    ) -> Answer:
         """Several stages ask the same of one system."""
         key = (question, *map(str, polys))
         if key not in self._known:

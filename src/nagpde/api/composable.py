@@ -1,5 +1,7 @@
 """What a function does besides evaluating: arithmetic, NumPy's functions, extremes, norms and lines."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 import numbers
 from collections.abc import Callable
 from types import ModuleType
@@ -91,10 +93,10 @@ class Composable(Computable):
         """The lines on which it has that value, as points in order. On a curve each is one point."""
         return _composing().level_lines(self, level)
 
-    def on_boundary(self, number: int | None = None) -> "list[Profile]":
+    def on_boundary(self, number: int | None = None) -> list[Profile]:
         """Its `values` at `points` along each line of that boundary, or of all, with their `distances`."""
         return _composing().along_boundary(self, number)
 
-    def section(self, point: ArrayLike, normal: ArrayLike) -> "list[Profile]":
+    def section(self, point: ArrayLike, normal: ArrayLike) -> list[Profile]:
         """As `on_boundary`, along each line in which that plane cuts the shape."""
         return _composing().along_section(self, point, normal)

@@ -1,5 +1,7 @@
 """Error and observed order over a series of meshes."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -35,7 +37,7 @@ class Convergence:
             "rows": [{"points": n, "error": e, "observed_order": p} for n, e, p in rows],
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         from nagpde.visuals.convergence import convergence_figure
 
         return convergence_figure(self.order, self.dimension, self.points, self.errors)

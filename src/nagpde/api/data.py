@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy
@@ -25,12 +25,12 @@ from nagpde.reduction.reducing import Task
 from nagpde.text import split_list
 from nagpde.text.names import checked
 
-Given: TypeAlias = Data | Function | np.ndarray
-Each: TypeAlias = Given | Sequence[Given] | Mapping[str, Given]  # once for all unknowns, or for each
+type Given = Data | Function | np.ndarray
+type Each = Given | Sequence[Given] | Mapping[str, Given]  # once for all unknowns, or for each
 
-Written: TypeAlias = str | sympy.Basic | Sequence[str | sympy.Basic]  # equations or quantities
-Conditions: TypeAlias = Written | Mapping[int | None, Written]  # by boundary
-BoundaryData: TypeAlias = Given | Sequence[Given] | Mapping[Any, "BoundaryData"]  # by boundary or by unknown
+type Written = str | sympy.Basic | Sequence[str | sympy.Basic]  # equations or quantities
+type Conditions = Written | Mapping[int | None, Written]  # by boundary
+type BoundaryData = Given | Sequence[Given] | Mapping[Any, "BoundaryData"]  # by boundary or by unknown
 
 MAX_UNKNOWNS = 8
 

@@ -25,7 +25,7 @@ def check_history(path: PathLike | None, has_quantities: bool) -> str:
 
 def history(
     times: np.ndarray, time: str, frames: Sequence[Sequence[Quantity]], path: PathLike | None
-) -> "Figure | None":
+) -> Figure | None:
     suffix, series = check_history(path, bool(frames[-1])), []
     for row in zip(*frames):
         values, errors = np.array([own.value for own in row]), np.array([own.error_estimate for own in row])
@@ -50,7 +50,7 @@ def history(
     return None
 
 
-def _figure(times: np.ndarray, time: str, series: Sequence[tuple[str, np.ndarray, np.ndarray]]) -> "Figure":
+def _figure(times: np.ndarray, time: str, series: Sequence[tuple[str, np.ndarray, np.ndarray]]) -> Figure:
     """A panel for each, with its estimate as a band."""
     from nagpde.visuals.figure import Picture  # Matplotlib is slow to import
 

@@ -57,7 +57,7 @@ class Restored:
                 for part, take in taken
             ]
 
-    def _kept(self, parts: Parts, arrays: Arrays, largest: Callable[[], float]) -> "_Kept":
+    def _kept(self, parts: Parts, arrays: Arrays, largest: Callable[[], float]) -> _Kept:
         errors = Errors(largest, largest)
         if more := under("poorer", arrays):
             levels = [

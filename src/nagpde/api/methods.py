@@ -44,7 +44,7 @@ class Scheme:
     breaks: Sequence[Sequence[float]] = ()  # on each piece of a curve, where the data jumps or kinks
 
     @classmethod
-    def of(cls, shape: Decomposition, request: Request, plain: bool = True) -> "Scheme":
+    def of(cls, shape: Decomposition, request: Request, plain: bool = True) -> Scheme:
         """By default, differences for the `plain` problem on a curve, and where the user chose the mesh."""
         name, pins = request.method, pins_by_piece(shape, request.pins)
         points = request.points or (MAX_POINTS if request.order or request.uniform else None)

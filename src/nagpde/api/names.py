@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, wraps
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy
@@ -30,7 +30,7 @@ from nagpde.text.operators import IMAGINARY_UNIT, Reader
 from nagpde.text.symbolic import operator_text
 from nagpde.text.tree import Tree
 
-Let: TypeAlias = Mapping[Any, Any] | Sequence[str] | str | None
+type Let = Mapping[Any, Any] | Sequence[str] | str | None
 
 DATA_SHARE = 1e-3  # of the tolerance: the relative error of an integral that serves as data
 DATA_ACCURACY = 1e-12, 1e-8  # its bounds

@@ -91,7 +91,7 @@ def _contours(value: Any) -> int | tuple[float, ...]:
     return _numbers(value, "the contours")
 
 
-def _colour_map(value: object) -> "Colormap":
+def _colour_map(value: object) -> Colormap:
     from matplotlib import colormaps, colors  # Matplotlib is slow to import
 
     if isinstance(value, colors.Colormap):

@@ -1,5 +1,7 @@
 """Functions, sent to a file or a picture by the suffix of its path."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -49,7 +51,7 @@ class Samples(NodalData):
 
     def plot(
         self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
-    ) -> "Figure":
+    ) -> Figure:
         from nagpde.visuals.pictures import solution_figure
 
         return solution_figure(self, self._checked(coordinates, view, options))
@@ -74,7 +76,7 @@ class Samples(NodalData):
 class FunctionTable:
     """Functions on one mesh: a row for each time or eigenvalue, with one for each unknown."""
 
-    rows: Sequence[Sequence["Function"]]
+    rows: Sequence[Sequence[Function]]
     titles: Sequence[str] = ("",)
     times: np.ndarray | None = None
     time: str = "t"
@@ -88,7 +90,7 @@ class FunctionTable:
         return check_output(path, self.rows[0][0].shape.dimension, () if self.times is None else SERIES)
 
     def _sampled(
-        self, rows: Sequence[Sequence["Function"]], suffix: str, options: OutputOptions
+        self, rows: Sequence[Sequence[Function]], suffix: str, options: OutputOptions
     ) -> list[list[NodalData]]:
         first, table = rows[0][0], np.stack([u.values for row in rows for u in row], axis=1)
         columns = np.split(table.astype(np.result_type(table, float)), first._starts[1:-1])
@@ -100,7 +102,7 @@ class FunctionTable:
                 size = AUTOMATIC if suffix in REMESHED and first._scheme.name == "elements" else 0
             data = sampling.exported(first.shape, first._levels, columns, size)
 
-        def own(u: "Function", k: int) -> NodalData:
+        def own(u: Function, k: int) -> NodalData:
             def kept(values: np.ndarray) -> np.ndarray:
                 return values[:, k] if np.iscomplexobj(u.values) else values[:, k].real
 
@@ -109,7 +111,7 @@ class FunctionTable:
 
         return [[own(u, i * len(row) + j) for j, u in enumerate(row)] for i, row in enumerate(rows)]
 
-    def figure(self, options: OutputOptions) -> "Figure":
+    def figure(self, options: OutputOptions) -> Figure:
         """Of the first unknown in the last row; or in a grid, of all."""
         from nagpde.visuals.pictures import grid_figure, solution_figure  # Matplotlib is slow to import
 
@@ -183,7 +185,7 @@ class Presentable(ABC):
 
     def plot(
         self, coordinates: Sequence[str] | None = None, view: View | None = None, **options: Any
-    ) -> "Figure":
+    ) -> Figure:
         """`coordinates` picks those to show. `view` is the azimuth and elevation of the eye, in degrees.
 
         The options are cmap, vmin, vmax, ax, title, label, size, dpi, contours, mesh, cut, flat, axes,

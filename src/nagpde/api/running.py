@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -38,9 +38,6 @@ from nagpde.solvers.approximation import Approximation, centred
 from nagpde.solvers.spectra import MANY
 from nagpde.weak_galerkin.level import ElementLevel
 
-Result = TypeVar("Result")
-Kind = TypeVar("Kind", bound=Task)
-
 # By dimension. With neither `tol` nor `n`, the error aimed at, relative to the size of the answer.
 DEFAULT_ACCURACY = {1: 1e-11, 2: 1e-8}
 DEFAULT_ACCURACY_IN_TIME = {1: 1e-8, 2: 1e-4}
@@ -65,7 +62,7 @@ class Part:
     whole: Approximation | None = None  # on the union, if the pieces are coupled; the kernel is its own
 
     @classmethod
-    def of(cls, found: Approximation, errors: Estimate | Callable[[], np.ndarray]) -> "Part":
+    def of(cls, found: Approximation, errors: Estimate | Callable[[], np.ndarray]) -> Part:
         known = errors if isinstance(errors, Estimate) else None
         totals = (lambda: errors.totals) if isinstance(errors, Estimate) else cache(errors)
         states = found.states[:, :, : found.discrete.inner]
@@ -74,7 +71,7 @@ class Part:
     @classmethod
     def each(
         cls, task: Task, found: Approximation, errors: Estimate | Callable[[], np.ndarray]
-    ) -> list["Part"]:
+    ) -> list[Part]:
         """For the pieces of a task."""
         if not task.parts:
             return [cls.of(found, errors)]
@@ -86,7 +83,7 @@ class Part:
         return [replace(cls.of(*pair), whole=found) for pair in zip(coupling.split(task, found), shared)]
 
     @classmethod
-    def of_field(cls, field: Field, form: Form, error: Callable[[], float]) -> "Part":
+    def of_field(cls, field: Field, form: Form, error: Callable[[], float]) -> Part:
         kernel = np.ones((int(field.mean is not None), 1))
         return cls(field.level, form, field.values[None, None], kernel, cache(lambda: np.array([error()])))
 
@@ -175,7 +172,7 @@ def prepared(shape: Decomposition, forms: Sequence[Form]) -> Sequence[Form]:
     return [rebased(hoisted(form, len(shape.variables)), piece) for form, piece in zip(forms, shape.pieces)]
 
 
-def tasks_of(
+def tasks_of[Kind: Task](
     kind: type[Kind], scheme: Scheme, forms: Sequence[Form], request: Request, **more: Any
 ) -> list[Kind]:
     """One for each piece, or one for them all if integrals couple them."""
@@ -191,7 +188,7 @@ def _levels_for(tasks: Sequence[Task], levels: Sequence[Any]) -> Sequence[Any]:
     return [coupling.joined_level(tasks[0], levels)] if tasks[0].parts else levels
 
 
-def _to_default(
+def _to_default[Result](
     shape: Decomposition,
     request: Request,
     run: Callable[[float, float], list[Result]],
@@ -219,7 +216,7 @@ def _is_smooth(task: Task) -> bool:
     return is_smooth(ElementLevel(task.first_mesh(SURVEY_ORDER)), task.form)
 
 
-def with_scheme(
+def with_scheme[Result](
     shape: Decomposition,
     forms: Sequence[Form],
     request: Request,

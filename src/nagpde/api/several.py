@@ -1,5 +1,7 @@
 """Results that hold several functions: one for each time, or for each unknown."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -45,7 +47,7 @@ class Evolution(Solution):
     def _archive(self, path: PathLike) -> None:
         _archive([self], path)
 
-    def history(self, path: PathLike | None = None) -> "Figure | None":
+    def history(self, path: PathLike | None = None) -> Figure | None:
         """Each of the `computed` quantities against time: a figure, or a .png, .svg, .pdf or .csv file."""
         from nagpde.api.history import history
 
@@ -80,7 +82,7 @@ class Solutions(Computable, Presentable):
     def computed(self) -> Sequence[Quantity]:
         return self._members[0].computed
 
-    def history(self, path: PathLike | None = None) -> "Figure | None":
+    def history(self, path: PathLike | None = None) -> Figure | None:
         return self[0].history(path)
 
     @property

@@ -1,5 +1,7 @@
 """The decomposition that users hold."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +23,7 @@ class Decomposition(Shape, Computable):
     """A real algebraic curve or surface, cut into cells and closed pieces."""
 
     @classmethod
-    def of(cls, shape: Shape) -> "Decomposition":
+    def of(cls, shape: Shape) -> Decomposition:
         return cls(**vars(shape))
 
     def save(
@@ -50,7 +52,7 @@ class Decomposition(Shape, Computable):
         coordinates: Sequence[str] | None = None,
         view: View | None = None,
         **options: Any,
-    ) -> "Figure | None":
+    ) -> Figure | None:
         """Draw the cells and singular points, into a .png, .svg, .pdf or .html file if one is named.
 
         The options are ax, title, size, dpi, cut and axes.

@@ -4,7 +4,7 @@ import os
 import re
 import zipfile
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 
@@ -15,7 +15,7 @@ from nagpde.io.atomic import PathLike
 from nagpde.text.parameters import Parameters
 from nagpde.text.reading import Variables
 
-ShapeLike: TypeAlias = Decomposition | PathLike | sympy.Basic | Sequence[PathLike | sympy.Basic]
+type ShapeLike = Decomposition | PathLike | sympy.Basic | Sequence[PathLike | sympy.Basic]
 
 SAVED = (".nag", ".npz")
 _NAME = re.compile(r"[\w\-./\\:~]*")  # no closed shape has an equation in these characters alone

@@ -21,7 +21,7 @@ ANIMATED = (".pvd", ".xdmf", ".html", ".gif")
 ANIMATED_FRAMES = 21
 
 
-def _pins(texts: tuple[str, ...], shape: "Decomposition") -> list[tuple[list[float], float]]:
+def _pins(texts: tuple[str, ...], shape: Decomposition) -> list[tuple[list[float], float]]:
     found = [
         (numbers(point, "--pin", shape.parameters), numbers(value, "--pin", shape.parameters))
         for point, value in pairs(texts, "--pin", "X,Y=VALUE")
@@ -38,7 +38,7 @@ def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
     return dict(named)
 
 
-def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> "Decomposition":
+def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Decomposition:
     """Takes its options out of `given`. A path that cannot be written fails before the decomposition."""
     from nagpde.api.sources import as_shape
 
@@ -61,7 +61,7 @@ def _keywords(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_outputs(
-    paths: tuple[str, ...], shape: "Decomposition", look: dict[str, Any], evolves: bool = False
+    paths: tuple[str, ...], shape: Decomposition, look: dict[str, Any], evolves: bool = False
 ) -> None:
     from nagpde.api.options import checked_options
     from nagpde.io.export import check_output
@@ -183,7 +183,7 @@ def _vary(
         )
 
 
-def _save_modes(spectrum: "Spectrum", path: str, look: dict[str, Any]) -> list[str]:
+def _save_modes(spectrum: Spectrum, path: str, look: dict[str, Any]) -> list[str]:
     table = spectrum._table()
     if Path(path).suffix.lower() != ".npz":
         return list(map(str, table.save(path, table.checked(**look))))
@@ -354,7 +354,7 @@ def eigs(
     if given["near"] is not None:
         given["near"] = constant(given["near"], "--near", shape.parameters)
 
-    def save(spectrum: "Spectrum") -> None:
+    def save(spectrum: Spectrum) -> None:
         for path in outputs:
             _save_modes(spectrum, path, look)
         if whole is not None:

@@ -85,7 +85,7 @@ class Command(click.Command):
         except MemoryError:
             say("error", "out of memory; ask for fewer points or a lower order")
             ctx.exit(1)
-        except (click.ClickException, click.exceptions.Exit, BrokenPipeError):
+        except click.ClickException, click.exceptions.Exit, BrokenPipeError:
             raise
         except Exception as error:
             if os.environ.get("NAGPDE_DEBUG"):

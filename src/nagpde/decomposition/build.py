@@ -127,7 +127,7 @@ def _traced(
 
     try:
         return attempt()
-    except (TooLarge, TooThin, Unresolved):
+    except TooLarge, TooThin, Unresolved:
         raise
     except ComputationError:
         return attempt()  # a generic choice may have been unlucky

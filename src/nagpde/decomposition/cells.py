@@ -18,7 +18,7 @@ class Cells:
     face_points: np.ndarray  # (F, n)
 
     @classmethod
-    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+    def joined(cls, parts: Sequence[Cells]) -> Cells:
         vertices, edges = (
             np.cumsum([0, *(len(getattr(c, k)) for c in parts)]) for k in ("vertices", "edges")
         )

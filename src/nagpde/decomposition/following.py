@@ -6,7 +6,7 @@ A switch is text in the shape's variables. It is inner if it matters inside, and
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 import sympy
@@ -31,8 +31,6 @@ from nagpde.text import Equations, read_equations
 
 LARGEST_ADDITION = 48  # to the degree of a sweep's plane curves, past which it takes longer than refinement
 SAMPLED = np.array([0.21, 0.47, 0.83])  # places in a cell, with no symmetry that a switch could share
-
-Kind = TypeVar("Kind", bound=Shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +120,7 @@ def intervals(shape: Shape, switches: Mapping[str, bool]) -> list[Intervals]:
 
 
 @budget()
-def following(shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
+def following[Kind: Shape](shape: Kind, switches: Mapping[str, bool]) -> Kind | None:
     """A surface with the same pieces, whose patches end on the zeros.
 
     None if it is triangulated and they miss it, and an error if it is singular and a sweep would be slow.

@@ -26,7 +26,7 @@ class Hits:
     crossing: np.ndarray
 
     @classmethod
-    def closest(cls, sites: Sites, gaps: np.ndarray) -> "Hits":
+    def closest(cls, sites: Sites, gaps: np.ndarray) -> Hits:
         return cls(np.arange(len(gaps)), sites, gaps, np.zeros(len(gaps), bool))
 
 
@@ -74,7 +74,7 @@ class Piece(Protocol):
     def sites_at(self, singular: int) -> Sites:
         """One for each branch or sheet of this piece at the singular point of that number."""
 
-    def renumbered(self, numbers: Mapping[int, int]) -> "Piece":
+    def renumbered(self, numbers: Mapping[int, int]) -> Piece:
         """With new numbers for its singular points."""
 
     def display(self, cells: int) -> Display:

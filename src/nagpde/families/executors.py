@@ -137,7 +137,7 @@ def _cluster(address: str) -> Iterator[Workers]:
         client = Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"{address!r} is not the address of a Dask scheduler: {error}") from None
-    except (OSError, RuntimeError):
+    except OSError, RuntimeError:
         raise ComputationError(f"no Dask scheduler answers at {address}") from None
     count, asked, patience = 0, 0.0, 0.0
 

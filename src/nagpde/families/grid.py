@@ -46,7 +46,7 @@ class Grid:
     axes: Sequence[Axis]
 
     @classmethod
-    def of(cls, vary: object, param: Mapping[str, object]) -> "Grid":
+    def of(cls, vary: object, param: Mapping[str, object]) -> Grid:
         """The values may use those of `param` that are fixed."""
         pairs = [(names.checked(name, "parameter"), given) for name, given in _pairs(vary)]
         for k, (name, _) in enumerate(pairs):

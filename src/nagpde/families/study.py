@@ -52,7 +52,7 @@ class Study:
         at: Sequence[Any],
         pictures: Any,
         continuation: bool,
-    ) -> tuple["Study", Grid]:
+    ) -> tuple[Study, Grid]:
         """Input that would fail every member is refused here, as far as that shows without a shape."""
         command, source, given = _bound(function, arguments, keywords)
         if not isinstance(param := given.pop("param", None) or {}, Mapping):
@@ -192,5 +192,5 @@ def _arguments_of(function: Callable[..., Any]) -> list[str]:
         return [
             own.name for own in inspect.signature(function).parameters.values() if own.default is own.empty
         ]
-    except (TypeError, ValueError):  # some compiled functions have no signature
+    except TypeError, ValueError:  # some compiled functions have no signature
         return []

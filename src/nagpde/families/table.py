@@ -1,5 +1,7 @@
 """The rows of a family, as a report, a table, a figure or a page."""
 
+from __future__ import annotations  # or `inspect.signature` would look for the types that are not imported
+
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -180,7 +182,7 @@ class Family:
         add("error", [row.get("error") for row in self.rows])
         return columns
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """A row for each member, with the columns of the .csv file."""
         try:
             import pandas
@@ -188,7 +190,7 @@ class Family:
             raise InputError("this needs pandas: pip install pandas") from None
         return pandas.DataFrame(self._columns())
 
-    def _chart(self) -> "Chart":
+    def _chart(self) -> Chart:
         from nagpde.visuals.family import Chart  # Matplotlib is slow to import
 
         axes = [axis for axis in self._grid.axes if axis.count > 1] or self._grid.axes[:1]
@@ -201,7 +203,7 @@ class Family:
             {name: self.singular_values} if name and self.singular_values else {},
         )
 
-    def plot(self, **options: Any) -> "Figure":
+    def plot(self, **options: Any) -> Figure:
         """The values against one parameter, or as maps over two.
 
         The options are title, label, size, dpi, ax and, for maps, cmap, vmin and vmax.

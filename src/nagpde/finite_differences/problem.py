@@ -27,7 +27,7 @@ class Problem:
     exact: Formula | None
 
     @classmethod
-    def of(cls, form: Form, variables: tuple[str, ...]) -> "Problem | None":
+    def of(cls, form: Form, variables: tuple[str, ...]) -> Problem | None:
         """None unless the hoisted form is of this kind, as far as can be told without a mesh."""
         row, u = form.rows[0], symbols.value(0)
         given = any(own.essential or own.expression != 0 for own in row.conditions.values())

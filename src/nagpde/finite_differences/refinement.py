@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol
 
 from nagpde.decomposition.piece import Piece
 from nagpde.errors import NotConverged, TooCoarse
 from nagpde.finite_differences.level import StencilLevel
 from nagpde.progress import stage
-
-Result = TypeVar("Result")
 
 ROUNDING_ZONE = 1e-10  # relative; a difference this small that stops falling is rounding
 SLOWEST_ORDER = 0.5
@@ -43,7 +41,7 @@ class Hierarchy(Protocol):
 
 
 @dataclass(frozen=True)
-class MeshResult(Generic[Result]):
+class MeshResult[Result]:
     result: Result
     change: float  # from the previous result; infinite if there is none
     magnitude: float
@@ -51,7 +49,7 @@ class MeshResult(Generic[Result]):
     noise: float = 0  # a change this small may be rounding, whatever the size of the result
 
 
-def refine(
+def refine[Result](
     hierarchy: Hierarchy,
     attempt: Callable[[StencilLevel, Result | None], MeshResult[Result]],
     wanted: Callable[[MeshResult[Result]], float],
@@ -73,7 +71,7 @@ def refine(
         stage(f"solving on {hierarchy.points(size):,} points")
         try:
             trial = attempt(hierarchy.level(size), previous)
-        except (TooCoarse, NotConverged):
+        except TooCoarse, NotConverged:
             size, failures = hierarchy.after(size, 0), failures + 1
             if failures > MAX_FAILURES or hierarchy.points(size) > most_points:
                 raise

@@ -84,7 +84,7 @@ class Form:
     exact: Mapping[int, Formula] = field(default_factory=dict)  # by unknown
     time: str = ""  # its name; none in a steady problem
 
-    def mapped(self, change: Callable[[sympy.Expr, str], sympy.Expr]) -> "Form":
+    def mapped(self, change: Callable[[sympy.Expr, str], sympy.Expr]) -> Form:
         """With `change` applied to each expression, which it gets with its name."""
         rows = [
             replace(

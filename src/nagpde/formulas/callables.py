@@ -33,7 +33,7 @@ class PointFunction:
         """The names to pass by position, and by keyword."""
         try:
             arguments = list(inspect.signature(self.function).parameters.values())
-        except (TypeError, ValueError):  # some compiled functions have no signature
+        except TypeError, ValueError:  # some compiled functions have no signature
             return list(self.variables), []
         kinds = inspect.Parameter
         plain = [a for a in arguments if a.kind not in (kinds.VAR_POSITIONAL, kinds.VAR_KEYWORD)]
@@ -84,7 +84,7 @@ class PointFunction:
     def _one_by_one(self, points: np.ndarray) -> np.ndarray:
         try:
             return np.array([self.call(point).item() for point in points])
-        except (TypeError, AttributeError, IndexError):  # it needs arrays, so they get one entry
+        except TypeError, AttributeError, IndexError:  # it needs arrays, so they get one entry
             return np.array([self.call(point[:, None]).item() for point in points])
 
     def _together(self, points: np.ndarray) -> np.ndarray | None:
@@ -93,7 +93,7 @@ class PointFunction:
             values = self.call(points.T)
         except InputError:
             raise
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             return None
         if values.shape != (len(points),):
             self._check_local(points, values)
@@ -102,7 +102,7 @@ class PointFunction:
         rows = np.unique([*spread, *points.argmin(axis=0), *points.argmax(axis=0), values.real.argmax()])
         try:
             alone = np.array([self.call(points[k, :, None]).item() for k in rows])
-        except (TypeError, ValueError, IndexError):  # it has no meaning for one point
+        except TypeError, ValueError, IndexError:  # it has no meaning for one point
             return values
         share = min(AGREEMENT * float(np.finfo(values.dtype).eps), SINGLE_AGREEMENT)
         size = np.abs(alone[np.isfinite(alone)]).max(initial=0)
@@ -140,7 +140,7 @@ def arguments_among(
     """The extras that a function names, and one more for each argument that the coordinates leave."""
     try:
         arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return []
     plain = [a for a in arguments if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
     needed = [a.name for a in plain if a.default is a.empty and a.name not in parameters]

@@ -41,7 +41,7 @@ class TaylorModel(NamedTuple):
 
     samples: np.ndarray
     remainder: np.ndarray = np.zeros(1)
-    unwrapped: "TaylorModel | None" = (
+    unwrapped: TaylorModel | None = (
         None  # of an angle: the same modulo 2 pi, without the jump at its branch cut
     )
 

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy
@@ -16,7 +16,7 @@ from nagpde.formulas.callables import PointFunction
 from nagpde.formulas.program import Program, symbols_of
 from nagpde.text import parse_formula
 
-Data: TypeAlias = float | str | sympy.Expr | Callable[..., Any]
+type Data = float | str | sympy.Expr | Callable[..., Any]
 
 
 class Formula:
@@ -69,7 +69,7 @@ class Formula:
     def is_polynomial(self) -> bool:
         return self.expression is not None and self.program.is_polynomial
 
-    def derivative(self, *axes: int) -> "Formula":
+    def derivative(self, *axes: int) -> Formula:
         if self.expression is None:
             raise InputError(f"to derive f from it, {self.name} must be text or a SymPy expression")
         if axes not in self._derivatives:
@@ -82,7 +82,7 @@ class Formula:
             self._derivatives[axes] = Formula(result, self.variables, self.name).taking(self.arguments)
         return self._derivatives[axes]
 
-    def taking(self, arguments: Sequence[sympy.Symbol]) -> "Formula":
+    def taking(self, arguments: Sequence[sympy.Symbol]) -> Formula:
         self.arguments = tuple(arguments)
         return self
 
@@ -90,7 +90,7 @@ class Formula:
     def program(self) -> Program:
         return Program(self.expression, self.variables, self.name)
 
-    def unswitched(self, sites: Callable[[], Any]) -> tuple["Formula", list[np.ndarray]]:
+    def unswitched(self, sites: Callable[[], Any]) -> tuple[Formula, list[np.ndarray]]:
         """The same without the jumps that elements end on, and its leading arguments at those sites."""
         return self, []
 

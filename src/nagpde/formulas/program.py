@@ -31,11 +31,11 @@ class Subroutine(sympy.Function):
     """
 
     definition: sympy.Expr
-    inner: Sequence["Subroutine"]  # the outermost of those in it
+    inner: Sequence[Subroutine]  # the outermost of those in it
     is_real = True
 
     @classmethod
-    def of(cls, definition: sympy.Expr) -> "Subroutine":
+    def of(cls, definition: sympy.Expr) -> Subroutine:
         parts: dict[sympy.Basic, frozenset[sympy.Symbol]] = {}
         arguments = sorted(_symbols(definition, parts), key=str)
         members = {"definition": definition, "inner": [own for own in parts if isinstance(own, cls)]}

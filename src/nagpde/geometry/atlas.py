@@ -49,7 +49,7 @@ class PatchSites(Rows):
     tau: np.ndarray
 
     @classmethod
-    def on_sides(cls, sides: np.ndarray, along: np.ndarray) -> "PatchSites":
+    def on_sides(cls, sides: np.ndarray, along: np.ndarray) -> PatchSites:
         return cls(sides // 4, *np.where(sides % 4 < 2, [sides % 2, along], [along, sides % 2]))
 
 

@@ -26,7 +26,7 @@ class Contacts:
     ends: np.ndarray  # (C, 2) logits within the join
 
     @classmethod
-    def of(cls, atlas: Atlas, tiles: Tiles) -> "Contacts":
+    def of(cls, atlas: Atlas, tiles: Tiles) -> Contacts:
         lines, intervals = tiles.lines.ravel(), tiles.intervals.reshape(-1, 2)
         cuts = np.arange(4 * atlas.count, lines.max() + 1).reshape(-1, 2)
         joins = np.concatenate([atlas.joins, cuts])
@@ -55,7 +55,7 @@ class Contacts:
     def __len__(self) -> int:
         return len(self.sides)
 
-    def __getitem__(self, index: np.ndarray) -> "Contacts":
+    def __getitem__(self, index: np.ndarray) -> Contacts:
         arrays = self.sides, self.joins, self.stretches, self.intervals, self.ends
         return Contacts(self.atlas, *(array[index] for array in arrays))
 

@@ -29,7 +29,7 @@ class Lattice:
     joins: np.ndarray  # (S,) its join, or -1 on the boundary
 
     @classmethod
-    def of(cls, tiling: Tiling, contacts: Contacts, counts: np.ndarray) -> "Lattice":
+    def of(cls, tiling: Tiling, contacts: Contacts, counts: np.ndarray) -> Lattice:
         """With about `counts` (E, 2) steps across each tile."""
         counts = np.maximum(np.ceil(counts), 2).astype(int)
         outline = _Outline(tiling, contacts, counts)

@@ -27,13 +27,13 @@ class Tiles(Rows):
     lines: np.ndarray  # (E, 4)
 
     @classmethod
-    def whole(cls, count: int) -> "Tiles":
+    def whole(cls, count: int) -> Tiles:
         unit = np.tile([0.0, 1.0], (count, 1))
         bounds = np.repeat(unit[:, :, None], BOUND_NODES, axis=2)
         return cls(np.arange(count), unit, bounds, np.arange(4 * count).reshape(-1, 4))
 
     @classmethod
-    def checked(cls, arrays: Mapping[str, np.ndarray], atlas: Atlas) -> "Tiles":
+    def checked(cls, arrays: Mapping[str, np.ndarray], atlas: Atlas) -> Tiles:
         """From a file. Raises ValueError unless they have the area of the patches."""
         tiles = cls(*(arrays[name] for name in STORED))
         count, inside = len(tiles), np.append(tiles.spans, tiles.bounds)
@@ -79,7 +79,7 @@ class Tiles(Rows):
         """(E, 4, 2): the stretch of its line that each side covers."""
         return np.stack([self.bounds[:, :, 0], self.bounds[:, :, -1], self.spans, self.spans], axis=1)
 
-    def cut(self, axis: int, where: np.ndarray, first_line: int) -> "Tiles":
+    def cut(self, axis: int, where: np.ndarray, first_line: int) -> Tiles:
         """The lower halves and then the upper. `where` is xi (E, 1), or eta (E, 1 or BOUND_NODES)."""
         halves = []
         for half in (0, 1):
@@ -108,7 +108,7 @@ class TileGeometry(Rows):
     length_errors: np.ndarray  # (E, 4): the length towards each side that the nodes' quadrature misses
 
     @classmethod
-    def of(cls, atlas: Atlas, tiles: Tiles, p: int) -> "TileGeometry":
+    def of(cls, atlas: Atlas, tiles: Tiles, p: int) -> TileGeometry:
         rule, insets = gauss(p), tiles.insets(atlas)
         inner = np.broadcast_to(rule.nodes, (len(tiles), p))
         xi, eta = (np.hstack([insets[:, k, None], inner, 1 - insets[:, k + 1, None]]) for k in (0, 2))
@@ -138,7 +138,7 @@ class TileGeometry(Rows):
         line, rule = np.hstack([first, self.sides[tile, side], last]), gauss(self.order)
         return np.linalg.norm(rule.weak @ (line - first), axis=2) * rule.weights
 
-    def lowered(self, order: int) -> "TileGeometry":
+    def lowered(self, order: int) -> TileGeometry:
         """At a lower order. Tangents are projected, which commutes with weak derivatives."""
         high, low = gauss(self.order), gauss(order)
         sampled = high.values(low.nodes)

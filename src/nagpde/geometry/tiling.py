@@ -34,7 +34,7 @@ class Tiling:
     samples: TileGeometry
 
     @classmethod
-    def of(cls, atlas: Atlas, p: int, tiles: Tiles | None = None) -> "Tiling":
+    def of(cls, atlas: Atlas, p: int, tiles: Tiles | None = None) -> Tiling:
         tiles = tiles or Tiles.whole(atlas.count)
         parts = [TileGeometry.of(atlas, tiles[k : k + CHUNK], p) for k in range(0, len(tiles), CHUNK)]
         return cls(atlas, tiles, TileGeometry.joined(parts))
@@ -50,7 +50,7 @@ class Tiling:
     def _narrowest(self) -> float:
         return NARROWEST * self.atlas.geometry.closest
 
-    def resolved(self, tolerance: float, most: int = MOST_TILES) -> "Tiling":
+    def resolved(self, tolerance: float, most: int = MOST_TILES) -> Tiling:
         """Until no side is further than `tolerance` from its polynomial, or there are `most` tiles."""
         done, newest = list[Tiling](), self
         while (count := sum(map(len, done)) + len(newest)) < most:
@@ -60,7 +60,7 @@ class Tiling:
             done, newest = [*done, cut.kept], cut.new
         return _joined([*done, newest])
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0) -> "Tiling":
+    def refined(self, excess: np.ndarray, tolerance: float = 0) -> Tiling:
         """With a cut across each direction in which `excess` (E, 4) is over 1 at a side.
 
         A cut along a crease may miss it by a small share of a geometric `tolerance`.
@@ -68,7 +68,7 @@ class Tiling:
         cut = self._cut(excess, tolerance)
         return _joined([cut.kept, cut.new]) if cut else self
 
-    def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool) -> "Tiling":
+    def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool) -> Tiling:
         """Refined for a solution, whose every new `excess` would cost a solve. So the cuts go on where the
         geometry foretells one: towards singularities, and on a `singular` surface where the metric is rough
         enough to be the cause. On a smooth one, u is a smooth function of the positions.
@@ -87,7 +87,7 @@ class Tiling:
             done, newest, excess, weights = [*done, cut.kept], cut.new, cut.foreseen, weights[cut.parents]
         return _joined([*done, newest]).resolved(tolerance, most)
 
-    def _cut(self, excess: np.ndarray, tolerance: float) -> "_Cut | None":
+    def _cut(self, excess: np.ndarray, tolerance: float) -> _Cut | None:
         """New tiles hold the last line, so they can be cut again apart from the others."""
         worst = excess.reshape(-1, 2, 2).max(axis=2)
         widths = np.hstack([np.diff(self.tiles.spans), np.diff(self.tiles.bounds, axis=1).max(axis=2)])
@@ -139,7 +139,7 @@ class Tiling:
         return np.append(own, NO_BOUNDARY)[np.minimum(self.tiles.lines.ravel(), len(own))]
 
     @cached_property
-    def tree(self) -> "scipy.spatial.KDTree":
+    def tree(self) -> scipy.spatial.KDTree:
         points = self.points[:, ::3, ::3]
         return scipy.spatial.KDTree(points.reshape(-1, points.shape[3]), balanced_tree=False)
 

@@ -154,6 +154,6 @@ def nodal_data_from(arrays: dict[str, np.ndarray], path: PathLike) -> NodalData:
             and np.isfinite(data.points + data.values[:, None]).all()
         ):
             return data
-    except (KeyError, TypeError, ValueError):
+    except KeyError, TypeError, ValueError:
         pass
     raise InputError(f"{path} is neither a decomposition nor a solution that nagpde saved, or it is damaged")

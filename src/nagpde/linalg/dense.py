@@ -1,6 +1,6 @@
 """Eliminate the first unknowns of a dense matrix, or of each in a stack."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -39,7 +39,7 @@ class Elimination(NamedTuple):
         rest = half - _times(others, self.lift.mT)
         return _times(rest, self.inverse if self.drop is None else self.inverse.mT)
 
-    def multiplied_out(self, kind: np.dtype) -> "Explicit":
+    def multiplied_out(self, kind: np.dtype) -> Explicit:
         (inverse, lift, drop), n = self, self.inverse.shape[-1]
         onward = np.empty((*lift.shape[:-1], n + lift.shape[-1]), kind)
         if drop is None:
@@ -64,10 +64,9 @@ class Explicit(NamedTuple):
 
 
 Step = Elimination | Explicit
-Kind = TypeVar("Kind", bound=Step)
 
 
-def part(stack: Kind, rows: slice) -> Kind:
+def part[Kind: Step](stack: Kind, rows: slice) -> Kind:
     return type(stack)(*(None if own is None else own[rows] for own in stack))  # type: ignore[arg-type, return-value]
 
 

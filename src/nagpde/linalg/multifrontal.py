@@ -123,7 +123,7 @@ class Frontal:
         self._steps: list[Step] = [steps[k] for k in range(len(steps))]
         self.is_definite, self.negatives = all(step.drop is None for step in steps.values()), sum(counts)
 
-    def multiplied_out(self, kind: np.dtype) -> "Frontal":
+    def multiplied_out(self, kind: np.dtype) -> Frontal:
         other = copy(self)
         other.kind, other._steps = (
             kind,

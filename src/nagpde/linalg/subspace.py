@@ -22,7 +22,7 @@ class Ritz:
     symmetric: bool
 
     @classmethod
-    def of(cls, operator: Map, x: np.ndarray, weights: np.ndarray, symmetric: bool) -> "Ritz":
+    def of(cls, operator: Map, x: np.ndarray, weights: np.ndarray, symmetric: bool) -> Ritz:
         """The Rayleigh-Ritz projection onto the rows of x, in the inner product with those weights."""
         x = orthonormal(x, weights)
         images = operator(x)

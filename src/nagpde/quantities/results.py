@@ -73,7 +73,7 @@ class Approximate(Nodal):
 
     def _derived(
         self, parts: Parts, name: str, of: Callable[[Datum], Datum | None], scale: float
-    ) -> "Approximate":
+    ) -> Approximate:
         errors = self.errors
         found = Approximate(
             parts,

@@ -66,7 +66,7 @@ class Sampled:
         number: int,
         nodes: Quadrature,
         formulas: Sequence[Formula] = (),
-    ) -> "Sampled":
+    ) -> Sampled:
         points = points_of(number, nodes)
         values = np.array(np.broadcast_to(function(points), nodes.weights.shape))
         if (bad := ~np.isfinite(values)).any():

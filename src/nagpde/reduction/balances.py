@@ -26,7 +26,7 @@ class Balance:
     known: Vector  # the part of the flux that is data, which a boundary without a condition lets through
     impulses: tuple[tuple[tuple[float, ...], Complex], ...] = ()
 
-    def __mul__(self, factor: Complex) -> "Balance":
+    def __mul__(self, factor: Complex) -> Balance:
         """By a constant."""
         impulses = tuple((point, z * factor) for point, z in self.impulses)
         return Balance(self.flux * factor, self.source * factor, self.place, self.known * factor, impulses)

@@ -28,29 +28,29 @@ class Complex:
     def __bool__(self) -> bool:
         return self.real != 0 or self.imaginary != 0
 
-    def map(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Complex":
+    def map(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Complex:
         return Complex(*(part if part == 0 else change(part) for part in self.parts))
 
-    def __add__(self, other: "Complex") -> "Complex":
+    def __add__(self, other: Complex) -> Complex:
         return Complex(self.real + other.real, self.imaginary + other.imaginary)
 
-    def __neg__(self) -> "Complex":
+    def __neg__(self) -> Complex:
         return Complex(-self.real, -self.imaginary)
 
-    def __sub__(self, other: "Complex") -> "Complex":
+    def __sub__(self, other: Complex) -> Complex:
         return self + -other
 
-    def __mul__(self, other: "Complex") -> "Complex":
+    def __mul__(self, other: Complex) -> Complex:
         (a, b), (c, d) = self.parts, other.parts
         return Complex(times(a, c) - times(b, d), times(a, d) + times(b, c))
 
-    def conjugate(self) -> "Complex":
+    def conjugate(self) -> Complex:
         return Complex(self.real, -self.imaginary)
 
     def squared_modulus(self) -> sympy.Expr:
         return self.real**2 + self.imaginary**2
 
-    def inverse(self) -> "Complex":
+    def inverse(self) -> Complex:
         if self.is_real:
             return Complex(1 / self.real)
         return self.conjugate() * Complex(1 / self.squared_modulus())

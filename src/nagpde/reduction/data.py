@@ -24,23 +24,23 @@ class Datum:
     def __init__(self, formulas: Sequence[Formula]) -> None:
         self.formulas = formulas
 
-    def at(self, points: "Points", arguments: Sequence[np.ndarray | float] = ()) -> np.ndarray:
+    def at(self, points: Points, arguments: Sequence[np.ndarray | float] = ()) -> np.ndarray:
         return self.formulas[points.piece].at(points.origin, points.offsets, arguments, points.sites)
 
-    def error(self, points: "Points", pointwise: bool) -> np.ndarray | float:
+    def error(self, points: Points, pointwise: bool) -> np.ndarray | float:
         """A bound on what `change` does not show. Unless `pointwise`, it goes into an integral."""
         return 0.0
 
-    def change(self, points: "Points", pointwise: bool) -> np.ndarray | float:
+    def change(self, points: Points, pointwise: bool) -> np.ndarray | float:
         """A function that is like its error, with the signs."""
         return 0.0
 
     @property
-    def gradient(self) -> Sequence["Datum"] | None:
+    def gradient(self) -> Sequence[Datum] | None:
         return None
 
     @property
-    def rate(self) -> "Datum | None":
+    def rate(self) -> Datum | None:
         """None if it is not known."""
         return None
 
@@ -52,7 +52,7 @@ class Nodal(Datum):
         super().__init__([Interpolant(level, values, name, foreign) for level, values in parts])
         self.parts, self.name, self.foreign = parts, name, foreign
 
-    def at(self, points: "Points", arguments: Sequence[np.ndarray | float] = ()) -> np.ndarray:
+    def at(self, points: Points, arguments: Sequence[np.ndarray | float] = ()) -> np.ndarray:
         is_shared = points.patches and share_sites(points.patches, self.parts[points.piece][0].piece)
         return super().at(points if is_shared else replace(points, sites=None))
 

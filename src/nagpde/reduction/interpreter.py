@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
 import sympy
@@ -26,7 +26,7 @@ from nagpde.reduction.projective import (
 from nagpde.reduction.vectors import Matrix, Vector, cross, dot, product
 from nagpde.text.tree import Node, Place, Tree, nodes_in
 
-Tensor: TypeAlias = Complex | Vector | Matrix
+type Tensor = Complex | Vector | Matrix
 
 
 class Interpreter:

@@ -51,7 +51,7 @@ class Section:
     columns: tuple[Complex, ...]
     p: int
     q: int = 0
-    sign_of: "Section | None" = None
+    sign_of: Section | None = None
 
 
 class IsLargest(sympy.Function):

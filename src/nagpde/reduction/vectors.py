@@ -19,7 +19,7 @@ class Vector:
     gradients: tuple[tuple[int, Complex], ...] = ()
 
     @classmethod
-    def zero(cls, count: int) -> "Vector":
+    def zero(cls, count: int) -> Vector:
         return cls((Complex(),) * count)
 
     @property
@@ -37,21 +37,21 @@ class Vector:
     def __bool__(self) -> bool:
         return bool(self.gradients) or any(self.rest)
 
-    def each(self, change: Callable[[Complex], Complex]) -> "Vector":
+    def each(self, change: Callable[[Complex], Complex]) -> Vector:
         changed = ((k, change(factor)) for k, factor in self.gradients)
         return Vector(tuple(map(change, self.rest)), tuple(pair for pair in changed if pair[1]))
 
-    def map(self, change: Callable[[sympy.Expr], sympy.Expr]) -> "Vector":
+    def map(self, change: Callable[[sympy.Expr], sympy.Expr]) -> Vector:
         return self.each(lambda z: z.map(change))
 
-    def __add__(self, other: "Vector") -> "Vector":
+    def __add__(self, other: Vector) -> Vector:
         factors = dict(self.gradients)
         for k, factor in other.gradients:
             factors[k] = factors.get(k, Complex()) + factor
         gradients = tuple((k, factors[k]) for k in sorted(factors) if factors[k])
         return Vector(tuple(a + b for a, b in zip(self.rest, other.rest)), gradients)
 
-    def __mul__(self, factor: Complex) -> "Vector":
+    def __mul__(self, factor: Complex) -> Vector:
         return self.each(lambda z: z * factor)
 
 

@@ -1,7 +1,7 @@
 """Comparisons, and data that is given piece by piece."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -18,7 +18,7 @@ class Predicate(NamedTuple):
 
 
 # What stands between brackets or commas. A list is the (value, condition) of a Piecewise, or the like.
-Term: TypeAlias = Value | Predicate | list["Term"]
+type Term = Value | Predicate | list["Term"]
 
 TRUE, FALSE = Predicate(sympy.true), Predicate(sympy.false)
 

@@ -32,7 +32,7 @@ class Equations:
         every += [Atom(">=", k + 1) for k in range(len(self.inequalities))]
         return self.logic or joined("and", every)
 
-    def cut_by(self, other: "Equations") -> "Equations":
+    def cut_by(self, other: Equations) -> Equations:
         """With the inequalities of another after its own."""
         count = len(self.inequalities)
         both = joined("and", [self.condition, shifted(other.condition, count)])

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal
 
 from ..errors import InputError
 from ..limits import MAX_PARTS
@@ -24,10 +24,10 @@ class Atom:
 @dataclass(frozen=True)
 class Junction:
     word: Literal["and", "or"]
-    parts: tuple["Logic", ...]
+    parts: tuple[Logic, ...]
 
 
-Logic: TypeAlias = Atom | Junction
+type Logic = Atom | Junction
 
 
 def joined(word: Literal["and", "or"], parts: Iterable[Logic]) -> Logic:

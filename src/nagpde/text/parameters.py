@@ -4,7 +4,7 @@ import decimal
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 
@@ -16,7 +16,7 @@ from .source import Source
 from .tokens import tokenize
 from .values import BoundedArithmetic, Value, variable
 
-Parameters: TypeAlias = Mapping[Any, object] | None  # by name or by SymPy symbol
+type Parameters = Mapping[Any, object] | None  # by name or by SymPy symbol
 
 
 def read_parameters(parameters: Parameters, free: str = "") -> dict[str, Value]:

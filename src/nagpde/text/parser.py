@@ -10,7 +10,7 @@ atom       = number | name | [function] "(" term {"," term} ")" | "|" sum "|" | 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from ..errors import InputError
 from ..limits import MAX_NESTING
@@ -21,8 +21,6 @@ from .names import GOLDEN_NAME, explain_unknown, spelling
 from .source import Source, Unreadable
 from .tokens import BRACKETS, FACTORS, RELATIONS, Token, outermost
 from .values import BoundedArithmetic, Refusal, Value
-
-T = TypeVar("T")
 
 _CONSTANTS: Mapping[str, Term] = (
     dict.fromkeys(PI_NAMES, values.PI)
@@ -96,7 +94,7 @@ class Parser:
     def _unreadable(self, token: Token, message: str) -> InputError:
         return self.source.error(token.start, message, Unreadable)
 
-    def _at(self, token: Token, operation: Callable[..., T], *arguments: Any) -> T:
+    def _at[T](self, token: Token, operation: Callable[..., T], *arguments: Any) -> T:
         try:
             return operation(*arguments)
         except Refusal as refusal:

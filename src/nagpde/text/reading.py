@@ -6,7 +6,6 @@ import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import sympy
 
@@ -24,7 +23,7 @@ from .system import read_system
 from .tokens import Dialect, tokenize
 from .values import BoundedArithmetic, Value
 
-Variables: TypeAlias = str | Iterable[str | sympy.Symbol] | None
+type Variables = str | Iterable[str | sympy.Symbol] | None
 
 # A prefix that only paths have, a suffix such as .txt, or words with slashes between them.
 _PATH = re.compile(

@@ -252,7 +252,7 @@ def _constant_call(name: str, arguments: Sequence[Value]) -> tuple[sympy.Expr, A
         raise Refusal(f"this angle is over the limit of {MAX_ANGLE:.0e}")
     try:
         number = _real(numeric(*(a.number for a in arguments)))
-    except (ZeroDivisionError, ValueError):
+    except ZeroDivisionError, ValueError:
         raise Refusal(f"{name} is not defined here") from None
     # SymPy's time to simplify a function of a function grows exponentially with the depth.
     if any(a.digits > MAX_ARGUMENT_DIGITS or a.expression.has(sympy.Function) for a in arguments):

@@ -36,7 +36,7 @@ class Colouring:
     palette: Palette
 
     @classmethod
-    def of(cls, frames: Sequence[NodalData], options: OutputOptions, signed: bool = False) -> "Colouring":
+    def of(cls, frames: Sequence[NodalData], options: OutputOptions, signed: bool = False) -> Colouring:
         """Values that are `signed`, or that prove to be, get a diverging map about zero."""
         first = frames[0]
         if (

@@ -20,7 +20,7 @@ class Raster:
     pixel: float
 
     @classmethod
-    def of(cls, scene: Scene, pixels: int) -> "Raster":
+    def of(cls, scene: Scene, pixels: int) -> Raster:
         """With so many pixels along the longer side."""
         assert scene.skin
         skin, eye = scene.skin, scene.camera

@@ -34,7 +34,7 @@ class Scale:
     name: str = ""  # the label, without any offset
 
     @classmethod
-    def between(cls, name: str, low: float, high: float, count: int = 5) -> "Scale":
+    def between(cls, name: str, low: float, high: float, count: int = 5) -> Scale:
         span, offset, label = high - low, 0.0, name
         if abs(low) > DISTANT * span:
             digits = -math.ceil(math.log10(span))
@@ -47,7 +47,7 @@ class Scale:
         return cls(label, low, high, tuple(tick for tick in ticks if -1e-9 <= tick[0] <= 1 + 1e-9), name)
 
     @classmethod
-    def of_values(cls, name: str, values: np.ndarray) -> "Scale":
+    def of_values(cls, name: str, values: np.ndarray) -> Scale:
         low, high = float(values.min()), float(values.max())
         if high - low > CONSTANT * abs(high):
             return cls.between(name, low, high, 7)
@@ -55,7 +55,7 @@ class Scale:
         reach = abs(middle) or 1
         return cls(name, middle - reach, middle + reach, ((0.5, _number(middle)),), name)
 
-    def with_ends(self) -> "Scale":
+    def with_ends(self) -> Scale:
         if len(self.ticks) < 2:
             return self
         (share, text), span = self.ticks[0], self.high - self.low
@@ -103,7 +103,7 @@ class Box:
     hidden: dict[int, Scale]
 
     @classmethod
-    def around(cls, points: np.ndarray, variables: Sequence[str], coordinates: Sequence[str] | None) -> "Box":
+    def around(cls, points: np.ndarray, variables: Sequence[str], coordinates: Sequence[str] | None) -> Box:
         varies = varying(points)
         columns = shown_axes(variables, coordinates, varies)
         if len(columns) < 2:
@@ -151,7 +151,7 @@ class Skin:
     tones: np.ndarray  # (N,)
     palette: Palette
 
-    def outline(self) -> tuple["Strokes", ...]:
+    def outline(self) -> tuple[Strokes, ...]:
         """The boundary, if there is one."""
         edges = boundary_edges(self.triangles)
         return (Strokes.plain(self.points[edges], (0, 0, 0), 1.6, "boundary"),) if len(edges) else ()
@@ -173,7 +173,7 @@ class Strokes:
     tones: np.ndarray | None = None  # (S, 2): of the function, at the ends
 
     @classmethod
-    def plain(cls, ends: np.ndarray, colour: Sequence[float], width: float, label: str = "") -> "Strokes":
+    def plain(cls, ends: np.ndarray, colour: Sequence[float], width: float, label: str = "") -> Strokes:
         return cls(ends, np.tile(colour, (len(ends), 1)), np.full(len(ends), width), label)
 
 
@@ -215,7 +215,7 @@ class Scene:
     axes: bool = True
     titled: bool = False  # by the user
 
-    def with_options(self, options: OutputOptions) -> "Scene":
+    def with_options(self, options: OutputOptions) -> Scene:
         return replace(
             self,
             title=self.title if options.title is None else options.title,

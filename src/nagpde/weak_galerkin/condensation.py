@@ -38,7 +38,7 @@ class Condensed:
         self._steps: Step = self._inner
         self._spread, self._collect = self.space.projection, self.space.restriction
 
-    def multiplied_out(self, single: bool) -> "Condensed":
+    def multiplied_out(self, single: bool) -> Condensed:
         """The same for many solves, which real factors may do in `single` precision."""
         other, (count, n, rest) = copy(self), self._inner.lift.shape
         kind = np.result_type(self._inner.lift, self._traces.kind)

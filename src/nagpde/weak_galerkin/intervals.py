@@ -125,7 +125,7 @@ class IntervalMesh:
         start, end = self.spans[elements].T
         return elements, np.clip((tau - start) / (end - start), 0, 1)[:, None]
 
-    def _cut(self, elements: np.ndarray, places: np.ndarray | float) -> "IntervalMesh":
+    def _cut(self, elements: np.ndarray, places: np.ndarray | float) -> IntervalMesh:
         """Those elements, ascending, at these places of their unit intervals."""
         tau = self.spans[elements, 0] * (1 - places) + self.spans[elements, 1] * places
         return replace(
@@ -137,7 +137,7 @@ class IntervalMesh:
             pin_values=np.insert(self.pin_values, elements + 1, np.nan),
         )
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "IntervalMesh":
+    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> IntervalMesh:
         mesh, wanted = self, excess.max(axis=1) > 1
         while True:
             if tolerance and len(mesh.panels) < most:
@@ -148,7 +148,7 @@ class IntervalMesh:
             mesh = mesh._cut(elements, 0.5)
             wanted = np.zeros(len(mesh.panels), bool)
 
-    def with_vertex(self, position: float) -> tuple["IntervalMesh", int]:
+    def with_vertex(self, position: float) -> tuple[IntervalMesh, int]:
         """Also its number."""
         gaps = np.abs(self._vertices - position)
         if gaps.min() <= SAME_PLACE * self.piece.measure:
@@ -156,7 +156,7 @@ class IntervalMesh:
         elements, places = self.find(np.array([position]))
         return self._cut(elements, places[:, 0]), int(elements[0]) + 1
 
-    def pinned(self, position: float, value: float) -> "IntervalMesh":
+    def pinned(self, position: float, value: float) -> IntervalMesh:
         mesh, vertex = self.with_vertex(position)
         if np.isfinite(mesh.pin_values[vertex]) and mesh.pin_values[vertex] != value:
             raise InputError(f"one point is pinned to both {mesh.pin_values[vertex]:g} and {value:g}")
@@ -164,7 +164,7 @@ class IntervalMesh:
             mesh, pin_values=np.where(np.arange(len(mesh.pin_values)) == vertex, value, mesh.pin_values)
         )
 
-    def at_order(self, order: int, exactly: bool = True) -> "IntervalMesh":
+    def at_order(self, order: int, exactly: bool = True) -> IntervalMesh:
         return self if order == self.order else replace(self, order=order)
 
     def stored(self) -> dict[str, np.ndarray]:

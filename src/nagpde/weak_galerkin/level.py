@@ -20,7 +20,7 @@ CHUNK = 20_000
 class ElementLevel:
     """`richer` has the same elements at a higher order. It mends the data at nodes that are off the shape."""
 
-    def __init__(self, mesh: Mesh, richer: "ElementLevel | None" = None) -> None:
+    def __init__(self, mesh: Mesh, richer: ElementLevel | None = None) -> None:
         self.mesh, self.piece, self.order, self.space = mesh, mesh.piece, mesh.order, mesh.space
         self.points = self.space.points.reshape(self.space.inner, -1)
         self.richer = richer
@@ -30,7 +30,7 @@ class ElementLevel:
         return ElementLevel, (self.mesh,)  # factors and users' functions do not pickle
 
     @property
-    def full(self) -> "ElementLevel":
+    def full(self) -> ElementLevel:
         return self.richer or self
 
     @property
@@ -72,7 +72,7 @@ class ElementLevel:
             self._system = System(operator)
         return self._system
 
-    def at_order(self, order: int, exactly: bool = False) -> "ElementLevel":
+    def at_order(self, order: int, exactly: bool = False) -> ElementLevel:
         """The same elements. Unless `exactly`, a lower order takes its geometry from this one."""
         return self if order == self.order else ElementLevel(self.mesh.at_order(order, exactly), self)
 
@@ -93,7 +93,7 @@ class ElementLevel:
     def interpolate(self, values: np.ndarray, sites: Sites) -> np.ndarray:
         return self.at(values, *self.mesh.find(sites))
 
-    def transferred(self, values: np.ndarray, other: "ElementLevel") -> np.ndarray:
+    def transferred(self, values: np.ndarray, other: ElementLevel) -> np.ndarray:
         """Nodal values (nodes, ...) at the nodes of a level with the same elements, or with cuts in them."""
         if len(other.space.areas) != len(self.space.areas):
             return self.interpolate(values, other.sites)

@@ -66,11 +66,11 @@ class Mesh(Protocol):
     def located(self, elements: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, Sites]:
         """Points (K, m^d, n) of the shape itself and their sites, on a grid (K, d, m) in each element."""
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "Mesh":
+    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> Mesh:
         """Cut where `excess` (E, S) is over 1, and then until no geometric error is over a nonzero
         `tolerance` or there are `most` elements. The mesh itself if nothing can be cut."""
 
-    def at_order(self, order: int, exactly: bool = True) -> "Mesh":
+    def at_order(self, order: int, exactly: bool = True) -> Mesh:
         """The same elements. Unless `exactly`, a lower order may take its geometry from this mesh."""
 
     def stored(self) -> dict[str, np.ndarray]: ...

@@ -85,7 +85,7 @@ class Mixed:
         springs = {k: most / self.operator.space.areas.sum() for k, most in self.springs.items()}
         return Condensed(blunted(self.operator), springs).is_definite
 
-    def multiplied_out(self, single: bool) -> "Mixed":
+    def multiplied_out(self, single: bool) -> Mixed:
         return self
 
     def solve(self, load: np.ndarray) -> np.ndarray:

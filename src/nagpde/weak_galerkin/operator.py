@@ -109,7 +109,7 @@ class Block:
     def coefficients(self) -> dict[str, np.ndarray | None]:
         return {own.name: getattr(self, own.name) for own in fields(self)[1:-3]}
 
-    def plus(self, other: "Block", factor: complex) -> "Block":
+    def plus(self, other: Block, factor: complex) -> Block:
         more = {name: None if own is None else factor * own for name, own in other.coefficients.items()}
         return replace(self, **{name: total([own, more[name]]) for name, own in self.coefficients.items()})  # type: ignore[arg-type]
 
@@ -155,7 +155,7 @@ class Block:
 
     @property
     def _mean(self) -> np.ndarray:
-        return np.mean(self.diffusivity, axis=1, keepdims=True)  # type: ignore[arg-type]
+        return np.asarray(self.diffusivity).mean(axis=1, keepdims=True)
 
     @cached_property
     def drift(self) -> np.ndarray | None:
@@ -270,7 +270,7 @@ class Operator:
     replaced: np.ndarray  # (K, size): the equations of which only `robin` is left
     low_rank: Sequence[tuple[np.ndarray, np.ndarray]] = ()  # terms p q^T, each factor (K, size)
 
-    def plus(self, other: "Operator", factor: complex) -> "Operator":
+    def plus(self, other: Operator, factor: complex) -> Operator:
         empty, blocks = Block(self.space), dict(self.blocks)
         for key, block in other.blocks.items():
             blocks[key] = blocks.get(key, empty).plus(block, factor)
@@ -278,7 +278,7 @@ class Operator:
             self, blocks=blocks, low_rank=[*self.low_rank, *((factor * p, q) for p, q in other.low_rank)]
         )
 
-    def among(self, unknowns: Sequence[int]) -> "Operator":
+    def among(self, unknowns: Sequence[int]) -> Operator:
         """Without the terms of low rank."""
         index = {k: i for i, k in enumerate(unknowns)}
         blocks = {
@@ -286,7 +286,7 @@ class Operator:
         }
         return Operator(self.space, blocks, self.dirichlet[list(unknowns)], self.replaced[list(unknowns)])
 
-    def equals(self, other: "Operator") -> bool:
+    def equals(self, other: Operator) -> bool:
         def arrays(own: Operator) -> list[object]:
             blocks = (array for block in own.blocks.values() for array in block.coefficients.values())
             return [list(own.blocks), own.dirichlet, own.replaced, np.array(own.low_rank), *blocks]

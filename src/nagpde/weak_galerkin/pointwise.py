@@ -22,7 +22,7 @@ class Factors(Protocol):
 
     def solve(self, load: np.ndarray) -> np.ndarray: ...
 
-    def multiplied_out(self, single: bool) -> "Factors": ...
+    def multiplied_out(self, single: bool) -> Factors: ...
 
 
 def pointwise_unknown(operator: Operator) -> int | None:
@@ -64,7 +64,7 @@ class Pointwise:
         projection.eliminate_zeros()
         self._ties = splu(sparse.csc_array(projection.T @ projection.multiply(self._weights)))
 
-    def multiplied_out(self, single: bool) -> "Pointwise":
+    def multiplied_out(self, single: bool) -> Pointwise:
         other = copy(self)
         other._rest = self._rest.multiplied_out(single)
         return other

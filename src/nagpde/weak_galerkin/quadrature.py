@@ -33,7 +33,7 @@ STEP = 1e-6  # of a central difference, relative to the size of its variable
 class Quadrature:
     """Gauss rules on C cells: the elements, or with a `boundary` their sides on it."""
 
-    def __init__(self, level: "ElementLevel", boundary: int | None = None) -> None:
+    def __init__(self, level: ElementLevel, boundary: int | None = None) -> None:
         self.level, self.boundary, space = level, boundary, level.space
         self.dimension = space.element.dimension - (boundary is not None)
         self._kept: WeakKeyDictionary[Formula, dict[tuple[float, ...], np.ndarray]] = WeakKeyDictionary()
@@ -178,7 +178,7 @@ class Fields(dict[sympy.Symbol, np.ndarray]):
         )
         self[symbols.TIME], self[symbols.EIGENVALUE] = times[:, None, None], np.zeros((1, 1, 1))
 
-    def on(self, boundary: int | None) -> "Fields":
+    def on(self, boundary: int | None) -> Fields:
         """The same states at other nodes. Neither refers to the other, as a cycle would keep their arrays."""
         other = Fields(self.form, self.nodes.level.quadratures[boundary], self.x, self.rates, self.times)
         other.derivatives, other.integrals = self.derivatives, self.integrals

@@ -176,8 +176,7 @@ class Space:
         a, b = self.neighbours.T // 4
         resistance = 1 / np.minimum(along.ravel()[self.neighbours // 2].min(axis=1), 1)
         first = np.unique(np.minimum(a, b) * len(along) + np.maximum(a, b), return_index=True)[1]
-        ends = a[first].astype(np.int32), b[first].astype(np.int32)  # SciPy before 1.17.1 takes no others
-        graph = sparse.csr_array((resistance[first], ends), shape=(len(along),) * 2)
+        graph = sparse.csr_array((resistance[first], (a[first], b[first])), shape=(len(along),) * 2)
         tree = minimum_spanning_tree(graph)
         tree = (tree + tree.T).tocsr()
         root = int(self.areas.sum(axis=1).argmax())

@@ -91,7 +91,7 @@ class TiledMesh:
         points = bases[:, None, None] + isolines[:, :, None] + nodes
         return points.reshape(len(points), -1, points.shape[3]), tiles.sites(places[:, 0], eta)
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "TiledMesh":
+    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> TiledMesh:
         if tolerance:
             singular = self.piece.kind == "swept" and self.piece.is_singular
             tiling = self.tiling.fitted(excess, tolerance, most, singular)
@@ -99,7 +99,7 @@ class TiledMesh:
             tiling = self.tiling.refined(excess)
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
 
-    def at_order(self, order: int, exactly: bool = True) -> "TiledMesh":
+    def at_order(self, order: int, exactly: bool = True) -> TiledMesh:
         atlas, tiles = self.tiling.atlas, self.tiling.tiles
         if order == self.order:
             return self

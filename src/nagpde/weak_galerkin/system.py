@@ -40,7 +40,7 @@ class System:
         try:
             with np.errstate(all="ignore"):
                 self._factors = [_factored(operator.among(group)) for group in self._groups]
-        except (np.linalg.LinAlgError, RuntimeError, KeyError):
+        except np.linalg.LinAlgError, RuntimeError, KeyError:
             raise Singular from None
         pairs = zip(self._groups, self._factors)
         self._grounds = [(group[k], c, at) for group, own in pairs for (k, c), at in own.grounds.items()]

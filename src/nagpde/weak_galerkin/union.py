@@ -25,14 +25,14 @@ class UnionSites:
     numbers: np.ndarray
 
     @classmethod
-    def of(cls, parts: Sequence[Sites]) -> "UnionSites":
+    def of(cls, parts: Sequence[Sites]) -> UnionSites:
         counts = list(map(len, parts))
         return cls(parts, np.repeat(range(len(parts)), counts), np.concatenate(list(map(np.arange, counts))))
 
     def __len__(self) -> int:
         return len(self.owners)
 
-    def __getitem__(self, rows: np.ndarray) -> "UnionSites":
+    def __getitem__(self, rows: np.ndarray) -> UnionSites:
         return UnionSites(self.parts, self.owners[rows], self.numbers[rows])
 
     def groups(self) -> Iterator[tuple[int, np.ndarray, Sites]]:
@@ -70,7 +70,7 @@ class UnionSpace(Space):
     parts: Sequence[Space] = ()
 
     @classmethod
-    def of(cls, parts: Sequence[Space], shifts: Sequence[np.ndarray]) -> "UnionSpace":
+    def of(cls, parts: Sequence[Space], shifts: Sequence[np.ndarray]) -> UnionSpace:
         sides, traces = _starts([len(p.boundaries) for p in parts]), _starts([len(p.mortars) for p in parts])
         loose = [(own.defects, first) for own, first in zip(parts, traces) if own.defects]
         defects, width = None, parts[0].element.side
@@ -175,7 +175,7 @@ class UnionMesh:
             numbers[rows] = np.arange(len(own) * each).reshape(-1, each)
         return points, UnionSites(sites, np.repeat(owners, each), numbers.ravel())
 
-    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> "UnionMesh":
+    def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> UnionMesh:
         """A smaller piece gets a tolerance that is smaller in proportion."""
         spare = (most - len(excess)) // len(self.parts)
         parts = [
@@ -185,7 +185,7 @@ class UnionMesh:
         same = all(new is old for new, old in zip(parts, self.parts))
         return self if same else UnionMesh(self.piece, parts)
 
-    def at_order(self, order: int, exactly: bool = True) -> "UnionMesh":
+    def at_order(self, order: int, exactly: bool = True) -> UnionMesh:
         if order == self.order:
             return self
         return UnionMesh(self.piece, [own.at_order(order, exactly) for own in self.parts])

@@ -82,7 +82,7 @@ class Panel:
         derivatives = (_differentiation(len(series), order) @ series for order in range(1, count))
         return [chebyshev.chebval(2 * tau - 1, own).T for own in (series, *derivatives)]
 
-    def reversed(self) -> "Panel":
+    def reversed(self) -> Panel:
         return replace(self, backward=not self.backward)
 
     def points(self, tau: np.ndarray) -> np.ndarray:

@@ -137,7 +137,7 @@ class CurvePiece:
         return np.concatenate(parts)
 
     @cached_property
-    def _tree(self) -> "scipy.spatial.KDTree":
+    def _tree(self) -> scipy.spatial.KDTree:
         return scipy.spatial.KDTree(self.points(self.samples).reshape(-1, len(self.origin)))
 
     def nearest(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,7 @@ class Axes:
     @classmethod
     def random(
         cls, frame: Frame, rng: np.random.Generator, size: int, along: Sequence[int] | int | None = None
-    ) -> "Axes":
+    ) -> Axes:
         """Nearly orthogonal, with integer entries up to `size`. z may be put `along` a vector or an axis."""
         n = max(len(frame.origin), 3)
         if isinstance(along, int):
@@ -57,7 +57,7 @@ class Axes:
         return cls(frame.origin, [[unit * m for m in row] for row in rows[: len(frame.origin)]])
 
     @classmethod
-    def over(cls, frame: Frame, rng: np.random.Generator, plane: Sequence[int], size: int) -> "Axes":
+    def over(cls, frame: Frame, rng: np.random.Generator, plane: Sequence[int], size: int) -> Axes:
         """s and t span the plane of two coordinates, and z combines the others."""
         n = len(frame.origin)
         rest = [k for k in range(n) if k not in plane]
@@ -94,7 +94,7 @@ class Model:
     _last: dict[int, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, parts: Sequence[Component], region: Region, axes: Axes) -> "Model":
+    def of(cls, parts: Sequence[Component], region: Region, axes: Axes) -> Model:
         """With no parts, the surface is the whole plane."""
         ring = region.ring
         if ring.n <= 3:
@@ -115,7 +115,7 @@ class Model:
             raise NotGeneric
         return model
 
-    def separated(self, adjacent: np.ndarray) -> list["Model"]:
+    def separated(self, adjacent: np.ndarray) -> list[Model]:
         """In three dimensions, one for each component, with the components and cuts `adjacent` to it."""
         cuts = [cut for factor, cut in self.shadows if factor is self.factors[0]]
         found = []

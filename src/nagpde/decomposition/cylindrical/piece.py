@@ -60,10 +60,10 @@ class SweptPiece:
     def sites_at(self, singular: int) -> PatchSites:
         return corner_sites(self.marks[self.marks[:, 0] == singular, 1])
 
-    def renumbered(self, numbers: Mapping[int, int]) -> "SweptPiece":
+    def renumbered(self, numbers: Mapping[int, int]) -> SweptPiece:
         return self.changed(marks=renumbered_marks(self.marks, numbers))
 
-    def changed(self, **fields: Any) -> "SweptPiece":
+    def changed(self, **fields: Any) -> SweptPiece:
         """In fields on which its tiles do not depend."""
         piece = replace(self, **fields)
         piece.__dict__["tiling"] = self.tiling  # spares finding its points again

@@ -29,7 +29,7 @@ class _SpecialPoint:
     vertex: ZeroCell
     point: np.ndarray
     sheets: list[tuple[int, int]] = field(default_factory=list)  # a piece, and a corner of a patch
-    arcs: list["_Arc"] = field(default_factory=list)
+    arcs: list[_Arc] = field(default_factory=list)
     on_boundary: bool = False
 
     @property

@@ -50,7 +50,7 @@ class Face:
     end: int | None = None
     bounded: bool = True
     stages: list[tuple[int | None, list[Row]]] = field(default_factory=list)  # from that event on
-    spans: dict[int, list["Span"]] = field(default_factory=dict)  # at its start, 0, and its end, 1
+    spans: dict[int, list[Span]] = field(default_factory=dict)  # at its start, 0, and its end, 1
 
 
 @dataclass(eq=False)
@@ -120,7 +120,7 @@ class _Change:
 class Sweep:
     @charged()
     def __init__(
-        self, model: Model, earlier: "Sweep | None" = None, *, span: tuple[Fraction, Fraction] | None = None
+        self, model: Model, earlier: Sweep | None = None, *, span: tuple[Fraction, Fraction] | None = None
     ) -> None:
         """It shares its findings and vertices with an `earlier` one, of another component.
 

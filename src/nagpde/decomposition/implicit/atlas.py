@@ -37,7 +37,7 @@ class TrimmedMesh(SurfacePiece):
         numbers: np.ndarray,
         bows: np.ndarray,
         charts: Sequence[tuple[Sheet, np.ndarray]],
-    ) -> "TrimmedMesh":
+    ) -> TrimmedMesh:
         """In a frame of its own, which keeps the digits of a small piece. `charts` come with their rims."""
         scale = power_of_two(np.ptp(vertices, axis=0).max() / 2)
         origin = (

@@ -50,7 +50,7 @@ class BoxSet:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(cls)))
 
     @classmethod
-    def one(cls, low: np.ndarray, high: np.ndarray, walls: int) -> "BoxSet":
+    def one(cls, low: np.ndarray, high: np.ndarray, walls: int) -> BoxSet:
         return cls(
             (low + high)[:, None] / 2,
             (high - low)[:, None] / 2,
@@ -66,7 +66,7 @@ class BoxSet:
     def hull(self) -> tuple[np.ndarray, np.ndarray]:
         return (self.centres - self.radii).min(axis=1), (self.centres + self.radii).max(axis=1)
 
-    def halved(self, weights: np.ndarray | float = 1.0) -> "BoxSet":
+    def halved(self, weights: np.ndarray | float = 1.0) -> BoxSet:
         """Across the side that is longest by those weights."""
         steps = (
             self.radii * (np.arange(len(self.radii))[:, None] == (weights * self.radii).argmax(axis=0)) / 2

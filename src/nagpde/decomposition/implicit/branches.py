@@ -32,7 +32,7 @@ class Branches:
     isolated: list[np.ndarray]  # points that alone are in the region
 
     @classmethod
-    def of(cls, face: SmoothFace, engine: Engine) -> "Branches":
+    def of(cls, face: SmoothFace, engine: Engine) -> Branches:
         variables, (low, high) = face.whole.variables, box_of(face)
         scale = power_of_two(float(np.linalg.norm(high - low)) or 1.0)
         origin = np.round(4 * (low + high) / scale) * scale / 8

@@ -34,7 +34,7 @@ class Chain:
     cornered: bool = False
 
     @classmethod
-    def of(cls, piece: CurvePiece) -> "Chain":
+    def of(cls, piece: CurvePiece) -> Chain:
         marks = [-1 if panel.backward else panel.singular for panel in piece.panels]
         if isinstance(piece, ArcPiece):
             start, end = (End(number, True) for number in piece.ends)
@@ -46,11 +46,11 @@ class Chain:
         panel = self.panels[-side]
         return panel.points(np.array([float(side != panel.backward)]))[0]
 
-    def turned(self) -> "Chain":
+    def turned(self) -> Chain:
         panels = tuple(panel.reversed() for panel in reversed(self.panels))
         return replace(self, panels=panels, marks=self.marks[::-1], ends=self.ends and self.ends[::-1])
 
-    def between(self, start: float, stop: float, ends: tuple[End, End]) -> "Chain":
+    def between(self, start: float, stop: float, ends: tuple[End, End]) -> Chain:
         """The whole part of a place counts the panels, round a loop, and the rest is a parameter."""
         panels, marks, count = list[Panel](), list[int](), len(self.panels)
         for k in range(int(np.floor(start)), int(np.ceil(stop))):
@@ -61,7 +61,7 @@ class Chain:
         last = -1 if stop % 1 else self.marks[(int(stop) - 1) % count + 1]
         return replace(self, panels=tuple(panels), marks=(*marks, last), ends=ends)
 
-    def then(self, other: "Chain", mark: int) -> "Chain":
+    def then(self, other: Chain, mark: int) -> Chain:
         assert self.ends and other.ends
         panels = (*self.panels, *_shifted(other.panels, other.origin - self.origin))
         marks = (*self.marks[:-1], mark, *other.marks[1:])

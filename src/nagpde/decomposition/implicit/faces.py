@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import sympy
@@ -21,7 +20,6 @@ from nagpde.text.logic import Atom, Junction, Logic, alternatives, atoms, clause
 
 ACROSS = 1e-6  # of the frame: how far to either side of a face its equation shows a sign
 
-Part = TypeVar("Part")
 Case = tuple[sympy.Expr, tuple[sympy.Expr, ...]]  # what is to vanish, and what is not to be negative
 
 
@@ -55,7 +53,7 @@ class SmoothFace:
                 walls.require_zero(own)
         return walls
 
-    def without(self, other: "SmoothFace") -> "SmoothFace":
+    def without(self, other: SmoothFace) -> SmoothFace:
         """Less the stretches that it has in common with another."""
         added = list(self.inequalities)
 
@@ -72,7 +70,7 @@ class SmoothFace:
         region = joined("and", [self.region, joined("or", [*apart, negated(other.region)])])
         return replace(self, inequalities=tuple(added), region=region)
 
-    def simpler(self) -> list["SmoothFace"]:
+    def simpler(self) -> list[SmoothFace]:
         """By the branches of an angle, without a root, or by factors: those may be smooth where it is not."""
         for k, expression in enumerate(self.expressions):
             cases: list[Case] = []
@@ -87,7 +85,7 @@ class SmoothFace:
                 return [self._with(k, *case) for case in cases]
         return []
 
-    def _with(self, k: int, expression: sympy.Expr, sides: Sequence[sympy.Expr]) -> "SmoothFace":
+    def _with(self, k: int, expression: sympy.Expr, sides: Sequence[sympy.Expr]) -> SmoothFace:
         more = (Atom(">=", len(self.inequalities) + j + 1) for j in range(len(sides)))
         expressions = (*self.expressions[:k], expression, *self.expressions[k + 1 :])
         region = joined("and", [self.region, *more])
@@ -144,7 +142,7 @@ def faces_of(system: Equations) -> list[SmoothFace]:
     )
 
 
-def _limited(parts: Iterator[Part]) -> list[Part]:
+def _limited[Part](parts: Iterator[Part]) -> list[Part]:
     if len(listed := list(itertools.islice(parts, MAX_PARTS + 1))) > MAX_PARTS:
         raise InputError(f"the equations give more than the limit of {MAX_PARTS} smooth parts")
     return listed

@@ -269,7 +269,7 @@ class ImplicitFunction:
             ]
 
     @cached_property
-    def numerator(self) -> "ImplicitFunction":
+    def numerator(self) -> ImplicitFunction:
         """It has the same zeros, and no poles."""
         return ImplicitFunction(sympy.numer(sympy.together(elementary(self.expression))), *self._frame)
 

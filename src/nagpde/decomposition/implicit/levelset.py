@@ -37,14 +37,14 @@ class LevelSet(Variety):
         """In the same frame."""
         return ImplicitFunction(expression, self.variables, self.origin, self.scale)
 
-    def cut(self, *walls: ImplicitFunction) -> "LevelSet":
+    def cut(self, *walls: ImplicitFunction) -> LevelSet:
         """The part on which those vanish too."""
         expressions = [*self.expressions, *(wall.expression for wall in walls)]
         part = LevelSet(expressions, self.variables, self.origin, self.scale, self.noise)
         part.__dict__["functions"] = [*self.functions, *walls]
         return part
 
-    def moved(self, origin: np.ndarray, scale: float) -> "LevelSet":
+    def moved(self, origin: np.ndarray, scale: float) -> LevelSet:
         return LevelSet(self.expressions, self.variables, origin, scale, self.noise)
 
     def _length(self, points: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ class TrimmedPiece(SweptPiece):
         measure: float,
         corners: Sequence[int] = (),
         switches: Mapping[str, bool] | None = None,
-    ) -> "TrimmedPiece":
+    ) -> TrimmedPiece:
         """`corners` are the numbers of the singular points at those of the whole."""
         interfaces, marks, origin = [], list[tuple[int, int]](), whole.meshes[0].origin
         for mesh, first in zip(whole.meshes, 4 * whole.starts):

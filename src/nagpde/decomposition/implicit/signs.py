@@ -27,11 +27,11 @@ class SignFormula:
     """
 
     word: Literal["constant", "wall", "and", "or", "times", "if", "guarded", ">=", ">"]
-    parts: tuple["SignFormula", ...] = ()
+    parts: tuple[SignFormula, ...] = ()
     number: int = 0
     sign: int = 1
 
-    def __neg__(self) -> "SignFormula":
+    def __neg__(self) -> SignFormula:
         return replace(self, sign=-self.sign)
 
     def __call__(self, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

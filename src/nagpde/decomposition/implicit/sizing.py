@@ -12,7 +12,7 @@ class SizeField:
         self.largest = largest
         self._sources: dict[int, tuple[scipy.spatial.KDTree, np.ndarray]] = {}  # by octave
 
-    def copy(self) -> "SizeField":
+    def copy(self) -> SizeField:
         field = SizeField(self.largest)
         field._sources = dict(self._sources)
         return field

@@ -70,7 +70,7 @@ class Strata:
         rng: np.random.Generator,
         most: int,
         charts: tuple[Engine, Unresolved] | None = None,
-    ) -> "Strata":
+    ) -> Strata:
         """Raises NoBound, Empty, SingularShape, or Unresolved on a wall. Each stratum may take `most` boxes.
 
         With an engine, and the error that shows the need, singular points of an algebraic surface get charts.

@@ -36,7 +36,7 @@ class Tips:
     sheets: list[Sheet] = field(default_factory=list)
 
     @classmethod
-    def of(cls, system: Equations, walls: Walls, origin: np.ndarray, scale: float, engine: Engine) -> "Tips":
+    def of(cls, system: Equations, walls: Walls, origin: np.ndarray, scale: float, engine: Engine) -> Tips:
         """Those in the region, as offsets in the frame of that origin and scale. Raises Unresolved."""
         whole, tips = Equations(system.variables, system.expressions), cls()
         parts = parts_of(whole, *region_of(whole)[1:], engine.rng)[1]

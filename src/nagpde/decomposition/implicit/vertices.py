@@ -33,14 +33,14 @@ Found = tuple[np.ndarray, float, tuple[int, ...]]  # a point, its doubt and its 
 class Port:
     """Where an edge leaves a vertex."""
 
-    vertex: "Vertex"
+    vertex: Vertex
     direction: np.ndarray
     wall: int  # on which the edge lies; -1 on a curve
     side: int  # the sign of that wall inside the region; 0 if both sides are
     boundary: int
     loose: bool  # another face may go on from the edge
 
-    def is_like(self, other: "Port") -> bool:
+    def is_like(self, other: Port) -> bool:
         same = (self.wall, self.side, self.boundary) == (other.wall, other.side, other.boundary)
         return same and self.direction @ other.direction > ALIKE
 

@@ -45,7 +45,7 @@ class Walls:
         switches: Mapping[sympy.Expr, bool] | None = None,
         loose: frozenset[int] = frozenset(),
         named: int = 0,
-    ) -> "Walls":
+    ) -> Walls:
         """All the equations are taken to hold."""
         opened = {atom.number for atom in atoms(system.condition) if atom.relation == ">"}
         walls = cls(strict=system.strict, loose=loose, named=named, _open=system.strict | opened)

@@ -92,6 +92,6 @@ class BranchedGeometry:
             self._centres(patches) + self._steps(patches, self._parameters(patches, sigma, tau))
         )
 
-    def __getitem__(self, rows: np.ndarray) -> "BranchedGeometry":
+    def __getitem__(self, rows: np.ndarray) -> BranchedGeometry:
         arrays = self.triangles, self.orders, self.radii, self.axes, self.series
         return BranchedGeometry(self.embedding, *(array[rows] for array in arrays))

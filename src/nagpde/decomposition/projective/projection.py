@@ -38,7 +38,7 @@ class Projection:
     branches: np.ndarray  # on the sphere: the roots of the discriminant
 
     @classmethod
-    def random(cls, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> "Projection":
+    def random(cls, parts: Sequence[Component], region: Region, rng: np.random.Generator) -> Projection:
         """Raises NotGeneric if its centre meets the curve, or if a branch point has a = 0."""
         ring, degree = region.ring, sum(part.degree for part in parts)
         matrix = np.round(AXIS_SIZE * np.linalg.qr(rng.normal(size=(ring.n, ring.n)))[0]).astype(int)

@@ -44,7 +44,7 @@ class Link:
     def count(self) -> int:
         return len(self.sheets) + len(self.unresolved)
 
-    def placed(self, tip: np.ndarray) -> "Link":
+    def placed(self, tip: np.ndarray) -> Link:
         """The same, for a frame in which the point has that offset."""
         return Link(
             [replace(s, tip=tip) for s in self.sheets],

@@ -46,7 +46,7 @@ class SurfacePiece:
     switches: ClassVar[Mapping[str, bool]] = {}
 
     @classmethod
-    def sampled(cls, sampler: SurfaceSampler, numbers: list[int], marks: np.ndarray) -> "SurfacePiece":
+    def sampled(cls, sampler: SurfaceSampler, numbers: list[int], marks: np.ndarray) -> SurfacePiece:
         triangles, marked = triangulate(sampler, marks)
         cloud, reached = sampler.cloud, sorted(sampler.reached)
         if not is_connected(triangles):
@@ -159,7 +159,7 @@ class SurfacePiece:
         sites.charts[: len(charts)] = charts
         return sites
 
-    def renumbered(self, numbers: Mapping[int, int]) -> "SurfacePiece":
+    def renumbered(self, numbers: Mapping[int, int]) -> SurfacePiece:
         sheets = tuple(replace(sheet, singular=numbers[sheet.singular]) for sheet in self.sheets)
         piece = replace(self, sheets=sheets, marks=renumbered_marks(self.marks, numbers))
         piece.__dict__["measure"] = self.measure  # spares the quadrature

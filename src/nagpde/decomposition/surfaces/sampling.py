@@ -61,7 +61,7 @@ class Cloud(Rows):
     rims: np.ndarray  # the number of the sheet on whose rim the point lies, or -1
 
     @classmethod
-    def at(cls, variety: Variety, points: np.ndarray, spacing: Spacing) -> "Cloud":
+    def at(cls, variety: Variety, points: np.ndarray, spacing: Spacing) -> Cloud:
         tangents, sides = variety.frames(points)
         bending = variety.bending(points)
         forms = tangents.mT[:, None] @ bending @ tangents[:, None]
@@ -79,11 +79,11 @@ class Cloud(Rows):
             points, tangents, sides, forms, basins, np.minimum(sizes, spacing.cap), np.full(len(points), -1)
         )
 
-    def __add__(self, other: "Cloud") -> "Cloud":
+    def __add__(self, other: Cloud) -> Cloud:
         return Cloud.joined([self, other])
 
     @cached_property
-    def tree(self) -> "scipy.spatial.KDTree":
+    def tree(self) -> scipy.spatial.KDTree:
         return scipy.spatial.KDTree(self.points, balanced_tree=False)
 
     def step(self, index: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Cloud(Rows):
         half = np.einsum("pnij,pj->pni", self.forms.take(index, 0), moves / 2) + self.tangents.take(index, 0)
         return self.points.take(index, 0) + np.einsum("pni,pi->pn", half, moves)
 
-    def nearby(self, other: "Cloud", count: int) -> tuple[np.ndarray, np.ndarray]:
+    def nearby(self, other: Cloud, count: int) -> tuple[np.ndarray, np.ndarray]:
         """For each of `other`, our closest points and their distances, infinite if on another sheet."""
         distances, index = self.tree.query(other.points, list(range(1, min(count, len(self)) + 1)))
         chords = self.points.take(index, 0) - other.points[:, None]

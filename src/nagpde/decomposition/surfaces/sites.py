@@ -17,5 +17,5 @@ class ChartSites(Rows):
     theta: np.ndarray
 
     @classmethod
-    def plain(cls, points: np.ndarray) -> "ChartSites":
+    def plain(cls, points: np.ndarray) -> ChartSites:
         return cls(points, np.full(len(points), -1), np.zeros(len(points)), np.zeros(len(points)))

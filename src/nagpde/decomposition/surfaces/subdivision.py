@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 CHUNK = 200_000
 
 
-def subdivided(piece: "SurfacePiece", parts: int) -> tuple[np.ndarray, np.ndarray]:
+def subdivided(piece: SurfacePiece, parts: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and triangles, when each side is cut into so many parts."""
     i, j = np.nonzero(np.add.outer(np.arange(parts + 1), np.arange(parts + 1)) <= parts)
     lattice = np.stack([parts - i - j, i, j], axis=1)
@@ -27,7 +27,7 @@ def subdivided(piece: "SurfacePiece", parts: int) -> tuple[np.ndarray, np.ndarra
     return points, nodes[:, np.concatenate([up, down])].reshape(-1, 3)
 
 
-def _number_nodes(piece: "SurfacePiece", lattice: np.ndarray, parts: int) -> np.ndarray:
+def _number_nodes(piece: SurfacePiece, lattice: np.ndarray, parts: int) -> np.ndarray:
     """Vertices first, then the nodes of each edge from its lower end, then those of each triangle."""
     (edges, sides), triangles = piece.edges, piece.triangles
     nodes = np.empty((len(triangles), len(lattice)), np.int32)
@@ -43,7 +43,7 @@ def _number_nodes(piece: "SurfacePiece", lattice: np.ndarray, parts: int) -> np.
     return nodes
 
 
-def rim_nodes(piece: "SurfacePiece", rim: np.ndarray, parts: int) -> np.ndarray:
+def rim_nodes(piece: SurfacePiece, rim: np.ndarray, parts: int) -> np.ndarray:
     following, size = np.roll(rim, -1), len(piece.vertices)
     edges = np.searchsorted(
         piece.edges[0] @ [size, 1], np.minimum(rim, following) * size + np.maximum(rim, following)

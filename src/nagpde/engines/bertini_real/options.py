@@ -44,6 +44,6 @@ class Options:
         except ValueError as error:
             raise InputError(f"the launcher {self.launcher!r} cannot be read: {error}") from None
 
-    def with_file_settings(self, settings: Mapping[str, str]) -> "Options":
+    def with_file_settings(self, settings: Mapping[str, str]) -> Options:
         """Add a classic file's CONFIG. Settings that are already here take precedence."""
         return replace(self, settings={**usable(settings), **self.settings})

@@ -53,7 +53,7 @@ class Session:
         self.options = options
         self.seed = int(seed)
 
-    def __enter__(self) -> "Session":
+    def __enter__(self) -> Session:
         programs.check_platform()
         bertini = programs.binary("bertini", self.options)
         self._bertini_real = programs.binary("bertini_real", self.options)

@@ -52,7 +52,7 @@ class Workspace:
             raise self.failure(f"{name} {fault}") from None
         except OSError as error:
             raise self.failure(f"{name} could not be run: {error.strerror}") from None
-        except (KeyboardInterrupt, SystemExit):
+        except KeyboardInterrupt, SystemExit:
             self._kept = True
             print(f"{name} was interrupted. The log is {self.log}", file=sys.stderr)
             raise

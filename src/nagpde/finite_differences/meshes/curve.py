@@ -40,7 +40,7 @@ class PuiseuxArc:
         return share if self.degrees == (1, 1) else scipy.special.betaincinv(*self.degrees, share)
 
     @property
-    def mirrored(self) -> "PuiseuxArc":
+    def mirrored(self) -> PuiseuxArc:
         return PuiseuxArc(0, self.length, self.degrees[::-1])
 
 

@@ -106,7 +106,7 @@ class SurfaceMesh:
         return sites
 
     @cached_property
-    def tree(self) -> "scipy.spatial.KDTree":
+    def tree(self) -> scipy.spatial.KDTree:
         return scipy.spatial.KDTree(self.points, balanced_tree=False)
 
     def closest_nodes(self, points: np.ndarray) -> np.ndarray:
