@@ -41,6 +41,15 @@ class Rows:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
+def dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Along a short last axis, where `np.vecdot` and `np.sum` are several times slower."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(dots(vectors, vectors))
+
+
 def ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each count: its number so many times, and 0, 1, ... up to it."""
     owners = np.repeat(np.arange(len(counts)), counts)

@@ -6,6 +6,7 @@ It is the jump from an element's polynomial to the trace on that side. It only h
 import numpy as np
 
 from nagpde import calibration
+from nagpde.arrays import lengths
 from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.geometry.basis import gauss, last_terms
 from nagpde.solvers.approximation import Approximation
@@ -57,8 +58,8 @@ def gains(found: Approximation) -> np.ndarray:
 
 def _lengthwise(space: Space, errors: np.ndarray) -> np.ndarray:
     """From (E,) to the two ends of each sliver."""
-    lengths = np.linalg.norm(space.tangents, axis=3).mean(axis=2)
-    return np.repeat(errors[:, None] * (lengths == lengths.max(axis=1, keepdims=True)), 2, axis=1)
+    extents = lengths(space.tangents).mean(axis=2)
+    return np.repeat(errors[:, None] * (extents == extents.max(axis=1, keepdims=True)), 2, axis=1)
 
 
 def slopes(found: Approximation) -> np.ndarray:
@@ -90,11 +91,9 @@ def source_weights(found: Approximation) -> np.ndarray:
 def energy_shares(found: Eigenpairs) -> np.ndarray:
     """(E, S): each side's share in the error of an eigenvalue."""
     level, space = found.level, found.level.space
-    conductances = np.repeat(
-        np.minimum((space.metric_factors**2).sum(axis=(1, 3)), calibration.MOST_CONDUCTANCE), 2, axis=1
-    )
+    conductances = np.repeat(np.minimum(space.conductances, calibration.MOST_CONDUCTANCE), 2, axis=1)
     # A missed length is a missed strip of area.
-    sides = np.linalg.norm(np.ptp(space.side_points, axis=1), axis=1).reshape(conductances.shape)
+    sides = lengths(np.ptp(space.side_points, axis=1)).reshape(conductances.shape)
     strips = level.mesh.length_errors * (sides if space.element.dimension == 2 else 1) * found.magnitude
     largest, worst = np.zeros(conductances.shape), 0.0
     for k in range(0, len(found.states), calibration.TOGETHER):
@@ -122,7 +121,7 @@ def _of_slivers(space: Space, jumps: np.ndarray, nodal: np.ndarray) -> tuple[np.
     """A sliver has its values from the neighbours along it. A jump at its ends, which is theirs, counts only
     as far as the sliver's polynomial is itself unresolved. Also (E, 2): the slivers' last terms."""
     p, tails = space.element.p, np.zeros((len(jumps), 2))
-    weak = np.repeat((space.metric_factors**2).sum(axis=(1, 3)) < calibration.SLIVER, 2, axis=1)
+    weak = np.repeat(space.conductances < calibration.SLIVER, 2, axis=1)
     weak &= space.boundaries.reshape(jumps.shape) == NO_BOUNDARY
     rows = np.flatnonzero(weak.any(axis=1))
     tails[rows] = last_terms(nodal.reshape(len(jumps), -1)[rows], p, 2)
@@ -149,9 +148,9 @@ def _with_crowding(space: Space, jumps: np.ndarray, along: np.ndarray) -> np.nda
 def _with_neighbours(space: Space, jumps: np.ndarray, rough: np.ndarray) -> np.ndarray:
     """A small element at the end of a long side sees an error there that the long side's nodes do not."""
     ends = space.side_points[:, [0, -1]]
-    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    chords = lengths(ends[:, 1] - ends[:, 0])
     small, large = np.vstack([space.neighbours, space.neighbours[:, ::-1]]).T
-    blamed = rough.ravel()[small] & (DWARFED * lengths[small] < lengths[large])
+    blamed = rough.ravel()[small] & (DWARFED * chords[small] < chords[large])
     small, large = small[blamed], large[blamed]
     end = np.linalg.norm(ends[large] - ends[small, :1], axis=2).argmin(axis=1)
     found = jumps.flatten()

@@ -9,7 +9,7 @@ import numpy as np
 from nagpde.algebra.terms import Terms
 
 EPS = np.finfo(float).eps
-CHUNK = 2**16  # numbers in a work array that stays in cache
+CHUNK = 2**15  # numbers in a work array that stays in cache
 
 
 def derivative(poly: Terms, i: int) -> Terms:
@@ -118,11 +118,11 @@ class PolynomialEvaluator:
             values[rows] = (self.high @ table.view(float)).view(points.dtype).T
         return values
 
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same values, and the sums of the terms' sizes, which bound their rounding. Both have the
-        points' order in memory."""
+    def __call__(self, points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The same values, and for the first so many the sums of the terms' sizes, which bound their
+        rounding. Both have the points' order in memory."""
         values = np.empty_like(points, shape=(len(points), len(self.high)))
-        sizes, magnitudes = np.empty_like(values, float), np.abs(self.high)
+        sizes, magnitudes = np.empty_like(values[:, :count], float), np.abs(self.high[:count])
         for rows, table in self._tables(points):
             values[rows] = (self.high @ table.view(float)).view(points.dtype).T
             sizes[rows] = (magnitudes @ np.abs(table)).T
@@ -167,8 +167,8 @@ class PolynomialSystem:
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Values, Jacobian matrices, and a bound on the values' rounding errors."""
-        values, sizes = self.evaluator(points)
-        return *self.split(values), 4 * EPS * sizes[:, : self.m]
+        values, sizes = self.evaluator(points, self.m)
+        return *self.split(values), 4 * EPS * sizes
 
 
 def solve_each(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from nagpde.algebra.evaluation import EPS, PolynomialEvaluator, PolynomialSystem, derivative
 from nagpde.algebra.sliced import Sliced
 from nagpde.algebra.terms import Terms
+from nagpde.arrays import lengths
 
 NEWTON_STEPS = 12
 CLOSE = 1e-6  # a relative step after which a precise one finishes
@@ -16,11 +17,6 @@ BLOCK = 8192  # points whose work arrays stay in cache
 # Double precision serves while a value's terms exceed the gradient by less than this factor.
 MAX_CANCELLATION = 400
 MANY_TERMS, MANY_POINTS = 100, 30  # past which more digits come cheaper from matrix products
-
-
-def lengths(vectors: np.ndarray) -> np.ndarray:
-    """Norms along a short last axis, where `np.linalg.norm` is several times slower."""
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 class Variety:
@@ -58,15 +54,15 @@ class Variety:
 
     def _enough_digits(self, points: np.ndarray) -> np.ndarray:
         y = points / self.scale
-        raw, sizes = (self._sliced if self._cancels else self.system.evaluator)(y)
+        # Terms bound those of their derivatives; the slices' errors do not.
+        raw, sizes = self._sliced(y) if self._cancels else self.system.evaluator(y, self.m)
         jacobian = self.system.split(raw)[1]
         if 1 < self.m == self.codimension:  # a lower bound serves, and spares the singular values
             slope = np.nan_to_num(1 / lengths(self.inverse(jacobian).reshape(len(y), self.n * self.m)))
         else:
             slope = self.weakest(jacobian)
         reach = slope * self._length(points) / self.scale
-        # Terms bound those of their derivatives; the slices' errors do not.
-        redo = sizes[:, : None if self._cancels else self.m].max(axis=1) > MAX_CANCELLATION * reach
+        redo = sizes.max(axis=1) > MAX_CANCELLATION * reach
         if self._dense and not self._cancels and 4 * redo.sum() > len(redo) > MANY_POINTS:
             self._cancels = True
             return self._enough_digits(points)

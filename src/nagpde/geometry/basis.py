@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from nagpde.arrays import lengths
+
 BOUND_NODES = 17
 LOBATTO = (1 + chebyshev.chebpts2(BOUND_NODES)) / 2
 TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * LOBATTO - 1, BOUND_NODES - 1))
@@ -62,10 +64,8 @@ class Gauss:
         """
         fine, weights = tanh_sinh(25, 2.4)
         own, values = tangents[:, :, :: (self.p - 1) // 2 or 1], self.values(fine)
-        speeds = np.linalg.norm(
-            (values @ own.reshape(len(own), self.p, -1)).reshape(len(own), len(fine), *own.shape[2:]), axis=3
-        )
-        missed = speeds - values @ np.linalg.norm(own, axis=3)
+        speeds = lengths((values @ own.reshape(len(own), self.p, -1)).reshape(len(own), -1, *own.shape[2:]))
+        missed = speeds - values @ lengths(own)
         return np.abs((np.stack([1 - fine, fine]) * weights) @ missed).max(axis=2)
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nagpde.arrays import Rows
+from nagpde.arrays import Rows, dots, lengths
 from nagpde.geometry.atlas import Atlas, PatchSites
 from nagpde.geometry.basis import BOUND_NODES, LOBATTO, gauss, last_terms, on_bound, tanh_sinh
 
@@ -187,7 +188,7 @@ class TileGeometry(Rows):
             total += weights @ _density(_both_ways(values, self.tangents[k : k + 100])).sum(axis=0) @ weights
         return float(total)
 
-    @property
+    @cached_property
     def extents(self) -> np.ndarray:
         """(E, 2): about the length of a tile in each direction."""
         return self.speeds.mean(axis=(2, 3))
@@ -195,7 +196,7 @@ class TileGeometry(Rows):
     @property
     def speeds(self) -> np.ndarray:
         """(E, 2, p, p)"""
-        return np.linalg.norm(self.tangents, axis=4)
+        return lengths(self.tangents)
 
 
 def _extended(lines: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -203,7 +204,7 @@ def _extended(lines: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray
     rule, flat = gauss(at.shape[1] - 2), lines.reshape(*at.shape, -1).copy()
     miss = flat[:, [0, -1]] - rule.values(at[:, [0, -1]]) @ flat[:, 1:-1]
     flat[:, [0, -1]] = rule.ends @ flat[:, 1:-1] + miss
-    return flat.reshape(lines.shape), np.linalg.norm(miss.reshape(len(flat), 2, *lines.shape[2:]), axis=3)
+    return flat.reshape(lines.shape), lengths(miss.reshape(len(flat), 2, *lines.shape[2:]))
 
 
 def _both_ways(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
@@ -214,6 +215,6 @@ def _both_ways(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
 
 def _density(tangents: np.ndarray) -> np.ndarray:
     along, across = tangents[:, 0], tangents[:, 1]
-    square = np.maximum(np.vecdot(across, across), np.finfo(float).tiny)
-    normal = along - across * (np.vecdot(along, across) / square)[..., None]
-    return np.sqrt(square * np.vecdot(normal, normal))
+    square = np.maximum(dots(across, across), np.finfo(float).tiny)
+    normal = along - across * (dots(along, across) / square)[..., None]
+    return np.sqrt(square * dots(normal, normal))

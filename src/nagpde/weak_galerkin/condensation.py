@@ -36,7 +36,7 @@ class Condensed:
         self.negatives = inside + self._traces.negatives
         self.is_definite = self._inner.drop is None and self._traces.is_definite
         self._steps: Step = self._inner
-        self._spread, self._collect = self.space.projection, self.space.restriction
+        self._spread, self._collect = self.space.prolongation, self.space.restriction
 
     def multiplied_out(self, single: bool) -> Condensed:
         """The same for many solves, which real factors may do in `single` precision."""

@@ -24,7 +24,7 @@ def nodal_stiffness(space: Space) -> sparse.csr_array:
     own = Block(space, a=np.ones((1, 1))).matrices(slice(None))
     blocks = sparse.bsr_array((own, np.arange(count), np.arange(count + 1))).tocsr()
     blocks.eliminate_zeros()
-    sides = space.projection.tocsr() @ extension(space)
+    sides = space.prolongation @ extension(space)
     numbers = np.arange(count * element.size)
     order = np.hstack([numbers[: space.inner].reshape(count, -1), numbers[space.inner :].reshape(count, -1)])
     spread = sparse.vstack([sparse.eye_array(space.inner), sides], format="csr")[order.ravel()]

@@ -13,6 +13,7 @@ from nagpde.weak_galerkin.reference import reference
 from nagpde.weak_galerkin.space import Space
 
 _NODES, _WEIGHTS = tanh_sinh(81, 3.2)  # one side's parameter may be the square root of the other's
+ROUNDING = 1e-13  # of a block that copies a trace, forwards or backwards
 COVERED = 1e-2  # of a side: the least tiles have ends with two digits to spare
 
 
@@ -111,4 +112,6 @@ def _blocks(contacts: Contacts, p: int, onto: int) -> np.ndarray:
     source = own.on_side(1 - onto, own.in_join(onto, target))
     weights = np.abs(np.diff(ends)) * _WEIGHTS
     blocks[~alike] = (rule.values(target) * weights[:, :, None]).mT @ rule.values(source)
-    return blocks / rule.weights[:, None]
+    blocks /= rule.weights[:, None]
+    copies = np.abs(blocks - blocks.round()).max(axis=(1, 2), keepdims=True, initial=0) < ROUNDING
+    return np.where(copies, blocks.round(), blocks)

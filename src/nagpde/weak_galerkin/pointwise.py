@@ -60,9 +60,8 @@ class Pointwise:
         self._rest = factored(replace(rest, blocks=reduced))
         self.grounds = {(self.others[j], c): at for (j, c), at in self._rest.grounds.items()}
         self._weights = np.tile(blocks[k, k].tie_weights, len(self.space.areas))[:, None]
-        projection = self.space.projection.tocsr()
-        projection.eliminate_zeros()
-        self._ties = splu(sparse.csc_array(projection.T @ projection.multiply(self._weights)))
+        ties = self.space.restriction @ self.space.prolongation.multiply(self._weights)
+        self._ties = splu(sparse.csc_array(ties))
 
     def multiplied_out(self, single: bool) -> Pointwise:
         other = copy(self)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from nagpde.arrays import dots, lengths
 from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.weak_galerkin.reference import Reference
 
@@ -95,12 +96,19 @@ class Space:
     def scatter(self, x: np.ndarray) -> np.ndarray:
         """Functions (K, size) as the elements' own vectors (K, E, N + S M)."""
         shape = len(x), len(self.areas), -1
-        sides = (self.projection @ x[:, self.inner :].T).T
+        sides = (self.prolongation @ x[:, self.inner :].T).T
         return np.concatenate([x[:, : self.inner].reshape(shape), sides.reshape(shape)], axis=2)
 
     @cached_property
-    def restriction(self) -> sparse.bsr_array:
-        return self.projection.T
+    def prolongation(self) -> sparse.csr_array:
+        """The projection without its zeros: most of its blocks only copy a trace."""
+        matrix = self.projection.tocsr(copy=True)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def restriction(self) -> sparse.csr_array:
+        return self.prolongation.T.tocsr()
 
     def gather(self, own: np.ndarray) -> np.ndarray:
         """The transpose of `scatter`."""
@@ -113,10 +121,9 @@ class Space:
 
         The energy is g (du/da - lean du/db)^2 + (du/db)^2 / g for the shorter direction a.
         """
-        squares = (self.tangents**2).sum(axis=3)
-        axis = squares.argmin(axis=1)
-        longer = squares.max(axis=1)
-        lean = (self.tangents[:, 0] * self.tangents[:, 1]).sum(axis=2) / longer
+        first, second = dots(self.tangents, self.tangents).swapaxes(0, 1)
+        axis, longer = (second < first).astype(int), np.maximum(first, second)
+        lean = dots(self.tangents[:, 0], self.tangents[:, 1]) / longer
         density = np.maximum(self.areas / self.element.weights, 1e-40 * longer)
         return axis, longer / density, lean
 
@@ -125,9 +132,9 @@ class Space:
         """R (E, d, d, N): the energy at a node is |R du|^2. Apart, its terms survive the rounding."""
         weights = self.element.weights
         if self.element.dimension == 1:
-            lengths = np.maximum(self.areas, self.least_speed * self.areas.sum() * weights)
-            return (weights / np.sqrt(lengths))[:, None, None]
-        (axis, strong, lean), (weak, bottlenecks) = self._frame, self._conductances
+            spans = np.maximum(self.areas, self.least_speed * self.areas.sum() * weights)
+            return (weights / np.sqrt(spans))[:, None, None]
+        (axis, strong, lean), (weak, bottlenecks) = self._frame, self._weakest
         capped = np.sqrt(np.minimum(strong, MAX_CONTRAST * bottlenecks) * weights)
         metric_factors = np.stack([[capped, -lean * capped], [0 * lean, np.sqrt(weights * weak)]]).transpose(
             2, 0, 1, 3
@@ -135,7 +142,12 @@ class Space:
         return np.where(axis[:, None, None] == 1, metric_factors[:, :, ::-1], metric_factors)
 
     @cached_property
-    def _conductances(self) -> tuple[np.ndarray, np.ndarray]:
+    def conductances(self) -> np.ndarray:
+        """(E, d): of each element along each axis."""
+        return np.einsum("eijq,eijq->ej", self.metric_factors, self.metric_factors)
+
+    @cached_property
+    def _weakest(self) -> tuple[np.ndarray, np.ndarray]:
         """The conductance in the longer direction (E, N), and that of the way to the rest (E, N)."""
         weak, bottlenecks = 1 / self._frame[1], self._bottlenecks()[:, None]
         # In a tube that way is the tube itself, which may narrow much within one element.
@@ -147,14 +159,14 @@ class Space:
     @cached_property
     def sheared(self) -> np.ndarray:
         """(E, 1): whether both directions of an element run nearly along one line."""
-        products = np.sqrt(np.vecdot(self.tangents, self.tangents).prod(axis=1)) @ self.element.weights
+        products = lengths(self.tangents).prod(axis=1) @ self.element.weights
         return (products > SHEARED * self.areas.sum(axis=1))[:, None]
 
     def shear_penalties(self, wavenumber: float) -> np.ndarray:
         """(E, d): for the sides across each axis. They keep spurious modes above that wavenumber."""
-        ways = SHEAR_PENALTY * self._conductances[1].min(axis=1, keepdims=True)
+        ways = SHEAR_PENALTY * self._weakest[1].min(axis=1, keepdims=True)
         floors = wavenumber**2 * self.areas.sum(axis=1, keepdims=True)
-        return np.minimum((self.metric_factors**2).sum(axis=(1, 3)), self.sheared * (ways + floors))
+        return np.minimum(self.conductances, self.sheared * (ways + floors))
 
     @cached_property
     def penalty(self) -> sparse.bsr_array | None:
@@ -162,9 +174,7 @@ class Space:
         if self.defects is None:
             return None
         defects, traces = self.defects[0].copy(), self.defects[1]
-        weights = np.minimum(
-            MAX_CONTRAST / 100 * self._conductances[1][self.mortars[traces] // 4].min(axis=1), 1
-        )
+        weights = np.minimum(MAX_CONTRAST / 100 * self._weakest[1][self.mortars[traces] // 4].min(axis=1), 1)
         defects.data *= np.repeat(np.sqrt(weights), np.diff(defects.indptr))[:, None, None]
         return defects
 
@@ -196,7 +206,7 @@ class Space:
         shorter, longer = (np.where(first, self.tangents[:, k], self.tangents[:, 1 - k]) for k in (0, 1))
         along = unit(longer)
         for _ in range(2):
-            shorter = unit(shorter - along * np.vecdot(shorter, along)[:, :, None])
+            shorter = unit(shorter - along * dots(shorter, along)[:, :, None])
         return np.stack([shorter, along], axis=1)
 
     @cached_property
@@ -209,7 +219,7 @@ class Space:
         if self.element.dimension == 1:
             return weights / factors[:, 0]
         axis, strong, _ = self._frame
-        density = (self.tangents**2).sum(axis=3).max(axis=1) / strong
+        density = dots(self.tangents, self.tangents).max(axis=1) / strong
         across = np.where(axis == 0, factors[:, 0, 0], factors[:, 0, 1])
         along = np.where(axis == 0, factors[:, 1, 1], factors[:, 1, 0])
         return (
@@ -223,7 +233,7 @@ class Space:
         if self.element.dimension == 1:
             return np.zeros((2, len(self.areas)))  # type: ignore[return-value]
         (axis, strong, lean), weights = self._frame, self.element.weights
-        capped = np.minimum(strong, MAX_CONTRAST * self._conductances[1])
+        capped = np.minimum(strong, MAX_CONTRAST * self._weakest[1])
         rows = np.flatnonzero((capped < strong).any(axis=1))
         own = self.scatter(x)[:, rows]
         slopes = np.einsum("dqi,kei->dkeq", self.element.slopes, own - own[:, :, :1], optimize=True)
@@ -259,4 +269,4 @@ class Space:
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)
+    return vectors / np.maximum(lengths(vectors)[..., None], np.finfo(float).tiny)

@@ -1,6 +1,6 @@
 """The inverse of an operator, for many right-hand sides.
 
-Constants are nearly in the kernel where c is small, so each unknown without an essential condition is
+Constants are nearly in the kernel where c is small, so an unknown without an essential condition is then
 factored with a spring that ties it to zero. The Woodbury identity takes the springs out again, and adds the
 terms of low rank.
 """
@@ -22,6 +22,7 @@ REFINEMENTS, KRYLOV = 30, 40
 ROUNDING = 2e-14  # a correction this small, relative to u, is the last
 ACCEPTED = 1e-10  # if refinement stalls above this, the solver has failed
 ROUGH = 1e-3  # the error of an inverse that serves an iteration as well as the exact one
+EVEN = 1e4  # the most that conductances differ on a mesh without slivers
 NOISY = 100  # or above so many times the rounding of f, to which that of the fluxes adds
 
 
@@ -112,7 +113,7 @@ class System:
     def absorptions(self) -> np.ndarray:
         """(K,): the integral of |c| in each equation where that alone holds the mean of u, else infinity."""
         operator, sizes = self.operator, np.abs(self.operator.of_constants).sum(axis=(0, 2))
-        free = np.isin(np.arange(len(sizes)), [k for k, *_ in self._grounds])
+        free = np.isin(np.arange(len(sizes)), [k for k, _ in _springs(operator)])
         return np.where(free & (sizes > 0) & (not operator.low_rank), sizes, np.inf)
 
     def noise(self, load: np.ndarray) -> float:
@@ -162,7 +163,20 @@ class System:
 def _factored(operator: Operator) -> Factors:
     if (k := pointwise_unknown(operator)) is not None:
         return Pointwise(operator, k, _factored)
-    return (Mixed if operator.space.element.dimension == 1 else Condensed)(operator, _springs(operator))
+    springs = _springs(operator)
+    if operator.space.element.dimension == 1:
+        return Mixed(operator, springs)
+    return Condensed(operator, {} if _is_absorbing(operator, springs) else springs)
+
+
+def _is_absorbing(operator: Operator, springs: Springs) -> bool:
+    """Whether c holds the mean as well as a spring would. Slivers need one anyway, against their rounding."""
+    space = operator.space
+    if len(operator.dirichlet) > 1 or len(space.components) > 1 or not springs:
+        return False
+    if (c := operator.blocks[0, 0].c) is None or space.conductances.max() > EVEN * space.conductances.min():
+        return False
+    return bool(c.real.min() * space.areas.sum() > springs[0, 0])
 
 
 def inertia(operator: Operator) -> int:

@@ -158,8 +158,8 @@ class Roots:
         """Whether so many nearly solve the equations. It is quick, and proves nothing."""
         if len(guesses) < count:
             return False
-        values, sizes = (own[:, : self.check.m] for own in self.check.evaluator(guesses))
-        return bool((np.abs(values) <= WELL_POSED * sizes).all(axis=1).sum() >= count)
+        values, sizes = self.check.evaluator(guesses, self.check.m)
+        return bool((np.abs(values[:, : self.check.m]) <= WELL_POSED * sizes).all(axis=1).sum() >= count)
 
     def real(self) -> np.ndarray:
         return self.points[np.linalg.norm(self.points.imag, axis=1) < self.radii].real

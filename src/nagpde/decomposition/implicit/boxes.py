@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.functions import Enclosed, ImplicitFunction
 from nagpde.decomposition.implicit.levelset import LevelSet
 from nagpde.decomposition.implicit.walls import Walls

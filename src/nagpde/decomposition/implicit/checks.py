@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.atlas import TrimmedGeometry, TrimmedMesh
 from nagpde.decomposition.surfaces.atlas import SIDES
 from nagpde.geometry.atlas import NO_BOUNDARY

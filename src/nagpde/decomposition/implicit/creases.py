@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.atlas import CREASE
 from nagpde.decomposition.implicit.strata import Strata
 from nagpde.decomposition.implicit.tracing import Edge, traced_edges

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.findings import quoted
 from nagpde.decomposition.implicit import branching
 from nagpde.decomposition.implicit.levelset import LevelSet

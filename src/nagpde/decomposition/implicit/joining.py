@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.atlas import CREASE, TrimmedMesh
 from nagpde.decomposition.surfaces.atlas import SIDES
 from nagpde.errors import ComputationError, place

@@ -7,7 +7,8 @@ import numpy as np
 import sympy
 
 from nagpde.algebra.evaluation import EPS
-from nagpde.algebra.variety import MAX_CANCELLATION, Variety, lengths
+from nagpde.algebra.variety import MAX_CANCELLATION, Variety
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.functions import ImplicitFunction
 
 ROUNDINGS = 8  # how many times its rounding a computed point may be from the true one

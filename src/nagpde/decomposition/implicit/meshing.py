@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.atlas import TrimmedMesh
 from nagpde.decomposition.implicit.rim import Rim
 from nagpde.decomposition.implicit.sizing import SizeField

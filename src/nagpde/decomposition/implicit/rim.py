@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.curves.panel import fit, lobatto
 from nagpde.decomposition.implicit.sizing import SizeField
 from nagpde.decomposition.implicit.strata import Strata

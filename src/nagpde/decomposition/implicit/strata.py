@@ -11,7 +11,7 @@ import scipy  # loads its subpackages on first use
 import sympy
 
 from nagpde.algebra.frame import power_of_two
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.implicit.bounds import Empty, bounding_box
 from nagpde.decomposition.implicit.boxes import SMALLEST, BoxSet, Cover, Subdivision, Undecided

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.boxes import BATCH, NEGLIGIBLE, SMALLEST, BoxSet, Subdivision, are_crossed
 from nagpde.decomposition.implicit.functions import ImplicitFunction
 from nagpde.decomposition.implicit.levelset import LevelSet

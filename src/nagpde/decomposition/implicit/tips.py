@@ -8,7 +8,7 @@ import numpy as np
 from nagpde.algebra.frame import Frame
 from nagpde.algebra.region import region_of
 from nagpde.algebra.ring import Rational, rational
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.assemble import LARGEST_CHART, SHARE, singular_points
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.critical.points import RealCurve, critical_points

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from nagpde.algebra.evaluation import EPS
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.curves.panel import Panel, fit, lobatto
 from nagpde.decomposition.curves.piece import ArcPiece
 from nagpde.decomposition.curves.tracing import MAX_PANELS, MIN_ALIGNMENT, NODES, TAIL, panel_through

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.implicit.functions import ImplicitFunction
 from nagpde.decomposition.implicit.signs import UNKNOWN
 from nagpde.decomposition.implicit.strata import Strata

@@ -12,7 +12,7 @@ import scipy  # loads its subpackages on first use
 import sympy
 from numpy.polynomial import chebyshev
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.decomposition.assemble import Assembly
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.curves.panel import Panel, fit, lobatto

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # loads its subpackages on first use
 
-from nagpde.algebra.variety import lengths
+from nagpde.arrays import lengths
 from nagpde.errors import ComputationError
 
 REACH = 0.6  # of a triangle from its centre, over the distance to the next branch point

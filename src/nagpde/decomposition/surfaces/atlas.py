@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from nagpde.algebra.variety import Variety
+from nagpde.arrays import lengths
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import MAX_PASSES, Sheet
 from nagpde.decomposition.surfaces.piece import SurfacePiece
@@ -50,6 +51,10 @@ class ProjectedGeometry:
         for sheet, rim, own in zip(self.piece.sheets, self.piece.rims, self._rims):
             vertices[rim] = sheet.tip + _on_rings(sheet, own, sheet.radii[:1], ring.angles(len(rim)))[0]
         return vertices
+
+    @cached_property
+    def _sides(self) -> np.ndarray:
+        return self.piece.variety.sides(self.piece.vertices)
 
     def evaluate(
         self, patches: np.ndarray, sigma: np.ndarray, tau: np.ndarray
@@ -143,8 +148,7 @@ class ProjectedGeometry:
         # One point a tile tells its sheet; a hop within the tile shows as a position error.
         r, m = (size // 2 for size in tau.shape[1:])
         beside = corners[np.arange(len(corners)), 2 * (sigma[:, r] > 0.5) + (tau[:, r, m] > 0.5)]
-        turns = piece.variety.frames(points[:, r, m])[1] - piece.variety.frames(piece.vertices[beside])[1]
-        good &= np.linalg.norm(turns, axis=1) < SAME_SIDE
+        good &= lengths(piece.variety.sides(points[:, r, m]) - self._sides[beside]) < SAME_SIDE
         if not good.all():
             where = place(piece.origin + guesses[good.argmin(), r, m])
             raise ComputationError(f"a mesh point left its sheet near {where}")
@@ -184,10 +188,14 @@ def _on_rings(sheet: Sheet, rings: np.ndarray, radii: np.ndarray, theta: np.ndar
 
 
 def atlas_of(piece: SurfacePiece) -> Atlas:
-    atlas = open_atlas(piece, np.zeros(len(piece.edges[0]), bool))
-    if (leak := atlas.leak(piece.size)) is not None:
-        raise ComputationError(f"the patches of the surface do not meet near {place(piece.origin + leak)}")
-    return atlas
+    """The piece keeps it for its next solve."""
+    if "atlas" not in vars(piece):
+        atlas = open_atlas(piece, np.zeros(len(piece.edges[0]), bool))
+        if (leak := atlas.leak(piece.size)) is not None:
+            where = place(piece.origin + leak)
+            raise ComputationError(f"the patches of the surface do not meet near {where}")
+        vars(piece)["atlas"] = atlas
+    return vars(piece)["atlas"]
 
 
 def open_atlas(piece: SurfacePiece, kept: np.ndarray) -> Atlas:

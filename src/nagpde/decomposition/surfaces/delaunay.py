@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nagpde.algebra.variety import Variety, lengths
+from nagpde.algebra.variety import Variety
+from nagpde.arrays import lengths
 from nagpde.decomposition.surfaces.sampling import Cloud, SurfaceSampler
 from nagpde.errors import ComputationError, place
 from nagpde.geometry.triangulations import among, components, edges_of, oriented

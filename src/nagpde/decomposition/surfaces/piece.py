@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import legendre
 
-from nagpde.algebra.variety import Variety, lengths
+from nagpde.algebra.variety import Variety
+from nagpde.arrays import lengths
 from nagpde.decomposition.piece import Display, Hits, renumbered_marks
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
@@ -124,7 +125,7 @@ class SurfacePiece:
             total += float(weights @ density.sum(axis=0) @ weights)
         return float(total)
 
-    @property
+    @cached_property
     def size(self) -> float:
         return float(np.ptp(self.vertices, axis=0).max())
 

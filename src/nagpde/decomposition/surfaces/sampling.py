@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy  # loads its subpackages on first use, which a curve may never make
 
-from nagpde.algebra.variety import Variety, lengths
-from nagpde.arrays import Rows
+from nagpde.algebra.variety import Variety
+from nagpde.arrays import Rows, lengths
 from nagpde.decomposition.singularities import rings as ring
 from nagpde.decomposition.singularities.sheet import Sheet, in_charts
 from nagpde.errors import ComputationError, NagpdeError, TooThin, place

@@ -126,5 +126,6 @@ def _combinations(system: Sequence[Terms], count: int, seed: int) -> list[Terms]
 
 
 def _solves(system: Sequence[Terms], point: np.ndarray) -> bool:
-    values, sizes = PolynomialSystem(system).evaluator(np.array([point, np.maximum(np.abs(point), 1)]))
-    return bool((np.abs(values[0]) <= WITNESS_RESIDUAL * sizes[1])[: len(system)].all())
+    points = np.array([point, np.maximum(np.abs(point), 1)])
+    values, sizes = PolynomialSystem(system).evaluator(points, len(system))
+    return bool((np.abs(values[0, : len(system)]) <= WITNESS_RESIDUAL * sizes[1]).all())
