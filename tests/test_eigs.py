@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from reference import shape
+from scipy import optimize, special
 
 import nagpde
 
@@ -45,3 +48,19 @@ def test_on_a_given_mesh_the_estimate_is_honest():
     spectrum = nagpde.eigs(shape("cardioid"), 5, n=100, order=2)
     error = np.abs(spectrum.eigenvalues - WAVES[:5] * (2 * np.pi / 16) ** 2).max()
     assert error <= spectrum.error_estimate < 2 * error
+
+
+@pytest.mark.parametrize(("count", "tol"), [(1, 1e-3), (2, 1e-4), (2, 1e-5), (5, 1e-6)])
+@pytest.mark.parametrize("free", [False, True])
+def test_smooth_elements_do_not_hide_a_re_entrant_corner(count, tol, free):
+    """Three quarters of a disc. If one straight side is free, the first mode is like r^(1/3)."""
+    orders = (np.arange(1, count + 1) - free / 2) * 2 / 3
+    grid = np.arange(0.5, 15, 0.1)
+    zeros = [
+        optimize.brentq(partial(special.jv, order), left, left + 0.1, xtol=1e-14)
+        for order in orders
+        for left in grid[:-1][np.diff(np.sign(special.jv(order, grid))) != 0]
+    ]
+    sector = "x^2 + y^2 <= 1; x >= 0 or y >= 0" if free else "x^2 + y^2 <= 1; abs(x + y) - x + y >= 0"
+    spectrum = nagpde.eigs(sector, count, dirichlet={1: 0, 2: 0}, tol=tol)
+    assert np.abs(spectrum.eigenvalues - np.sort(zeros)[:count] ** 2).max() <= spectrum.error_estimate

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from nagpde import calibration
-from nagpde.adapt.indicator import energy_shares, own_jumps, source_weights, steepness
+from nagpde.adapt.indicator import energy_shares, gains, own_jumps, source_weights, steepness
 from nagpde.errors import InputError
 from nagpde.geometry.basis import gauss
 from nagpde.solvers.approximation import Approximation
@@ -246,8 +246,8 @@ def check_compatible(richer: Approximation, poorer: Approximation, oscillation: 
 
 
 def of_eigenvalues(richer: Eigenpairs, poorer: Eigenpairs, oscillation: np.ndarray) -> Estimate:
-    """Their errors have parts of both signs, so two may agree by chance. The energy of the jumps cannot
-    cancel.
+    """On the same elements. Their errors have parts of both signs, so two may agree by chance. The energy of
+    the jumps cannot cancel.
     """
     changes = np.abs(richer.values[:, None] - poorer.values)
     change = (
@@ -255,10 +255,26 @@ def of_eigenvalues(richer: Eigenpairs, poorer: Eigenpairs, oscillation: np.ndarr
         if np.isrealobj(changes) and richer.is_symmetric
         else changes.min(axis=1).max()
     )
-    energies, before = energy_shares(richer), energy_shares(poorer)
+    energies, before = (energy_shares(own).sum(axis=1) for own in (richer, poorer))
     steps = (richer.level.order - poorer.level.order) / calibration.ORDER_GAP
     explained = steps >= 1 and change <= before.sum()  # else part of it may come from the geometry
     least = _credible(np.zeros(()), steps) if explained else calibration.POLLUTION
     afar = float(change * max(least, factor(energies.sum(), before.sum())))
+    local = _of_slowest(change, energies, before, gains(richer))
     floor = richer.algebraic + poorer.algebraic + 5 * calibration.ROUNDING * richer.magnitude
-    return Estimate(np.array([max(afar, energies.sum()) + oscillation.sum() + floor]), 0 * oscillation, afar)
+    total = max(afar, energies.sum(), local.sum()) + oscillation.sum() + floor
+    return Estimate(np.array([total]), local, afar)
+
+
+def _of_slowest(change: float, energies: np.ndarray, before: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    """(E,): the error, if the elements that contract most slowly have caused all of the change that they can.
+
+    At a singularity the jumps show little of the error, so in their sum the smooth elements would hide it.
+    Two jumps may be equal by chance, unless the element's coefficients decay as slowly.
+    """
+    observed = factor(energies, before)
+    factors = np.append(observed, np.minimum(observed, factor(decays, np.ones(()))))
+    most = np.outer(calibration.MOST_PER_JUMP ** np.array([1, 2]), energies).ravel()
+    order = np.argsort(-factors)[: np.count_nonzero(factors > calibration.POLLUTION)]
+    shares = np.diff(np.minimum(np.cumsum(most[order] / factors[order]), change), prepend=0)
+    return np.bincount(order % len(energies), factors[order] * shares, len(energies))

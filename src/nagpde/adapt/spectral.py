@@ -117,10 +117,10 @@ class Spectral(Task):
         level, pilot = found.level, self._pilot
         if found.algebraic > target / 4:
             found = self.solve(level, target, found)
-        if pilot and self.piece.kind == "surface" and pilot.level.order < level.order:
-            same = len(pilot.level.space.areas) == len(level.space.areas)
+        same = pilot and len(pilot.level.space.areas) == len(level.space.areas)
+        if pilot and same and self.piece.kind == "surface" and pilot.level.order < level.order:
             estimate = estimates.of_eigenvalues(found, pilot, self.oscillation(found))
-            if same and (estimate.total <= target or pilot.level.order == level.order - 1):
+            if estimate.total <= target or pilot.level.order == level.order - 1:
                 return found, estimate
         poorer = self.solve(self.poorer_level(level, level.order - 1), target, found)
         return found, estimates.of_eigenvalues(found, poorer, self.oscillation(found))
