@@ -1,11 +1,12 @@
 """Shapes that are meshed from their formulas alone: level sets, and cut surfaces of high degree."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 import sympy
-from scipy.integrate import quad
+from scipy.integrate import dblquad, quad
 
 import nagpde
 from nagpde.decomposition import routes
@@ -195,3 +196,47 @@ def test_triangles_keep_the_order_of_the_sweeps_pieces(monkeypatch):
 @pytest.mark.parametrize("text", ["x^2 + y^2 = 1; 0 <= z <= 1000", "x^2 + y^2 + 900*z^2 = 1; x <= 1/2"])
 def test_a_thin_region_stays_with_the_sweep(text):
     assert nagpde.decompose(text).pieces[0].kind == "swept"
+
+
+def moved(text):
+    """Turned, shifted, and ten times the size."""
+    forms = {"x": "(2x + 3y + 6z)/70 - 1", "y": "(3x - 6y + 2z)/70 + 3", "z": "(6x + 2y - 3z)/70"}
+    return re.sub(r"\b[xyz]\b", lambda found: f"({forms[found[0]]})", text)
+
+
+@pytest.mark.parametrize(
+    ("bumps", "radius", "size"),
+    [
+        ("cos(4*acos(z/R))/10", lambda theta, phi: sympy.cos(4 * theta) / 10, 1),
+        slow("cos(4*atan2(sqrt(x^2 + y^2), z))/10", lambda theta, phi: sympy.cos(4 * theta) / 10, 10),
+        (
+            "sin(acos(z/R))^3*cos(3*atan2(y, x) + 1)/5",
+            lambda theta, phi: sympy.sin(theta) ** 3 * sympy.cos(3 * phi + 1) / 5,
+            10,
+        ),
+    ],
+)
+def test_a_surface_in_spherical_angles_is_smooth_on_its_axis(bumps, radius, size):
+    text = f"R = 1 + {bumps}".replace("R", "sqrt(x^2 + y^2 + z^2)")
+    theta, phi = sympy.symbols("theta phi")
+    r = 1 + radius(theta, phi)
+    density = r * sympy.sqrt((r**2 + r.diff(theta) ** 2) * sympy.sin(theta) ** 2 + r.diff(phi) ** 2)
+    area = dblquad(sympy.lambdify([theta, phi], density), 0, 2 * np.pi, 0, np.pi)[0]
+    found = pieces(nagpde.decompose(text if size == 1 else moved(text)))
+    assert found == [(pytest.approx(size**2 * area, rel=1e-7), 2)]
+
+
+@pytest.mark.parametrize("count", [3, slow(4)])
+def test_gauss_law_on_an_equipotential_that_is_beyond_algebra(count):
+    charges = [
+        "(x - 1)^2 + y^2 + z^2",
+        "(x + 1)^2 + y^2 + z^2",
+        "x^2 + (y - 1)^2 + z^2",
+        "x^2 + y^2 + (z - 1)^2",
+    ]
+    potential = " + ".join(f"1/sqrt({square})" for square in charges[:count])
+    shape = nagpde.decompose(f"{potential} = {count}/2")
+    (expression,) = read_equations(potential).expressions
+    field = sympy.sqrt(sum(expression.diff(axis) ** 2 for axis in expression.free_symbols))
+    flux = nagpde.compute(shape, f"integ({field})", tol=1e-6)
+    assert float(flux) == pytest.approx(4 * np.pi * count, abs=1e-6)

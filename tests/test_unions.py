@@ -310,6 +310,8 @@ def test_a_cut_that_ends_no_part_gives_no_boundary_its_number():
     assert set(piece.boundaries) == {3, 4, 6}
 
 
-def test_a_sum_of_many_roots_is_refused_before_it_is_expanded():
-    with pytest.raises(nagpde.InputError, match="degree above"):
-        nagpde.decompose(" + ".join(f"sqrt(x^2 + (y - {k})^2 + 1)" for k in range(12)) + " = 60")
+def test_a_sum_of_many_roots_is_not_expanded():
+    shape = nagpde.decompose(" + ".join(f"sqrt(x^2 + (y - {k})^2 + 1)" for k in range(12)) + " = 60")
+    x, y = nagpde.discretize(shape, 100).points.T
+    assert [piece.euler_characteristic for piece in shape.pieces] == [0]
+    assert sum(np.sqrt(x**2 + (y - k) ** 2 + 1) for k in range(12)) == pytest.approx(60, abs=1e-10)

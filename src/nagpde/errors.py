@@ -16,6 +16,10 @@ class InputError(NagpdeError, ValueError):
     """The input is at fault. The command exits with status 2."""
 
 
+class BeyondAlgebra(InputError):
+    """The degree of the equations rules out exact algebra."""
+
+
 class TooCoarse(InputError):
     """The mesh cannot carry stencils of the order asked for."""
 

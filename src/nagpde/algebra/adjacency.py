@@ -15,9 +15,9 @@ from nagpde.algebra.branches import Branching
 from nagpde.algebra.budget import charged
 from nagpde.algebra.frame import Frame
 from nagpde.algebra.intervals import Interval
-from nagpde.algebra.radicals import TooManyBranches
 from nagpde.algebra.region import Region
 from nagpde.algebra.ring import Poly
+from nagpde.errors import BeyondAlgebra
 from nagpde.text.logic import Atom, Logic, atoms
 
 
@@ -57,7 +57,7 @@ def adjacency(polys: Sequence[Poly], region: Region, frame: Frame) -> np.ndarray
                         (image,) = ring.modular([tower.lowered(factor)])
                         sharing[key] = np.array([not image.gcd(other).is_constant() for other in images])
                     active[np.ix_(sharing[key] & kind, rows[own])] = True
-        except TooManyBranches:
+        except BeyondAlgebra:
             active[np.ix_(kind, rows)] = True
     met = (met & active)[:, kept]
     return (1.0 * met[:count]) @ met.T > 0

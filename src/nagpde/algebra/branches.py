@@ -12,9 +12,9 @@ from nagpde.algebra.boxes import HornerForm, SpaceCover, applied
 from nagpde.algebra.budget import charged, checkpoint
 from nagpde.algebra.frame import Frame, balanced_frame
 from nagpde.algebra.intervals import Interval
-from nagpde.algebra.radicals import Adjunction, TooManyBranches, Tower, distinct
+from nagpde.algebra.radicals import Adjunction, Tower, distinct
 from nagpde.algebra.ring import Poly
-from nagpde.errors import InputError
+from nagpde.errors import BeyondAlgebra, InputError
 from nagpde.limits import MAX_PARTS
 
 
@@ -79,7 +79,7 @@ def live_norm(tower: Tower, poly: Poly) -> tuple[list[Poly], bool]:
     """As `Tower.norm`, but of many branches only those count that may be taken where it vanishes."""
     try:
         return tower.norm(poly)
-    except TooManyBranches:
+    except BeyondAlgebra:
         if not any(_branches(tower.steps[k]) for k in tower.needed([poly])):
             raise
     with charged(), np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ import flint
 import sympy
 
 from nagpde.algebra.ring import Poly, Ring, irreducible_factors, polynomials
-from nagpde.errors import InputError
+from nagpde.errors import BeyondAlgebra
 
 MAX_NORM_DEGREE = 64  # in all factors together; each square root or abs may double the degree
 MANY_TERMS = 2000  # beyond which a norm is too dear to compute in the hope that roots will cancel
@@ -17,10 +17,6 @@ MANY_TERMS = 2000  # beyond which a norm is too dear to compute in the hope that
 ROUNDING, MARGIN = flint.fmpq(1, 10**180), flint.fmpq(1, 10**120)
 
 Kind = Literal["root", "abs", "max", "min", "reciprocal"]
-
-
-class TooManyBranches(InputError):
-    """The product over all of them has too high a degree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +153,7 @@ class Tower:
 
     def _check(self, degree: int) -> None:
         if degree > MAX_NORM_DEGREE:
-            raise TooManyBranches(
+            raise BeyondAlgebra(
                 "clearing the roots, abs, max, min and quotients gives a polynomial of degree above "
                 f"{MAX_NORM_DEGREE}"
             )

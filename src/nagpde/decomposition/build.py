@@ -23,9 +23,18 @@ from nagpde.decomposition.critical.points import RealCurve
 from nagpde.decomposition.critical.tracker import Tracker
 from nagpde.decomposition.findings import Findings
 from nagpde.decomposition.parts import parts_of
-from nagpde.decomposition.routes import level_set, not_empty, retriangulated, without_sweep
+from nagpde.decomposition.routes import level_set, not_empty, retriangulated, without_algebra, without_sweep
 from nagpde.decomposition.shape import Shape, abridged
-from nagpde.errors import ComputationError, InputError, TooLarge, TooThin, Unresolved, place, warn
+from nagpde.errors import (
+    BeyondAlgebra,
+    ComputationError,
+    InputError,
+    TooLarge,
+    TooThin,
+    Unresolved,
+    place,
+    warn,
+)
 from nagpde.geometry.veronese import Veronese
 from nagpde.progress import stage
 from nagpde.text import Equations
@@ -56,7 +65,12 @@ def build(
     if embedding:
         dimension, assembly = _projective(equations, embedding, engine)
     elif equations.is_algebraic:
-        dimension, assembly, found = _algebraic(equations, engine, cells, triangles)
+        try:
+            dimension, assembly, found = _algebraic(equations, engine, cells, triangles)
+        except BeyondAlgebra as limit:
+            if cells or triangles:
+                raise
+            dimension, assembly = without_algebra(equations, engine.rng, limit)
     else:
         dimension, assembly = level_set(equations, engine)
     count = len(assembly.pieces)

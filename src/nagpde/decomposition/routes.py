@@ -16,7 +16,7 @@ from nagpde.decomposition.choosing import same_as
 from nagpde.decomposition.critical.components import Component
 from nagpde.decomposition.critical.homotopy import Engine
 from nagpde.decomposition.cylindrical.piece import SweptPiece
-from nagpde.errors import ComputationError, InputError, TooLarge
+from nagpde.errors import BeyondAlgebra, ComputationError, InputError, TooLarge
 from nagpde.limits import MAX_BOXES
 from nagpde.text import Equations
 from nagpde.text.logic import alternatives, atoms
@@ -65,12 +65,10 @@ def subdivided(
 
 def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
     """With its dimension, for formulas that are not algebraic."""
-    variables = system.variables
-    count = len({atom.number for atom in atoms(alternatives(system.condition)[0]) if atom.is_equation})
-    dimension = len(variables) - count
+    variables, dimension = system.variables, _dimension(system)
     if dimension not in (1, 2):
         raise InputError(
-            f"{count} equations in the variables {', '.join(variables)} leave dimension "
+            f"{len(variables) - dimension} equations in the variables {', '.join(variables)} leave dimension "
             f"{max(dimension, 0)}; nagpde needs a curve or a surface, of dimension 1 or 2"
             + (
                 powers_meant(variables)
@@ -81,6 +79,24 @@ def level_set(system: Equations, engine: Engine) -> tuple[int, Assembly]:
         other = "y" if variables[0] != "y" else "x"
         raise InputError(f"an interval needs a curve to lie on: add an equation such as {other} = 0")
     return dimension, not_empty(subdivided(system, engine.rng, engine=engine), dimension)
+
+
+def without_algebra(
+    system: Equations, rng: np.random.Generator, limit: BeyondAlgebra
+) -> tuple[int, Assembly]:
+    """An algebraic shape that is past that limit, as a level set. It must then be smooth."""
+    if (dimension := _dimension(system)) not in (1, 2):
+        raise limit
+    try:
+        return dimension, not_empty(subdivided(system, rng, most=FEW_BOXES), dimension)
+    except (ComputationError, InputError) as error:
+        raise BeyondAlgebra(f"{limit}. Without algebra, {error}") from None
+
+
+def _dimension(system: Equations) -> int:
+    """If its equations are independent."""
+    stated = {atom.number for atom in atoms(alternatives(system.condition)[0]) if atom.is_equation}
+    return len(system.variables) - len(stated)
 
 
 def outline_forecast(parts: Sequence[Component], region: Region, rng: np.random.Generator) -> list[int]:
@@ -100,11 +116,15 @@ def without_sweep(
     system: Equations, parts: Sequence[Component], region: Region, engine: Engine
 ) -> Assembly | None:
     """An algebraic surface whose sweep would be slow. None leaves it to the sweep."""
-    if not _is_level_set(system, region):
+    if _is_level_set(system, region):
+        degrees = outline_forecast(parts, region, engine.rng)
+        is_slow, is_last = sum(degrees) > QUICK_OUTLINE, max(degrees) >= HOPELESS_OUTLINE
+    else:  # its parts are swept one by one, and clearing roots leaves many repeated factors in their outlines
+        degrees = [part.degree * (part.degree - 1) for part in parts]
+        is_one = len(alternatives(system.condition)) == 1 and _dimension(system) == 2
+        is_slow, is_last = is_one and max(degrees, default=0) >= HOPELESS_OUTLINE, False
+    if not is_slow:
         return None
-    if sum(degrees := outline_forecast(parts, region, engine.rng)) <= QUICK_OUTLINE:
-        return None
-    is_last = max(degrees) >= HOPELESS_OUTLINE
     try:
         with budget(own=True), charged(1 if is_last else FIRST_TRY):
             found = subdivided(system, engine.rng, engine=engine, most=MAX_BOXES if is_last else FEW_BOXES)

@@ -51,6 +51,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "Angle": (np.arctan2, flint.arb.atan2),  # where whole turns do not matter
     "Hyp0F1": (lambda z, b: scipy.special.hyp0f1(b, z), flint.arb.hypgeom_0f1),
     "XLogX": (lambda x: scipy.special.xlogy(x, x), lambda x: x * x.log()),
+    "Bounded": (lambda x, bound: x, lambda x, bound: x),
     "Abs": (np.abs, abs),
     "Pow": (np.power, pow),
     "Min": (np.minimum, flint.arb.min),

@@ -89,6 +89,8 @@ class Jets:
         a, b = arguments[0], arguments[-1]
         if name == "Pow":
             return self._power(a, float(Interval.of(b.value).middle))
+        if name == "Bounded":
+            return a._replace(value=self._bounded(a.value, b.value))
         if name == "Hyp0F1":
             c, at = round(2 * float(Interval.of(b.value).middle)) / 2, self._hyp0f1
             slope = at(a.value, c + 1) * (1 / c)
@@ -100,6 +102,9 @@ class Jets:
             twice = self.add(self.add(a, b), self.multiply(gap, Jet(1.0 if name == "Max" else -1.0)))
             return self.multiply(twice, Jet(0.5))._replace(value=self._extreme(name, a.value, b.value))
         return self._unary(name, a, self._call(name, a.value))
+
+    def _bounded(self, value: Any, bound: Any) -> Any:
+        return value
 
     def _extreme(self, name: str, a: Any, b: Any) -> Any:
         return FUNCTIONS[name][0](a, b)
@@ -155,6 +160,9 @@ class IntervalJets(Jets):
 
     def _call(self, name: str, value: Any) -> Any:
         return intervals.enclosed(name, value)
+
+    def _bounded(self, value: Any, bound: Any) -> Any:
+        return value & Interval(-bound.high, bound.high)
 
     def _extreme(self, name: str, a: Any, b: Any) -> Any:
         return Interval(super()._extreme(name, a.low, b.low), super()._extreme(name, a.high, b.high))

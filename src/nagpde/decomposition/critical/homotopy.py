@@ -15,7 +15,7 @@ from nagpde.algebra.frame import terms
 from nagpde.algebra.ring import Poly, rational
 from nagpde.decomposition.critical.components import square_down
 from nagpde.decomposition.critical.tracker import Tracker
-from nagpde.errors import InputError
+from nagpde.errors import BeyondAlgebra
 from nagpde.limits import MAX_PATHS
 
 NEWTON_STEPS = 8
@@ -115,7 +115,7 @@ def path_count(square: Sequence[Poly]) -> int:
 
 def check_path_count(paths: int) -> None:
     if paths > MAX_PATHS:
-        raise InputError(
+        raise BeyondAlgebra(
             f"equations of this degree need {paths:,} homotopy paths; the limit is {MAX_PATHS:,}"
         )
 

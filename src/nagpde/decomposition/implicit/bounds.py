@@ -23,6 +23,7 @@ from nagpde.decomposition.implicit.functions import (
     terms_of,
 )
 from nagpde.decomposition.implicit.polynomials import least_on_cube
+from nagpde.decomposition.implicit.spherical import Bounded
 from nagpde.formulas.intervals import DOMAINS, EVERYTHING, Interval, enclosed
 from nagpde.text import Equations
 from nagpde.text.logic import Atom, Logic
@@ -204,6 +205,8 @@ class _Propagation:
             return self._of_form(linear[0], known) * linear[1] + linear[2]
         if (plain := self._plain(node)) is not node:
             return self._forward(plain, known, seen)
+        if isinstance(node, Bounded):
+            return Interval(-float(node.args[1]), float(node.args[1]))
         parts = [self._forward(own, known, seen) for own in (self.parts(node) if node.is_Add else node.args)]
         if node.is_Add or node.is_Mul:
             found = reduce(add if node.is_Add else mul, parts)
@@ -244,7 +247,8 @@ class _Propagation:
         if (target & possible).width < 0:
             raise Empty
         is_slack = target.low <= possible.low and target.high >= possible.high
-        if node.is_number or (is_slack and node.is_polynomial()):  # others may have a domain
+        # What is no polynomial may have a domain.
+        if node.is_number or isinstance(node, Bounded) or (is_slack and node.is_polynomial()):
             return
         if linear := self.linear(node):
             return self._narrow(linear[0], (target - linear[2]) * (1 / linear[1]), known)

@@ -18,6 +18,7 @@ from nagpde.algebra.frame import terms
 from nagpde.algebra.ring import rational
 from nagpde.algebra.terms import Terms
 from nagpde.decomposition.implicit.polynomials import TaylorForm
+from nagpde.decomposition.implicit.spherical import Bounded, of_direction, polar_angle
 from nagpde.formulas.intervals import EVERYTHING, Interval
 from nagpde.formulas.jets import IntervalJets, Jet, Jets
 from nagpde.formulas.program import Program
@@ -94,7 +95,7 @@ def terms_of(polynomial: sympy.Expr, variables: Sequence[str]) -> Terms:
 @lru_cache(maxsize=256)
 def elementary(node: sympy.Expr) -> sympy.Expr:
     """In the functions that `jets` knows. Odd roots are the real ones."""
-    if node.is_number or is_monomial(node):
+    if node.is_number or is_monomial(node) or isinstance(node, Bounded):
         return node
     if (smooth := tamed(node)) is not None:
         return smooth
@@ -114,9 +115,10 @@ def is_nonnegative(node: sympy.Expr) -> bool:
     return bool(node.xreplace({own: sympy.Dummy(real=True) for own in node.free_symbols}).is_nonnegative)
 
 
+@lru_cache(maxsize=256)
 def tamed(node: sympy.Expr) -> sympy.Expr | None:
     """Written so that intervals see it to be bounded, where its parts are not."""
-    found = (rule(node) for rule in (_radial, _polar, _entropic))
+    found = (rule(node) for rule in (of_direction, polar_angle, _radial, _polar, _entropic))
     return next((own for own in found if own is not None), None)
 
 
