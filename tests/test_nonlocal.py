@@ -50,3 +50,9 @@ def test_an_outlier_from_the_boundary(segment, boundary, power):
     assert mode.values / mode.values.max() == pytest.approx(
         np.cosh(k * mode.points[:, 0]) / np.cosh(k * mode.points[:, 0]).max(), abs=1e-5
     )
+
+
+def test_a_constant_that_cancels_in_an_integral_is_free(circle):
+    density = "exp(#)/integ(exp(#))"
+    equation = f"-lap(u) - {density.replace('#', 'u')} = x - {density.replace('#', 'x')}"
+    assert nagpde.solve(circle, equation=equation, exact="x", tol=1e-9).max_error < 1e-9

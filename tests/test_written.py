@@ -289,3 +289,33 @@ def test_command(tmp_path):
     assert json.loads(done.stdout)["rows"][-1]["observed_order"] > 3
     done = run("solve", "-e", "lap(u) = x", "-c", "1")
     assert done.exit_code == 2 and "-c cannot go with it" in done.stderr
+
+
+def test_a_graph_that_flows_by_its_mean_curvature():
+    # The grim reaper rises at unit speed. Its slopes start wild at the traces of the coarsest elements.
+    speed = "sqrt(1 + norm(grad(u))^2)"
+    equation, exact = f"dt(u) = {speed}*div(grad(u)/{speed})", "t - log(cos(x))"
+    given = {"equation": equation, "boundary": f"u = {exact}", "exact": exact}
+    assert nagpde.evolve(shape("square"), **given, until=0.1, tol=1e-4).max_error < 1e-4
+
+
+@pytest.mark.parametrize("a", ["0", "1/10^7"])
+def test_transport_with_little_or_no_diffusion_is_stable(a):
+    equation = f"dt(u) + dot([-y, x, 0], grad(u)) = {a}*lap(u)"
+    exact = f"exp(-2*{a}*t)*(x*cos(t) + y*sin(t))"
+    u = nagpde.evolve(shape("sphere"), equation=equation, exact=exact, until=4, n=1800, order=6)
+    assert u.max_error < 1e-3
+
+
+def test_a_source_that_is_unbounded_at_the_tip_of_a_cone():
+    # The cone unrolls to a sector, and lap(s) = 1/s for the distance s from its tip.
+    cone, s = nagpde.decompose("x^2 + y^2 = z^2; 0 <= z <= 1"), "sqrt(x^2 + y^2 + z^2)"
+    u = nagpde.solve(cone, equation="lap(u) = 2*mean_curvature", dirichlet=s, exact=s, tol=1e-6)
+    assert u.max_error < 1e-6
+
+
+@slow
+def test_the_mean_curvature_of_two_drops_as_a_source():
+    u = nagpde.solve(shape("cone"), equation="u - lap(u) = mean_curvature", tol=1e-4)
+    whole = nagpde.compute(shape("cone"), "integ(mean_curvature)", tol=1e-4)
+    assert u.integral() == pytest.approx(float(whole), abs=1e-3)

@@ -232,7 +232,10 @@ def oscillation(found: Approximation) -> np.ndarray:
                         + (0 if c is None else np.abs(c[-1]).min(axis=1))
                         + a * (level.order / lengths) ** 2
                     )
-                    local += effect.largest / np.where(damping > 0, damping, np.inf)
+                    nearby = effect.largest / np.where(damping > 0, damping, np.inf)
+                    # On a surface Green's function has only a logarithm, which bounds the effect of a peak.
+                    most = calibration.QUADRATURE * effect.absolute / a if d == 2 else np.inf
+                    local += np.fmin(nearby, most)
             elif role == "value":
                 np.maximum.at(local, nodes.elements, effect.largest)
             elif role == "integrand":

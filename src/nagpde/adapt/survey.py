@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nagpde import calibration
+from nagpde.arrays import lengths
 from nagpde.calibration import SMOOTH
 from nagpde.formulas.enclosure import HUGE, RULE, Enclosure, TaylorModel
 from nagpde.formulas.formula import Formula
@@ -17,6 +18,7 @@ from nagpde.weak_galerkin.quadrature import Quadrature
 
 CHUNK = 2000  # cells at a time
 COMPARABLE = 0.25  # of the blame on the worst axis: another is bisected too
+CANCELLED = 0.1  # the last terms of a datum times the element of area, over those of the datum alone
 INSET = 1e-9  # of a cell, at which a function is probed in place of its ends
 _PROBED = np.concatenate([RULE.nodes, [INSET, 1 - INSET]])
 
@@ -124,10 +126,8 @@ class ElementDatum:
         assert self.formula
         (points, arguments, sites), piece = self._points(cells, exactly, places), self.nodes.level.piece
         values = self.formula.at(piece.origin, points, arguments, sites)
-        steps = calibration.POINT_ROUNDING * piece.size * np.eye(self.n)
-        spread = np.ptp(
-            [values, *(self.formula.at(piece.origin, points + step, arguments) for step in steps)], axis=0
-        )
+        steps = calibration.POINT_ROUNDING * piece.size * np.random.default_rng(0).normal(size=points.shape)
+        spread = np.abs(self.formula.at(piece.origin, points + steps, arguments) - values)
         return values, np.nan_to_num(spread, nan=np.inf).reshape(len(cells), -1).max(axis=1)
 
     def enclosed(self, cells: Boxes, until: float = 0) -> tuple[TaylorModel, np.ndarray]:
@@ -162,6 +162,14 @@ class ElementDatum:
         )
         return TaylorModel(inner, remainder * rough), blame
 
+    def extents(self, cells: Boxes) -> np.ndarray:
+        """(cells, axes), as shares of the piece. That of the time is a share of the whole."""
+        points, found = self.interpolated(self.nodes.points, cells, np.array([0.0, 1.0])), cells.widths.copy()
+        for axis in range(self.d):
+            chords = lengths(np.diff(points, axis=1 + axis)).reshape(len(cells), -1)
+            found[:, axis] = chords.max(axis=1) / self.nodes.level.piece.size
+        return found
+
     def first_cells(self) -> Boxes:
         cells, measures = Boxes.whole(np.arange(len(self.columns)), self.d), self.nodes.weights.sum(axis=1)
         if self.program:
@@ -174,29 +182,29 @@ def _bisected(
     datum: ElementDatum, cells: Boxes, until: float = 0
 ) -> Iterator[tuple[Boxes, TaylorModel, np.ndarray, np.ndarray, np.ndarray]]:
     """Yields cells, their models, and which of them are rough, final and left undecided."""
-    seen, level = 0.0, datum.nodes.level
-    diameters = np.linalg.norm(np.ptp(datum.nodes.points, axis=1), axis=1) / level.piece.size
-    polar = np.zeros(len(diameters), bool)
+    seen, polar = 0.0, np.zeros(len(datum.columns), bool)
     while len(cells):
-        crowded, following = len(cells) > calibration.MOST_CELLS + 64 * len(diameters), []
+        crowded, following = len(cells) > calibration.MOST_CELLS + 64 * len(polar), []
         noisy = polar & (np.bincount(cells.owners, minlength=len(polar)) > calibration.MOST_AT_POLE)
         for k in range(0, len(cells), CHUNK):
             model, blame = datum.enclosed(own := cells[k : k + CHUNK], until)
             seen = max(seen, np.nan_to_num(model.size, posinf=0).max())
             rough = model.remainder > calibration.NEGLIGIBLE * seen
+            unbounded = model.remainder > HUGE**0.5
             axes = blame >= COMPARABLE * blame.max(axis=1, keepdims=True)
+            if unbounded.any():
+                axes[unbounded] &= datum.extents(own[unbounded]) > calibration.NEAR_POLE
             widths = (own.widths * axes).max(axis=1)
             hidden = (
                 rough
                 & ~(model.remainder <= calibration.VISIBLE * model.tail)
                 & (widths > calibration.FINEST_HIDDEN)
             )
-            hidden &= (model.remainder < HUGE**0.5) | (widths * diameters[own.owners] > calibration.NEAR_POLE)
             split = ~np.bool_(crowded) & (
                 hidden | rough & (own.widths.prod(axis=1) > calibration.FINEST_VISIBLE)
             )
-            polar[own.owners[unbounded := model.remainder > HUGE**0.5]] = True
-            split &= unbounded | ~noisy[own.owners]
+            polar[own.owners[unbounded]] = True
+            split &= axes.any(axis=1) & (unbounded | ~noisy[own.owners])
             yield own, model, rough, ~split, hidden & ~split
             following.append(own[split].divided(1 + axes[split]))
         cells = Boxes(*map(np.concatenate, zip(*(vars(own).values() for own in following))))
@@ -224,9 +232,11 @@ def surveyed(datum: ElementDatum, nodal: np.ndarray) -> Deviation | None:
         return None
     nodes, count, rule = datum.nodes, len(nodal), gauss(datum.nodes.level.order)
     weights = reduce(np.multiply.outer, [RULE.weights] * datum.d)
-    both = np.stack(
-        [nodal, nodes.weights / reduce(np.multiply.outer, [rule.weights] * datum.d).ravel()], axis=2
-    )
+    densities = nodes.weights / reduce(np.multiply.outer, [rule.weights] * datum.d).ravel()
+    known = np.stack([nodal, densities, nodal * densities], axis=2)
+    # At a tip the element of area may cancel a pole, and quadrature sees only their product.
+    tails, of_loads = (last_terms(known[:, :, k], rule.p, datum.d).sum(axis=1) for k in (0, 2))
+    cancelled = of_loads < CANCELLED * tails * densities.mean(axis=1)
     signed, absolute, doubt, largest, unseen = np.zeros((5, count))
     low, high, (flagged, poles, vanishing) = nodal.min(axis=1), nodal.max(axis=1), np.zeros((3, count), bool)
     for cells, model, rough, final, undecided in _bisected(datum, datum.first_cells()):
@@ -245,15 +255,21 @@ def surveyed(datum: ElementDatum, nodal: np.ndarray) -> Deviation | None:
                 values[own], noise.ravel()[own] = datum.with_noise(cells[own], exactly)
             elif own.any():
                 values[own] = datum.values(cells[own], exactly)
-        interpolant, density = np.moveaxis(datum.interpolated(both, cells), -1, 0)
-        values = np.where(np.isfinite(values) & (np.abs(values - interpolant) > noise), values, interpolant)
+        interpolant, density, load = np.moveaxis(datum.interpolated(known, cells), -1, 0)
+        spread = poles[cells.owners] & (datum.d == 2)  # there a remainder counts by its integral
+        gaps, weighted = values - interpolant, spread & cancelled[cells.owners]
+        gaps[weighted] = (values - load / density)[weighted]
+        trusted = np.isfinite(gaps) & (np.abs(gaps) > noise)
+        values, gaps = (
+            np.where(trusted, values, interpolant),
+            np.where(trusted, gaps, 0).reshape(len(cells), -1),
+        )
         volumes = (density * weights).reshape(len(cells), -1) * cells.widths.prod(axis=1)[:, None]
-        gaps, measures = (values - interpolant).reshape(len(cells), -1), np.abs(volumes).sum(axis=1)
+        measures = np.abs(volumes).sum(axis=1)
         unknown = np.where(undecided & (model.remainder < HUGE**0.5), model.remainder, 0)[final]
         np.add.at(signed, cells.owners, (gaps * volumes).sum(axis=1))
         np.add.at(absolute, cells.owners, np.abs(gaps * volumes).sum(axis=1) + unknown * measures)
         np.add.at(doubt, cells.owners, (TaylorModel(values).tail * rough + unknown) * measures)
-        spread = poles[cells.owners] & (datum.d == 2)  # there a remainder counts by its integral
         np.maximum.at(largest, cells.owners, np.abs(gaps).max(axis=1) + unknown * ~spread)
         np.add.at(unseen, cells.owners, unknown * spread * measures)
         np.minimum.at(low, cells.owners, values.reshape(len(cells), -1).min(axis=1))
@@ -262,7 +278,7 @@ def surveyed(datum: ElementDatum, nodal: np.ndarray) -> Deviation | None:
     largest += np.nan_to_num(unseen / nodes.weights.sum(axis=1))
     if not largest.any():
         return None
-    flagged |= largest > calibration.MISSED * last_terms(nodal, rule.p, datum.d).sum(axis=1)
+    flagged |= largest > calibration.MISSED * tails
     flagged &= largest > calibration.NEGLIGIBLE * np.maximum(np.abs(low), np.abs(high)).max() * rule.p**2
     if datum.formula and datum.program and len(rows := np.flatnonzero(flagged)):
         flagged[rows] = largest[rows] > datum.with_noise(Boxes.whole(rows, datum.d), False, rule.nodes)[1]

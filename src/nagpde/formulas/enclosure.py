@@ -102,7 +102,8 @@ class Enclosure:
     def multiply(self, a: TaylorModel, b: TaylorModel) -> TaylorModel:
         if not (a.remainder.any() or b.remainder.any()):
             return TaylorModel(a.samples * b.samples)
-        remainder = a.remainder * (b.size + b.remainder) + b.remainder * a.size
+        pairs = (a.remainder, b), (b.remainder, a)
+        remainder = sum((own * other.size for own, other in pairs if own.any()), a.remainder * b.remainder)
         unwrapped = None
         for angle, times in ((a, b), (b, a)):
             if angle.unwrapped and times.samples.size == 1 and times.samples.item().is_integer():

@@ -10,10 +10,12 @@ from nagpde.forms import symbols
 from nagpde.forms.form import Form
 from nagpde.weak_galerkin.discrete import DiscreteForm
 from nagpde.weak_galerkin.level import ElementLevel
-from nagpde.weak_galerkin.operator import Operator
+from nagpde.weak_galerkin.operator import Derivatives, Operator
 from nagpde.weak_galerkin.quadrature import Quadrature
 
 DEPENDENT = 1e-12  # a singular value of the images of the constants, each of length 1
+CANCELLED = 1e-13  # of a term: what is left of a constant that cancels in it
+SHIFTS = np.array([0, -0.7, 0.4, 3.1])  # of a guess, relative to its size
 
 
 @dataclass(eq=False, kw_only=True)
@@ -79,18 +81,34 @@ def _has_free_mean(form: Form, k: int) -> bool:
     return not own & form.inputs(form.expressions)
 
 
-def anchor(discrete: DiscreteForm, jacobian: Operator | None) -> np.ndarray:
+@np.errstate(all="ignore")
+def _cancels_in_integrals(discrete: DiscreteForm, guess: np.ndarray, k: int, constant: np.ndarray) -> bool:
+    """As in exp(u) / integ(exp(u)), which no reading of the form shows."""
+    if not discrete.form.integrals:
+        return False
+    level, shifts = discrete.level, np.zeros((len(SHIFTS), *guess.shape))
+    size, wave = np.abs(guess[k]).max() or 1, np.cos(3 * level.points.sum(axis=1) / discrete.space.width)
+    shifts[:, k] = size * (SHIFTS[:, None] * constant + level.extended(wave[None]) / 4)
+    fields = discrete.fields(guess + shifts, None, 0 * SHIFTS)
+    fields[None].derivatives[k] = Derivatives(discrete.space, (guess + shifts)[:1, k])  # without new rounding
+    terms = [fields[None](term) for row in discrete.form.rows for term in row.terms]
+    terms += [fields[nodes.boundary](own.expression) for _, nodes, own in discrete.conditions]
+    return all(np.ptp(own, axis=0).max() <= CANCELLED * np.abs(own).max() for own in terms)
+
+
+def anchor(discrete: DiscreteForm, jacobian: Operator | None, guess: np.ndarray | None = None) -> np.ndarray:
     """Finds the constants (r, K C) that can be added to any solution, and asks for the one with mean zero.
 
     That takes a Lagrange multiplier, which is zero if the data is compatible. Without the `jacobian` of a
-    linear problem, they are read from the form.
+    linear problem, they are read from the form, or tried on a `guess`.
     """
     form, constants = discrete.form, _constants(discrete)
     pairs = list(product(range(len(form.rows)), constants))
     free = [i for i, (k, own) in enumerate(pairs) if not own[discrete.dirichlet[k]].any()]
     units = np.eye(count := len(pairs))
     if jacobian is None:
-        kernel = units[[i for i in free if _has_free_mean(form, pairs[i][0])]]
+        tried = [i for i in free if guess is not None and _cancels_in_integrals(discrete, guess, *pairs[i])]
+        kernel = units[[i for i in free if i in tried or _has_free_mean(form, pairs[i][0])]]
     else:
         images, lengths = np.zeros((len(free), np.count_nonzero(~discrete.dirichlet))), np.zeros(len(free))
         for i, (k, own) in enumerate(pairs[i] for i in free):

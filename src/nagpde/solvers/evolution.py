@@ -9,11 +9,11 @@ import numpy as np
 from nagpde import calibration
 from nagpde.errors import ComputationError, InputError
 from nagpde.forms import symbols
-from nagpde.forms.calculus import compiled
+from nagpde.forms.calculus import compiled, is_linear
 from nagpde.solvers.approximation import Approximation, anchor, centred
 from nagpde.solvers.dispersion import check_parabolic, survival
 from nagpde.solvers.marching import DEEPEST, March
-from nagpde.solvers.steady import first_state
+from nagpde.solvers.steady import first_state, smoothed
 from nagpde.weak_galerkin.discrete import DiscreteForm
 from nagpde.weak_galerkin.projection import projected
 from nagpde.weak_galerkin.system import System
@@ -26,6 +26,7 @@ LEEWAY_GROWTH = (
     0.25  # so it is ever further off at finer accuracies: by a power up to 0.4 (Hairer and Wanner 1996)
 )
 DATA_SHARE = 0.02  # of the accuracy, for the projection of the initial values
+TRACES_ALONE = 1e-7  # of the piece: smoothing over so short a length leaves the nodes their digits
 INSTANT = 1e-12  # of the time: a step that settles the algebraic unknowns
 CONSISTENT, ITERATIONS = 1e-9, 30  # of its Newton's method
 
@@ -138,6 +139,7 @@ def _initial(discrete: DiscreteForm, accuracy: float, until: float) -> tuple[np.
         start = first_state(discrete, nodal)
     except InputError:  # f may have no value at the overshoots
         start = first_state(discrete, shown)
+    start = start if is_linear(form) else smoothed(discrete, start, TRACES_ALONE)
     used = form.inputs(form.expressions)
     algebraic = [k for k in range(len(start)) if symbols.rate(k) not in used]
     initial = level.extended(shown)

@@ -143,7 +143,10 @@ class Stepper:
         length, exact = self._length, self._exact is not None
         times = t + length * rule.nodes
         if discrete.dirichlet.any():
-            z = np.array([discrete.prescribed(x + own, time) - x for own, time in zip(z, times)])
+            jump = np.array([discrete.prescribed(x + own, time) - (x + own) for own, time in zip(z, times)])
+            z = z + jump
+            if jump.any() and not self.is_fixed:  # a nonlinear flux cannot bear it, so it is spread first
+                z -= self._correction(self.latest[0](jump) * ~discrete.dirichlet)
         changes: list[float] = []
         for count in range(1, ITERATIONS + 1):
             residuals = discrete.residuals(x + z, np.tensordot(rule.slopes / length, z, 1), times)

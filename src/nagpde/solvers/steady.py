@@ -37,10 +37,10 @@ def steady_state(discrete: DiscreteForm, accuracy: float, guess: np.ndarray | No
         x, left = system.solve(load, accuracy, discrete.prescribed(np.zeros(discrete.shape), 0)[None])
         noise = system.noise(load[0])
     else:
-        kernel, noise = anchor(discrete, None), 0
-        x, left, system = _from_guess(
-            discrete, _smoothed(discrete, _lifted(discrete, first_state(discrete, guess))), accuracy
-        )
+        start = first_state(discrete, guess)
+        kernel, noise = anchor(discrete, None, start), 0
+        start = smoothed(discrete, _lifted(discrete, start), SMOOTHING)
+        x, left, system = _from_guess(discrete, start, accuracy)
     check_elliptic(discrete, system.operator)
     states, multipliers = centred(discrete, kernel, x)
     return Approximation(
@@ -88,12 +88,13 @@ def _lifted(discrete: DiscreteForm, x: np.ndarray) -> np.ndarray:
     return lifted if np.isfinite(discrete.residuals(lifted[None], None, [0])).all() else x
 
 
-def _smoothed(discrete: DiscreteForm, x: np.ndarray) -> np.ndarray:
-    """An interpolated guess has wild slopes in slivers, which a nonlinear flux cannot bear."""
+def smoothed(discrete: DiscreteForm, x: np.ndarray, length: float) -> np.ndarray:
+    """Over that share of the piece. An interpolated state has wild slopes in slivers and at its traces, which
+    a nonlinear flux cannot bear."""
     form, space = discrete.form, discrete.space
     if "slope" not in form.kinds(own for row in form.rows for own in (*row.diffusion.values(), *row.flux)):
         return x
-    rate, unit = (SMOOTHING * discrete.level.piece.size) ** -2, np.ones((1, 1))
+    rate, unit = (length * discrete.level.piece.size) ** -2, np.ones((1, 1))
     free, blocks = np.zeros(x.shape, bool), {(k, k): Block(space, a=unit) for k in range(len(x))}
     laplacian = Operator(space, blocks, discrete.dirichlet, free)
     mass = replace(laplacian, blocks={key: Block(space, c=unit) for key in blocks})

@@ -6,8 +6,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from nagpde.geometry.atlas import NO_BOUNDARY
 from nagpde.weak_galerkin.space import Space
 
+DISSIPATION = 0.5  # of the speed
 TIE = 1e-8  # of the upwinding: enough to settle a trace that nothing else holds
 
 
@@ -178,13 +180,34 @@ class Block:
                     self.space.shear_penalties(self.wavenumber) * self._mean, np.tile(element.side_weights, 2)
                 )
             )
-        for flow in (self.drift, self.transport) if self.upwind else ():
-            if flow is not None:
-                flows = np.repeat(flow.real / element.weights, 2, axis=1)
-                outward = np.einsum("esq,smq->esm", flows, element.extension) * element.side_weights
-                outward[:, ::2] *= -1
-                parts.append(outward.clip(0).reshape(len(flows), -1))
+        for flows in self._flows:
+            outward = np.einsum("esq,smq->esm", flows, element.extension) * element.side_weights
+            outward[:, ::2] *= -1
+            parts.append(outward.clip(0).reshape(len(flows), -1))
+        if self._dissipation is not None:
+            parts.append(np.kron(self._dissipation, element.side_weights))
         return total(parts)
+
+    @cached_property
+    def _flows(self) -> list[np.ndarray]:
+        """(E, S, N) each: along the axis that crosses each side."""
+        given = (self.drift, self.transport) if self.upwind else ()
+        return [
+            np.repeat(own.real / self.space.element.weights, 2, axis=1) for own in given if own is not None
+        ]
+
+    @cached_property
+    def _dissipation(self) -> np.ndarray | None:
+        """(E, S), as in the local Lax-Friedrichs flux. Where diffusion is too weak for the nodes, upwinding
+        alone lets the aliasing of a tapered element grow, and what a mortar does not pass on."""
+        space = self.space
+        if not self._flows or space.element.dimension == 1:
+            return None
+        speeds = DISSIPATION * sum(np.abs(own).max(axis=2) for own in self._flows)
+        if self.diffusivity is not None:
+            speeds = speeds - np.abs(self._mean) * np.repeat(space.conductances, 2, axis=1) * space.element.p
+        speeds = np.maximum(speeds, 0) * (space.boundaries == NO_BOUNDARY).reshape(len(space.areas), -1)
+        return speeds if speeds.any() else None
 
     @cached_property
     def tie_weights(self) -> np.ndarray:
@@ -194,8 +217,10 @@ class Block:
 
     @cached_property
     def defect_weight(self) -> complex:
-        own = self.diffusivity
-        return 0 if own is None or self.space.penalty is None else own.flat[np.abs(own).argmin()]
+        if self.space.penalty is None:
+            return 0
+        least = 0 if (own := self.diffusivity) is None else own.flat[np.abs(own).argmin()]
+        return least + (0 if self._dissipation is None else self._dissipation.max())
 
     def stabilize(self, work: Work, u: Derivatives) -> None:
         """Adds the terms that vanish with the jumps."""
