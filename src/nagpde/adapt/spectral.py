@@ -33,7 +33,7 @@ class Spectral(Task):
     _resolution: float = 1e-4  # of the geometry, relative to the piece
 
     def first_mesh(self, order: int | None = None) -> Mesh:
-        mesh = super().first_mesh(order or (3 if self.piece.kind == "surface" else None))
+        mesh = super().first_mesh(order or (3 if self.is_regular else None))
         d = mesh.extents.shape[1]
         nodes = (MANY_ORDER if self.count >= MANY else 3) ** d
         while self.count >= MANY:
@@ -49,14 +49,14 @@ class Spectral(Task):
     def pilot_level(self, mesh: Mesh) -> ElementLevel:
         if self.count >= MANY:
             return ElementLevel(mesh.at_order(MANY_ORDER))
-        few = self.piece.kind == "surface" and len(mesh.extents) >= AMPLE * self.count
+        few = self.is_regular and len(mesh.extents) >= AMPLE * self.count
         return self.poorer_level(ElementLevel(mesh), 3 if few else 4)
 
     def pilot(self, level: ElementLevel) -> Eigenpairs:
         """On a triangulated surface it is often the poorer solution too."""
         accuracy, share = (
             (self.tolerance / 4, max(self.relative / 4, 1e-8))
-            if self.piece.kind == "surface" and self.count < MANY
+            if self.is_regular and self.count < MANY
             else (0, 1e-4)
         )
         self._pilot = eigenpairs(DiscreteForm(level, self.form), self.count, self.near, accuracy, share, None)
@@ -78,7 +78,7 @@ class Spectral(Task):
                 [self.order or order] if self.order else MANY_ORDERS,
             )
             return level.mesh.at_order(order).refined(excess), 0
-        if self.piece.kind == "surface" and not self.order:
+        if self.is_regular and not self.order:
             error = float(energy_shares(pilot).sum()) / pilot.magnitude
             order = min(order, orders.modes_order(level.order, error, accuracy / 3))
         return level.full.mesh.at_order(order), 0
@@ -118,7 +118,7 @@ class Spectral(Task):
         if found.algebraic > target / 4:
             found = self.solve(level, target, found)
         same = pilot and len(pilot.level.space.areas) == len(level.space.areas)
-        if pilot and same and self.piece.kind == "surface" and pilot.level.order < level.order:
+        if pilot and same and self.is_regular and pilot.level.order < level.order:
             estimate = estimates.of_eigenvalues(found, pilot, self.oscillation(found))
             if estimate.total <= target or pilot.level.order == level.order - 1:
                 return found, estimate

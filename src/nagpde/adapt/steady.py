@@ -20,9 +20,13 @@ from nagpde.weak_galerkin.mesh import Mesh
 class Steady(Task):
     _pilot: Approximation | None = None
 
+    @property
+    def _keeps_pilot(self) -> bool:
+        """Whether it may be good enough to be the poorer solution."""
+        return self.is_regular and is_linear(self.form)
+
     def first_mesh(self, order: int | None = None) -> Mesh:
-        """On a triangulated surface, a linear pilot is good enough to be the poorer solution."""
-        if order or self.piece.kind != "surface" or not is_linear(self.form):
+        if order or not self._keeps_pilot:
             return super().first_mesh(order)
         order = orders.pilot_order(self.tolerance / orders.likely_size(self.piece, self.form) + self.relative)
         return super().first_mesh(
@@ -30,11 +34,7 @@ class Steady(Task):
         )
 
     def pilot_level(self, mesh: Mesh) -> ElementLevel:
-        return (
-            ElementLevel(mesh)
-            if self.piece.kind == "surface" and is_linear(self.form)
-            else super().pilot_level(mesh)
-        )
+        return ElementLevel(mesh) if self._keeps_pilot else super().pilot_level(mesh)
 
     def pilot(self, level: ElementLevel) -> Approximation:
         self._pilot = self.solve(level, 0, None)
@@ -43,7 +43,7 @@ class Steady(Task):
     def forecast(
         self, pilot: Approximation, errors: np.ndarray, target: float, gap: int = 0
     ) -> tuple[int, np.ndarray]:
-        if self.piece.kind != "surface":
+        if not self.is_regular:
             return super().forecast(pilot, errors, target)
         mesh, threshold = pilot.level.mesh, SHARE * target
         order = self.order or orders.tabulated(self.piece.kind, target / max(pilot.magnitude, orders.TINY))
@@ -72,7 +72,7 @@ class Steady(Task):
         found.release()
         level, pilot = found.level, self._pilot
         apart = pilot and level.order >= pilot.level.order + calibration.ORDER_GAP and not len(found.kernel)
-        if pilot and apart and self.piece.kind == "surface" and is_linear(self.form):
+        if pilot and apart and self._keeps_pilot:
             estimate = self.compared(found, pilot, contraction(found, pilot))
             if estimate.total <= target:
                 return found, estimate

@@ -49,6 +49,11 @@ class Task(ABC):
     parts: Sequence[Task] = ()  # if the piece is a union, the task on each of its own
     _oscillation: tuple[Approximation, np.ndarray] | None = field(default=None, repr=False)
 
+    @property
+    def is_regular(self) -> bool:
+        """A closed, triangulated surface, on which errors fall geometrically with the order."""
+        return self.piece.kind == "surface"
+
     @abstractmethod
     def solve(self, level: ElementLevel, accuracy: float, previous: Approximation | None) -> Approximation:
         """With no accuracy, a rough one."""
@@ -112,7 +117,7 @@ class Task(ABC):
         errors = side_errors(pilot)
         order, excess = self.forecast(pilot, errors, target)
         mesh = pilot.level.full.mesh.at_order(order)
-        if self.piece.kind == "surface" and not self.until:
+        if self.is_regular and not self.until:
             excess = np.maximum(excess, 2 * slopes(pilot)[:, None] * mesh.position_errors / (SHARE * target))
         resolution = self.resolution(pilot, SHARE * target)
         return mesh.refined(excess, resolution, self.most(mesh)), float(errors.max()) / 100
@@ -127,7 +132,7 @@ class Task(ABC):
         known, size = pilot.level.order, max(pilot.magnitude, orders.TINY)
         shares = np.minimum(errors / size, 1) * (self.until > 0 or not is_linear(self.form))
         order = orders.tabulated(self.piece.kind, target / size / max(shares.max() / SMOOTH, 1) ** 2)
-        if gap and self.piece.kind == "surface":
+        if gap and self.is_regular:
             order = (
                 order + gap
                 if shares.max() > SMOOTH

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from nagpde.api import running
 from nagpde.api.data import BoundaryData, Conditions, Each, Scope, Written, problem_forms
 from nagpde.api.function import Function, Nodes
 from nagpde.api.names import Let
+from nagpde.api.running.steady import steady_on
+from nagpde.api.running.tasks import prepared
 from nagpde.api.several import Solutions
 from nagpde.arrays import real_array
 from nagpde.errors import InputError, warn
@@ -84,12 +85,12 @@ class Discretization(Nodes):
         given = problem_forms(
             scope, "solve", equation, boundary, **data, dirichlet=dirichlet, neumann=neumann, robin=robin
         )
-        forms = running.prepared(self.shape, given)
+        forms = prepared(self.shape, given)
         if self._scheme.name != "elements" and not all(
             Problem.of(own, self.shape.variables) for own in forms
         ):
             raise InputError('a, b, a negative c and u in f need a mesh of elements: pass method="elements"')
-        return running.steady_on(self._scheme, self._levels, forms)
+        return steady_on(self._scheme, self._levels, forms)
 
     def _data(self, given: Any, count: int) -> Any:
         """With arrays as functions."""

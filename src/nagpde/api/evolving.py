@@ -4,12 +4,12 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from nagpde.api import running
 from nagpde.api.checks import whole
 from nagpde.api.computing import with_quantities
 from nagpde.api.data import BoundaryData, Conditions, Each, Scope, Written, problem_forms
 from nagpde.api.methods import GivenPins, request_of
 from nagpde.api.names import Let
+from nagpde.api.running.evolving import evolving
 from nagpde.api.sources import ShapeLike, as_shape
 from nagpde.errors import InputError
 from nagpde.limits import MAX_FRAMES
@@ -70,6 +70,4 @@ def evolve(
     forms = problem_forms(
         scope, "evolve", equation, boundary, **given, dirichlet=dirichlet, neumann=neumann, robin=robin
     )
-    return with_quantities(
-        scope, compute, request, lambda own: running.evolving(shape, forms, own, until, frames)
-    )
+    return with_quantities(scope, compute, request, lambda own: evolving(shape, forms, own, until, frames))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nagpde.api import running
+from nagpde.adapt.steady import Steady
 from nagpde.api.checks import check_order, whole
 from nagpde.api.computing import with_quantities
 from nagpde.api.convergence import Convergence
@@ -18,6 +18,9 @@ from nagpde.api.function import Solution
 from nagpde.api.methods import GivenPins, Scheme, request_of
 from nagpde.api.names import Let
 from nagpde.api.parametric import ParametricSolution
+from nagpde.api.running.spectra import spectrum
+from nagpde.api.running.steady import steady, steady_on, steady_to
+from nagpde.api.running.tasks import prepared, tasks_of, with_scheme
 from nagpde.api.sources import ShapeLike, as_shape
 from nagpde.api.spectrum import Spectrum
 from nagpde.arrays import real_array
@@ -108,7 +111,7 @@ def solve(
     forms = problem_forms(
         scope, "solve", equation, boundary, **given, dirichlet=dirichlet, neumann=neumann, robin=robin
     )
-    return with_quantities(scope, compute, request, partial(running.steady, shape, forms))
+    return with_quantities(scope, compute, request, partial(steady, shape, forms))
 
 
 @serial_blas
@@ -154,14 +157,14 @@ def eigs(
         raise InputError("the eigenvalues of a system need its equations: give them with -e")
     forms = problem_forms(scope, "eigs", equation, boundary, c=c, a=a, dirichlet=dirichlet, robin=robin)
     if equation is not None:
-        return running.spectrum(shape, forms, request, k, near, scope.unknowns)
+        return spectrum(shape, forms, request, k, near, scope.unknowns)
     (row,), u = forms[0].rows, symbols.value(0)
     if any(own.essential and own.expression != u for own in row.conditions.values()):
         raise InputError("eigenfunctions vanish on a dirichlet boundary: its data must be 0")
     if not row.diffusion:
         raise InputError("a must be positive: without diffusion there are no eigenfunctions")
     rows = [replace(row, source=row.source - symbols.EIGENVALUE * u)]
-    return running.spectrum(shape, [replace(form, rows=rows) for form in forms], request, k, near)
+    return spectrum(shape, [replace(form, rows=rows) for form in forms], request, k, near)
 
 
 @serial_blas
@@ -197,18 +200,18 @@ def converge(
     given = problem_forms(
         scope, "solve", equation, boundary, **data, dirichlet=dirichlet, neumann=neumann, robin=robin
     )
-    forms = running.prepared(shape, given)
+    forms = prepared(shape, given)
     counts = DEFAULT_SIZES[shape.dimension] if sizes is None or not len(sizes) else sizes
     requests = [request_of(None, n, order, spacing, method, pins) for n in counts]
 
     def run(scheme: Scheme, forms: Sequence[Form]) -> tuple[Scheme, Sequence[Form], list[Solution]]:
-        return scheme, forms, [running.steady_on(scheme, scheme.levels(own), forms) for own in requests]
+        return scheme, forms, [steady_on(scheme, scheme.levels(own), forms) for own in requests]
 
-    scheme, forms, solutions = running.with_scheme(shape, forms, requests[0], run)
+    scheme, forms, solutions = with_scheme(shape, forms, requests[0], run)
     errors = [u.max_error or 0.0 for u in solutions]
     if exact is None:
-        tasks = running.tasks_of(running.Steady, scheme, forms, Request())
-        parts = running.steady_to(scheme, tasks, Request(), REFERENCE_SHARE * solutions[-1].error_estimate, 0)
+        tasks = tasks_of(Steady, scheme, forms, Request())
+        parts = steady_to(scheme, tasks, Request(), REFERENCE_SHARE * solutions[-1].error_estimate, 0)
         references = [Interpolant(part.level, part.form.outputs[0].of(part.states[0]), "u") for part in parts]
         errors = [
             max(

@@ -1,7 +1,5 @@
 """The subcommands. Heavy imports stay inside them, so that --help is quick."""
 
-import os
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,200 +7,16 @@ import click
 
 import nagpde
 from nagpde.cli import options
-from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of, with_flags
-from nagpde.errors import ComputationError, InputError, ToleranceError, warn
+from nagpde.cli.actions import run_family, run_one, save_modes
+from nagpde.cli.arguments import check_outputs, keywords_of, parameters_of, pins_of, shape_of, spare_input
+from nagpde.cli.terminal import Command, emit, numbers, pairs, point_of
+from nagpde.errors import InputError, ToleranceError
 
 if TYPE_CHECKING:
-    from nagpde.api.shape import Decomposition
     from nagpde.api.spectrum import Spectrum
 
-EACH = ("f", "c", "a", "b", "exact", "guess", "initial")  # given once, or for each unknown
 ANIMATED = (".pvd", ".xdmf", ".html", ".gif")
 ANIMATED_FRAMES = 21
-
-
-def _pins(texts: tuple[str, ...], shape: Decomposition) -> list[tuple[list[float], float]]:
-    found = [
-        (numbers(point, "--pin", shape.parameters), numbers(value, "--pin", shape.parameters))
-        for point, value in pairs(texts, "--pin", "X,Y=VALUE")
-    ]
-    if any(len(value) != 1 for _, value in found):
-        raise InputError("--pin takes one value after its =")
-    return [(point, value[0]) for point, value in found]
-
-
-def _parameters(texts: tuple[str, ...]) -> dict[str, str]:
-    named = pairs(texts, "--param", "NAME=VALUE")
-    if len(dict(named)) < len(named):
-        raise InputError("--param names one parameter twice")
-    return dict(named)
-
-
-def _shape(given: dict[str, Any], outputs: tuple[str, ...]) -> Decomposition:
-    """Takes its options out of `given`. A path that cannot be written fails before the decomposition."""
-    from nagpde.api.sources import as_shape
-
-    source, variables, param = map(given.pop, ("source", "variables", "param"))
-    later = given.pop("seed"), given.pop("projective")
-    _spare(source[0], outputs)
-    return as_shape(source[0] if len(source) == 1 else list(source), variables, _parameters(param), *later)
-
-
-def _keywords(given: dict[str, Any]) -> dict[str, Any]:
-    """An option that is absent takes the function's default. With one unknown, the last of several counts."""
-    found = {name: None if value == () else value for name, value in given.items() if name not in EACH}
-    for name in EACH:
-        if own := given.get(name):
-            several = "," in (given.get("unknowns") or "") or bool(given.get("equation"))
-            found[name] = list(own) if several and len(own) > 1 else own[-1]
-            if len(set(own)) > 1 and not several:
-                warn(f"{name} is given {len(own)} times, and only the last counts; --unknowns makes a system")
-    return found
-
-
-def _check_outputs(
-    paths: tuple[str, ...], shape: Decomposition, look: dict[str, Any], evolves: bool = False
-) -> None:
-    from nagpde.api.options import checked_options
-    from nagpde.io.export import check_output
-    from nagpde.io.series import SERIES
-
-    checked_options(shape.variables, shape.parameters, **look)
-    for path in paths:
-        check_output(path, shape.dimension, SERIES if evolves else ())
-
-
-def _run(
-    function: Callable[..., Any],
-    at: tuple[str, ...],
-    pin: tuple[str, ...],
-    outputs: tuple[str, ...],
-    look: dict[str, Any],
-    as_json: bool,
-    keep: bool,
-    history: str | None = None,
-    **given: Any,
-) -> None:
-    """Solve or evolve, save and print."""
-    from nagpde.api.function import value_line
-    from nagpde.api.history import check_history
-    from nagpde.decomposition.locate import as_points, locate
-
-    if history is not None:
-        check_history(history, bool(given["compute"]))
-    shape = _shape(given, outputs)
-    points = [point_of(text, "--at", shape.parameters) for text in at]
-    _check_outputs(outputs, shape, look, "until" in given)
-    for point in points:
-        locate(shape, as_points(shape, point))
-    if "until" in given:
-        given["until"], *more = numbers(given["until"], "--until", shape.parameters)
-        if more:
-            raise InputError("--until takes one time; --frames keeps earlier ones")
-
-    def show(found: Any) -> None:
-        lines: list[str] = []
-        quantities = [f"  {own}" for own in found.computed]
-        for u in [] if as_json else found if hasattr(found, "unknowns") else [found]:
-            values = (value_line(entry, u) for entry in u.report(points)["at"])
-            own = dict.fromkeys([*str(u).splitlines(), *values])
-            lines += [line for line in own if line not in quantities]
-        emit(as_json, found.report(points) if as_json else {}, "\n".join(lines + quantities))
-
-    def save(found: Any) -> None:
-        _ = found.error_estimate  # it may still fail, and then no file must have been touched
-        for path in outputs:
-            found.save(path, **look)
-        if history is not None and found.computed:
-            found.history(history)
-
-    try:
-        found = function(shape, pins=_pins(pin, shape), **_keywords(given))
-    except ToleranceError as error:
-        if keep:
-            save(error.result)
-        show(error.result)
-        if "until" in given and outputs and not keep:
-            raise ToleranceError(f"{error}; --keep writes the files all the same") from None
-        raise
-    save(found)
-    show(found)
-
-
-def _vary(
-    function: Callable[..., object],
-    family: dict[str, Any],
-    outputs: tuple[str, ...],
-    look: dict[str, Any],
-    as_json: bool,
-    **given: Any,
-) -> None:
-    """Run a family, save and print. The options of one shape's files have no place in it."""
-    from nagpde.families.grid import Grid
-    from nagpde.families.table import FIGURE_OPTIONS, check_output, figure_options
-
-    if "vary" not in family:
-        raise InputError(f"--{next(iter(family))} goes with --vary")
-    for name, flag in (("history", "--history"), ("whole", "--spectrum"), ("keep", "--keep")):
-        if given.pop(name, None):
-            raise InputError(f"{flag} is for a single problem, and does not go with --vary")
-    source, expressions = given.pop("source"), given.pop("expressions", ())
-    texts = [source] if isinstance(source, str) else list(source)
-    given["param"] = _parameters(given["param"])
-    grid = Grid.of(family["vary"], given["param"])
-    _spare(texts[0], outputs)
-    paged = ".html" in [check_output(path, grid) for path in outputs]
-    figure = {name: own for name, own in look.items() if name in FIGURE_OPTIONS}
-    figure_options(figure)
-    if pins := pairs(given.pop("pin", ()), "--pin", "X,Y=VALUE"):
-        given["pins"] = pins
-    at, keywords = given.pop("at", ()), _keywords(given)
-    family = family if "scheduler" in family else {"jobs": 1} | family  # a crash then ends only its member
-    pictures = paged and {name: own for name, own in look.items() if name != "title"}
-    found = nagpde.family(
-        function,
-        texts if texts[1:] else texts[0],
-        *expressions,
-        at=at,
-        pictures=pictures,
-        **family,
-        **keywords,
-    )
-    for row in found.failures:
-        row["error"] = with_flags(click.get_current_context().command, row["error"])
-    try:
-        for path in outputs:
-            found.save(path, **figure)
-    finally:  # the rows may have taken hours
-        emit(as_json, found.report() if as_json else {}, "" if as_json else found)
-    if found.failures:
-        member = found.rows.index(found.failures[0])
-        raise ComputationError(
-            f"{len(found.failures):,} of {len(found):,} members failed; at {grid.label(member)}: "
-            + found.failures[0]["error"]
-        )
-
-
-def _save_modes(spectrum: Spectrum, path: str, look: dict[str, Any]) -> list[str]:
-    table = spectrum._table()
-    if Path(path).suffix.lower() != ".npz":
-        return list(map(str, table.save(path, table.checked(**look))))
-    paths = []
-    for k, row in enumerate(table.rows):
-        for j, function in enumerate(row):
-            paths.append(str(Path(path).with_stem(f"{Path(path).stem}-{k}" + f"-{function.name}" * (j > 0))))
-            function.save(paths[-1])
-    return paths
-
-
-def _spare(source: str, outputs: Sequence[str]) -> None:
-    """Refuse the outputs that cannot be written, or that would replace the input."""
-    from nagpde.io.atomic import check_writable
-
-    for path in outputs:
-        check_writable(path)
-        if os.path.exists(source) and os.path.exists(path) and os.path.samefile(source, path):
-            raise InputError(f"{path} is the input, and would be overwritten")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -242,8 +56,8 @@ def decompose(
     **given: Any,
 ) -> None:
     """Decompose EQUATIONS, a file of them, or a Bertini_real folder."""
-    _spare(equations[0], outputs)
-    given |= {"param": _parameters(given["param"]), "seed": 1 if given["seed"] is None else given["seed"]}
+    spare_input(equations[0], outputs)
+    given |= {"param": parameters_of(given["param"]), "seed": 1 if given["seed"] is None else given["seed"]}
     given["piece"] = [point_of(text, "--piece", given["param"]) for text in given["piece"]] or None
     settings = dict(pairs(setting, "--setting", "KEY=VALUE"))
     shape = nagpde.decompose(
@@ -277,8 +91,8 @@ def solve(family: dict[str, Any], **given: Any) -> None:
     SHAPE is a saved decomposition, or equations and inequalities.
     """
     if family:
-        return _vary(nagpde.solve, family, **given)
-    _run(nagpde.solve, **given)
+        return run_family(nagpde.solve, family, **given)
+    run_one(nagpde.solve, **given)
 
 
 @main.command(cls=Command)
@@ -309,9 +123,11 @@ def evolve(frames: int | None, family: dict[str, Any], **given: Any) -> None:
     needs -c 0.
     """
     if family:
-        return _vary(nagpde.evolve, family, frames=2 if frames is None else frames, **given)
+        return run_family(nagpde.evolve, family, frames=2 if frames is None else frames, **given)
     animated = given["history"] or any(Path(path).suffix.lower() in ANIMATED for path in given["outputs"])
-    _run(nagpde.evolve, frames=frames if frames is not None else ANIMATED_FRAMES if animated else 2, **given)
+    run_one(
+        nagpde.evolve, frames=frames if frames is not None else ANIMATED_FRAMES if animated else 2, **given
+    )
 
 
 @main.command(cls=Command)
@@ -345,23 +161,23 @@ def eigs(
     from nagpde.text.operators import constant
 
     if family:
-        return _vary(nagpde.eigs, family, outputs, look, as_json, whole=whole, keep=keep, **given)
+        return run_family(nagpde.eigs, family, outputs, look, as_json, whole=whole, keep=keep, **given)
     if whole is not None:
         checked_suffix(whole, (".npz",))
-        _spare(given["source"][0], [whole])
-    shape = _shape(given, outputs)
-    _check_outputs(outputs, shape, look)
+        spare_input(given["source"][0], [whole])
+    shape = shape_of(given, outputs)
+    check_outputs(outputs, shape, look)
     if given["near"] is not None:
         given["near"] = constant(given["near"], "--near", shape.parameters)
 
     def save(spectrum: Spectrum) -> None:
         for path in outputs:
-            _save_modes(spectrum, path, look)
+            save_modes(spectrum, path, look)
         if whole is not None:
             spectrum.save(whole)
 
     try:
-        spectrum = nagpde.eigs(shape, **_keywords(given))
+        spectrum = nagpde.eigs(shape, **keywords_of(given))
     except ToleranceError as error:
         if keep:
             save(error.result)
@@ -396,8 +212,8 @@ def converge(
     for path in outputs:
         checked_suffix(path, STILLS)
     counts: Any = [n for text in sizes for n in numbers(text, "-n")]
-    shape = _shape(given, outputs)
-    table = nagpde.converge(shape, sizes=counts, pins=_pins(pin, shape), **_keywords(given))
+    shape = shape_of(given, outputs)
+    table = nagpde.converge(shape, sizes=counts, pins=pins_of(pin, shape), **keywords_of(given))
     for path in outputs:
         table.save(path)
     emit(as_json, table.report(), table)
@@ -428,7 +244,7 @@ def compute(
     -o and the options of pictures go with --vary.
     """
     if family:
-        return _vary(
+        return run_family(
             nagpde.compute, family, outputs, look, as_json, source=source, expressions=expressions, **given
         )
     if outputs or look:
@@ -437,7 +253,7 @@ def compute(
     def show(found: list[Any]) -> None:
         emit(as_json, {"computed": [own.report() for own in found]}, "\n".join(map(str, found)))
 
-    given["param"] = _parameters(given["param"])
+    given["param"] = parameters_of(given["param"])
     try:
         show(nagpde.compute(source, expressions, **given))
     except ToleranceError as error:
@@ -473,7 +289,7 @@ def parametric(
         )
     for path in outputs:
         check_output(path, 1)
-    u = nagpde.solve_parametric(curve, interval=(ends[0], ends[1]), **_keywords(given))
+    u = nagpde.solve_parametric(curve, interval=(ends[0], ends[1]), **keywords_of(given))
     for path in outputs:
         u.save(path, **look)
     emit(as_json, u.report(), u)
@@ -490,14 +306,14 @@ def plot(file: str, outputs: tuple[str, ...], look: dict[str, Any]) -> None:
     from nagpde.io.series import SERIES
 
     outputs = outputs or (file + ".png",)
-    _spare(file, outputs)
+    spare_input(file, outputs)
     for path in outputs:
         checked_suffix(path, (*PICTURES, *MESHES, *SERIES))
     found = nagpde.load(file)
     for path in outputs:
         saved = [path]
         if hasattr(found, "eigenfunctions"):
-            saved = _save_modes(found, path, look)
+            saved = save_modes(found, path, look)
         elif not isinstance(found, nagpde.Decomposition):
             found.save(path, **look)
         elif Path(path).suffix.lower() in MESHES:

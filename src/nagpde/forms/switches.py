@@ -176,8 +176,8 @@ class _Rewriter:
         if isinstance(node, sympy.Abs) and (sign := self._sign(node.args[0])) is not None and not guarded:
             return sign * parts[0]
         if isinstance(node, sympy.Max | sympy.Min) and len(parts) <= MOST_ARGUMENTS:
-            leaders = [node.func(*node.args[:k], evaluate=False) for k in range(2, len(parts))]
-            signs = [self._sign(new - old) for new, old in zip(node.args[1:], [node.args[0], *leaders])]
+            extremes = [node.func(*node.args[:k], evaluate=False) for k in range(2, len(parts))]
+            signs = [self._sign(new - old) for new, old in zip(node.args[1:], [node.args[0], *extremes])]
             if None not in signs and not guarded:
                 result, way = parts[0], 1 if isinstance(node, sympy.Max) else -1
                 for sign, part in zip(filter(None, signs), parts[1:], strict=True):

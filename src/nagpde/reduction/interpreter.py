@@ -15,14 +15,8 @@ from nagpde.reduction.calculus import Calculus
 from nagpde.reduction.complexes import IMAGINARY, Complex, NotReal, applied, argument, total
 from nagpde.reduction.data import Datum, Functional, Surroundings
 from nagpde.reduction.graph import ONE, own_symbol, rebuilt
-from nagpde.reduction.projective import (
-    Ambiguous,
-    ElementLift,
-    Homogeneous,
-    ProjectiveCurvature,
-    Section,
-    SeriesCurvature,
-)
+from nagpde.reduction.homogeneous import Ambiguous, ElementLift, Homogeneous, Section
+from nagpde.reduction.projective import ProjectiveCurvature, SeriesCurvature
 from nagpde.reduction.vectors import Matrix, Vector, cross, dot, product
 from nagpde.text.tree import Node, Place, Tree, nodes_in
 

@@ -103,8 +103,8 @@ class UnionSpace(Space):
         return np.repeat(np.tile(numbers, 2), np.ravel(counts, order="F")) == numbers[:, None]
 
     @cached_property
-    def _conductances(self) -> tuple[np.ndarray, np.ndarray]:
-        weak, ways = map(np.concatenate, zip(*(own._conductances for own in self.parts)))
+    def _weakest(self) -> tuple[np.ndarray, np.ndarray]:
+        weak, ways = map(np.concatenate, zip(*(own._weakest for own in self.parts)))
         return weak, ways
 
 

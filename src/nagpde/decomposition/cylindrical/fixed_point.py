@@ -138,18 +138,20 @@ def _add_product(x: np.ndarray, y: np.ndarray, factor: np.ndarray) -> None:
 
 
 @_outer
-def _values(polys: np.ndarray, which: np.ndarray, at: np.ndarray, out: np.ndarray, held: np.ndarray) -> None:
+def _values(
+    polys: np.ndarray, which: np.ndarray, at: np.ndarray, out: np.ndarray, previous: np.ndarray
+) -> None:
     for i in range(len(out)):
         for row in range(out.shape[1]):
             total = out[i, row]
             for term in range(polys.shape[2] - 1, -1, -1):
-                coefficient, any_held = polys[which[i], row, term], 0
-                for k in range(len(held)):
-                    held[k] = total[k]
-                    any_held |= total[k]
+                coefficient, is_nonzero = polys[which[i], row, term], 0
+                for k in range(len(previous)):
+                    previous[k] = total[k]
+                    is_nonzero |= total[k]
                     total[k] = coefficient[k] if k < len(coefficient) else 0
-                if any_held:
-                    _add_product(total, held, at[i])
+                if is_nonzero:
+                    _add_product(total, previous, at[i])
 
 
 @_inner

@@ -48,7 +48,7 @@ ATTEMPTS, MOST_TRIALS = 24, 5
 
 
 @dataclass(frozen=True, eq=False)
-class _Chart:
+class _BoxFace:
     """The face on which u_k is its half-width. Its variables y are the other u, and x = frame @ (1, y)."""
 
     number: int
@@ -70,7 +70,7 @@ class _Chart:
 
 
 @dataclass(frozen=True, eq=False)
-class _Side:
+class _BoxEdge:
     """Of a patch, along an edge of the box. `ends` has s there as whole numbers, the same on both faces."""
 
     number: int
@@ -88,7 +88,7 @@ class _Side:
 
 @dataclass(frozen=True, eq=False)
 class _Box:
-    charts: list[_Chart]
+    charts: list[_BoxFace]
     inequalities: int
 
     @cached_property
@@ -107,7 +107,9 @@ class _Box:
     @cached_property
     def domain(self) -> Domain:
         """With no singular points yet."""
-        edges: dict[tuple[int, int, int], tuple[list[_Side], list[_Side]]] = defaultdict(lambda: ([], []))
+        edges: dict[tuple[int, int, int], tuple[list[_BoxEdge], list[_BoxEdge]]] = defaultdict(
+            lambda: ([], [])
+        )
         placed: list[SweptPiece] = []
         for chart, pieces in zip(self.charts, self.pieces):
             k, others = chart.number, [j for j in range(3) if j != chart.number]
@@ -123,7 +125,7 @@ class _Box:
                             for s in glued.patches[side // 4].s
                         )
                         edges[min(j, k), max(j, k), sign][j < k].append(
-                            _Side(first + side, piece, side, (start, end))
+                            _BoxEdge(first + side, piece, side, (start, end))
                         )
         pairs = [pair for (*_, sign), sides in edges.items() for pair in _paired(*sides, sign)]
         stretches = [
@@ -154,21 +156,23 @@ class _Box:
         return replace(self.domain, assembly=result)
 
 
-def _overlap(first: _Side, second: _Side) -> tuple[int, int]:
+def _overlap(first: _BoxEdge, second: _BoxEdge) -> tuple[int, int]:
     return max(min(first.ends), min(second.ends)), min(max(first.ends), max(second.ends))
 
 
-def _paired(earlier: Sequence[_Side], later: Sequence[_Side], sign: int) -> list[tuple[_Side, _Side]]:
+def _paired(
+    earlier: Sequence[_BoxEdge], later: Sequence[_BoxEdge], sign: int
+) -> list[tuple[_BoxEdge, _BoxEdge]]:
     """Between two levels at which sides end, each runs along the nearest of the other face."""
     levels = sorted({level for side in (*earlier, *later) for level in side.ends})
     middles = [(low + high) // 2 for low, high in itertools.pairwise(levels)]
-    present: dict[int, tuple[dict[_Side, np.ndarray], ...]] = defaultdict(lambda: ({}, {}))
+    present: dict[int, tuple[dict[_BoxEdge, np.ndarray], ...]] = defaultdict(lambda: ({}, {}))
     for half, sides in enumerate((earlier, later)):
         for side in sides:
             own = [x for x in middles if min(side.ends) < x < max(side.ends)]
             for x, point in zip(own, side.at(own)):
                 present[x][half][side] = sign**half * point
-    pairs: dict[tuple[_Side, _Side], None] = {}
+    pairs: dict[tuple[_BoxEdge, _BoxEdge], None] = {}
     for first, second in present.values():
         if len(first) != len(second):
             raise NotGeneric
@@ -201,7 +205,7 @@ def _chart(
     slopes: Sequence[Fraction],
     k: int,
     rng: np.random.Generator,
-) -> _Chart:
+) -> _BoxFace:
     names, (p, q) = [f"u{j}" for j in range(matrix.rows) if j != k], (j for j in range(3) if j != k)
     u = [sympy.Rational(HALF_WIDTHS[k]) if j == k else sympy.Symbol(f"u{j}") for j in range(matrix.rows)]
     images = dict(zip(map(sympy.Symbol, system.variables), matrix * sympy.Matrix(u)))
@@ -233,7 +237,7 @@ def _chart(
     frame[:, 0] *= float(HALF_WIDTHS[k])
     glued = glue([sweep])[0]
     _check_walls(sweep, len(system.inequalities))
-    return _Chart(k, frame, sweep, glued)
+    return _BoxFace(k, frame, sweep, glued)
 
 
 def _check_walls(sweep: Sweep, inequalities: int) -> None:

@@ -1,0 +1,1 @@
+"""Solve forms as a request asks, with one for each piece."""
