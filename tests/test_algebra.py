@@ -104,7 +104,7 @@ def test_sliced_evaluation_is_within_its_bound(size):
     exact = np.array([real(poly(*map(rational, point))) for point in points])
     values, sizes = (a[:, 0] for a in Sliced([terms(poly)], 3)(points))
     assert (np.abs(values - exact) <= EPS * (sizes + np.abs(exact))).all()
-    assert size > 1 or np.median(sizes / PolynomialEvaluator([terms(poly)], 3)(points)[1][:, 0]) < 1e-3
+    assert size > 1 or np.median(sizes / PolynomialEvaluator([terms(poly)], 3)(points, 1)[1][:, 0]) < 1e-3
 
 
 @pytest.mark.parametrize("slack", [0, 1e-9])

@@ -21,6 +21,7 @@ NEAR_END = 0.25
 COMPARABLE = 0.2  # of the worse direction's position error: the other is cut too
 NARROW = 0.02
 GAIN = 6  # of a cut towards a singularity, about
+COLLAR_GAIN = 200  # likewise of one along a collar. Less would spare rounds, but double the tiles.
 UNSEEN = 0.01  # of an error in a tile's width: about what a solution shows of it, at the least
 NARROWEST = 100  # tile, over the closest that the map comes to a side
 MOST_TILES = 200_000
@@ -68,10 +69,11 @@ class Tiling:
         cut = self._cut(excess, tolerance)
         return _joined([cut.kept, cut.new]) if cut else self
 
-    def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool) -> Tiling:
+    def fitted(self, excess: np.ndarray, tolerance: float, most: int, singular: bool, collars: int) -> Tiling:
         """Refined for a solution, whose every new `excess` would cost a solve. So the cuts go on where the
         geometry foretells one: towards singularities, and on a `singular` surface where the metric is rough
-        enough to be the cause. On a smooth one, u is a smooth function of the positions.
+        enough to be the cause. On a smooth one, u is a smooth function of the positions. The patches from the
+        number `collars` on taper to a tip, and a cut along sigma gains little anywhere in them.
         """
         excess, weights = np.maximum(excess, self.samples.errors / tolerance), np.zeros((len(self), 1))
         if singular:
@@ -84,7 +86,11 @@ class Tiling:
                 excess = np.maximum(excess, np.repeat(weights * newest.samples.width_errors, 2, axis=1))
             if not (cut := newest._cut(excess, tolerance)):
                 break
-            done, newest, excess, weights = [*done, cut.kept], cut.new, cut.foreseen, weights[cut.parents]
+            left = (
+                excess[cut.parents] / COLLAR_GAIN * np.outer(cut.new.tiles.patches >= collars, [1, 1, 0, 0])
+            )
+            done, newest, weights = [*done, cut.kept], cut.new, weights[cut.parents]
+            excess = np.maximum(cut.foreseen, left)
         return _joined([*done, newest]).resolved(tolerance, most)
 
     def _cut(self, excess: np.ndarray, tolerance: float) -> _Cut | None:

@@ -94,7 +94,8 @@ class TiledMesh:
     def refined(self, excess: np.ndarray, tolerance: float = 0, most: int = 10**9) -> TiledMesh:
         if tolerance:
             singular = self.piece.kind == "swept" and self.piece.is_singular
-            tiling = self.tiling.fitted(excess, tolerance, most, singular)
+            collars = self.tiling.atlas.count - sum(map(len, getattr(self.piece, "rims", ())))
+            tiling = self.tiling.fitted(excess, tolerance, most, singular, collars)
         else:
             tiling = self.tiling.refined(excess)
         return self if tiling is self.tiling else TiledMesh(self.piece, tiling)
