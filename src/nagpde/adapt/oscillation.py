@@ -233,8 +233,9 @@ def oscillation(found: Approximation) -> np.ndarray:
                         + a * (level.order / lengths) ** 2
                     )
                     nearby = effect.largest / np.where(damping > 0, damping, np.inf)
-                    # On a surface Green's function has only a logarithm, which bounds the effect of a peak.
-                    most = calibration.QUADRATURE * effect.absolute / a if d == 2 else np.inf
+                    # On a surface Green's function has only a logarithm, unless the element is a thin tube.
+                    resistance = calibration.QUADRATURE / (a * space.conductances.min(axis=1).clip(max=1))
+                    most = effect.absolute * resistance if d == 2 else np.inf
                     local += np.fmin(nearby, most)
             elif role == "value":
                 np.maximum.at(local, nodes.elements, effect.largest)

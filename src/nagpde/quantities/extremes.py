@@ -24,6 +24,7 @@ SHRINK = 3  # the pattern still covers the gap to the next of its old points
 ROUNDING = 1e-15
 SHIFTS = 1e-15, 1e-13  # of the piece's size: the rounding of a point, and well over that
 STEADY = 1e-7  # of a value: what such a shift may change it by
+INSET = 1e-12  # of an element: a function with a limit at its side has all but reached it
 
 OnGrid = Callable[
     [np.ndarray, np.ndarray], np.ndarray
@@ -122,6 +123,9 @@ def _maximum(near: OnGrid, far: OnGrid | None, level: ElementLevel, tolerance: f
         if not len(waiting):
             break
     assert best is not None
+    # The map of a patch stops short of its sides, so a pole there looks like a plateau.
+    inside = near(best.element, best.place.clip(INSET, 1 - INSET)).item()
+    best = replace(best, error=max(best.error, abs(best.value - inside) if np.isfinite(inside) else 0))
     if far is None or np.isfinite(far(best.element, best.place)).all():
         return best
     # It is a limit at a singular point, or there is none. A search that keeps further away tells which.
