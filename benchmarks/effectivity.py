@@ -13,7 +13,7 @@ import numpy as np
 import nagpde
 from benchmarks.known import problem
 
-SEED, COUNT = 2033, 200  # nothing was set or mended with this seed
+SEED, COUNT = 2041, 200  # nothing was set or mended with this seed
 
 
 def measured(seed, numbers, listed=False):

@@ -24,7 +24,7 @@ SHRINK = 3  # the pattern still covers the gap to the next of its old points
 ROUNDING = 1e-15
 SHIFTS = 1e-15, 1e-13  # of the piece's size: the rounding of a point, and well over that
 STEADY = 1e-7  # of a value: what such a shift may change it by
-INSET = 1e-12  # of an element: a function with a limit at its side has all but reached it
+INSETS = np.geomspace(1e-12, 1e-2, 11)  # of an element: only a pole halves twice from one to the next
 
 OnGrid = Callable[
     [np.ndarray, np.ndarray], np.ndarray
@@ -123,9 +123,11 @@ def _maximum(near: OnGrid, far: OnGrid | None, level: ElementLevel, tolerance: f
         if not len(waiting):
             break
     assert best is not None
-    # The map of a patch stops short of its sides, so a pole there looks like a plateau.
-    inside = near(best.element, best.place.clip(INSET, 1 - INSET)).item()
-    best = replace(best, error=max(best.error, abs(best.value - inside) if np.isfinite(inside) else 0))
+    # The map of a patch stops short of its sides, so a pole there ends in a plateau.
+    insets = INSETS[:, None, None]
+    inward = near(best.element.repeat(len(INSETS)), best.place.clip(insets, 1 - insets)).ravel()
+    if np.count_nonzero((inward[1:] > 0) & (inward[1:] < inward[:-1] / 2)) > 1:
+        return replace(best, error=np.inf)
     if far is None or np.isfinite(far(best.element, best.place)).all():
         return best
     # It is a limit at a singular point, or there is none. A search that keeps further away tells which.
