@@ -23,6 +23,7 @@ LARGEST = 0.5  # spacing, relative to the frame
 BASIN = 1 / 16  # of the longest step among narrow features: another sheet is further than that
 CLEARANCE = 0.62  # of a segment's length, from its middle
 FLATTEST = -0.7  # the cosine of the angle between two segments that are sides of one triangle
+NEARBY = 1.5  # spacings, from a witness to a vertex that may cover it
 SAME_POINT = 1e-11  # of the frame
 REPAIRS, MOST_GROWTH = 30, 20  # rounds, and the factor by which they may multiply the vertices
 CHUNK = 20_000
@@ -65,9 +66,9 @@ class Mesher(SurfaceSampler):
         self.reached = set(range(len(self.sheets)))
         self._take_rim()
         self.fill(np.arange(len(self.cloud)))
-        missed = witnesses.points
-        while len(missed := missed[~self._covers(missed)]):
-            seed, missed = missed[:1], missed[1:]
+        missed, known = witnesses.points, 0
+        while len(missed := missed[~self._covers(self.cloud[known:], missed)]):
+            seed, missed, known = missed[:1], missed[1:], len(self.cloud)
             self.cloud = self.cloud + Cloud.at(self.variety, seed, spacing)
             self.fill(np.array([len(self.cloud) - 1]))
         if len(self.cloud):
@@ -100,17 +101,19 @@ class Mesher(SurfaceSampler):
             barred |= (alike & (distances < CLEARANCE * self.rim.lengths[index])).any(axis=1)
         return barred
 
-    def _covers(self, points: np.ndarray) -> np.ndarray:
+    def _covers(self, cloud: Cloud, points: np.ndarray) -> np.ndarray:
         """Whether the graph over the tangent plane of a vertex nearby leads to each."""
-        cloud, covered = self.cloud, np.zeros(len(points), bool)
+        covered, rows = np.zeros(len(points), bool), np.arange(len(points))
         slack = SAME_POINT * self.variety.scale + 8 * self.strata.surface.noise
         for rank in range(1, min(8, len(cloud)) + 1):
-            rows = np.flatnonzero(~covered)
-            distances, index = (own[:, 0] for own in cloud.tree.query(points[rows], [rank]))
-            rows, index = (own[distances < 1.5 * cloud.sizes[index]] for own in (rows, index))
-            moves = np.einsum("pnd,pn->pd", cloud.tangents[index], points[rows] - cloud.points[index])
+            # Without a bound, a search from another component would visit most of the tree.
+            found = cloud.tree.query(points[rows], [rank], distance_upper_bound=NEARBY * cloud.sizes.max())
+            rows, distances, index = (own[np.isfinite(found[0]).ravel()].ravel() for own in (rows, *found))
+            near, index = (own[distances < NEARBY * cloud.sizes[index]] for own in (rows, index))
+            moves = np.einsum("pnd,pn->pd", cloud.tangents[index], points[near] - cloud.points[index])
             reached = self.variety.project(cloud.step(index, moves), cloud.tangents[index])[0]
-            covered[rows] = lengths(reached - points[rows]) < slack
+            covered[near] = lengths(reached - points[near]) < slack
+            rows = rows[~covered[rows]]
         return covered
 
     def refine(self, points: np.ndarray) -> None:

@@ -94,7 +94,7 @@ def _homogenized(quadric: sympy.Poly) -> sympy.Matrix:
 
 
 def _largest(form: sympy.Poly, metric: sympy.Matrix) -> sympy.Rational:
-    """On the unit sphere of the metric. Along a great circle it falls no faster than a cosine (Riesz)."""
+    """On the metric's unit sphere. From its peak it falls no faster than a cosine, by Riesz's lemma."""
     count = math.ceil(np.pi * form.total_degree() / APART / np.sqrt(2)) + 1
     theta, phi = np.meshgrid(np.linspace(0, np.pi, count), np.linspace(0, 2 * np.pi, 2 * count))
     units = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]).reshape(3, -1)
