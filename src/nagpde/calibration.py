@@ -38,6 +38,7 @@ MISSED = 3.0  # a deviation from the nodes' polynomial over its last coefficient
 FINEST_VISIBLE = 1 / 64  # of an element: such cells integrate a jump several times better than it does
 FINEST_HIDDEN = 1e-13  # of an element's parameter, whose digits end there
 NEAR_POLE = 1e-6  # of the piece: closer to a zero of a denominator, the rounding of points spoils 0/0
+CANCELLED = 0.1  # of a pole's last terms: if the element of area leaves less, quadrature sees no pole
 POINT_ROUNDING = 1e-14  # of the piece, for a point of the shape
 MOST_CELLS = 30_000  # at one depth, besides a few for each element. The remainders of any more count in full.
 MOST_AT_POLE = 32  # the same in an element with a pole, which magnifies the error of its geometry

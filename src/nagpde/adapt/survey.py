@@ -18,7 +18,6 @@ from nagpde.weak_galerkin.quadrature import Quadrature
 
 CHUNK = 2000  # cells at a time
 COMPARABLE = 0.25  # of the blame on the worst axis: another is bisected too
-CANCELLED = 0.1  # the last terms of a datum times the element of area, over those of the datum alone
 INSET = 1e-9  # of a cell, at which a function is probed in place of its ends
 _PROBED = np.concatenate([RULE.nodes, [INSET, 1 - INSET]])
 
@@ -236,7 +235,7 @@ def surveyed(datum: ElementDatum, nodal: np.ndarray) -> Deviation | None:
     known = np.stack([nodal, densities, nodal * densities], axis=2)
     # At a tip the element of area may cancel a pole, and quadrature sees only their product.
     tails, of_loads = (last_terms(known[:, :, k], rule.p, datum.d).sum(axis=1) for k in (0, 2))
-    cancelled = of_loads < CANCELLED * tails * densities.mean(axis=1)
+    cancelled = of_loads < calibration.CANCELLED * tails * densities.mean(axis=1)
     signed, absolute, doubt, largest, unseen = np.zeros((5, count))
     low, high, (flagged, poles, vanishing) = nodal.min(axis=1), nodal.max(axis=1), np.zeros((3, count), bool)
     for cells, model, rough, final, undecided in _bisected(datum, datum.first_cells()):
