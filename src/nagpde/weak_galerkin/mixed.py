@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 from nagpde.weak_galerkin.condensation import Condensed, Springs
 from nagpde.weak_galerkin.operator import Block, Operator
 
+PANEL = 2  # columns that SuperLU updates together. Each costs a workspace, and the supernodes are small.
 INERTIA_SPEED = 1e-7  # a least speed with which condensation keeps the signs of its pivots
 
 
@@ -31,7 +32,8 @@ class Mixed:
         unit = 1 / (space.element.weights**2 / conductances[:, :p]).sum()
         self.grounds = {key: int(vertices[space.largest_element(key[1]), 0]) for key in springs}
         self._rows = np.zeros((count, space.size))
-        grid: list[list[sparse.sparray | None]] = [[None] * (2 * count) for _ in range(2 * count)]
+        sizes = [space.size] * count + [conductances.size] * count
+        grid = [[sparse.csr_array((height, width)) for width in sizes] for height in sizes]
         for k in range(count):
             row = {j: block for (i, j), block in operator.blocks.items() if i == k}
             diffusions = [
@@ -56,8 +58,10 @@ class Mixed:
             grid[k][k] += sparse.diags_array(1.0 * operator.dirichlet[k])
             grid[count + k][k] = self._slopes @ sparse.diags_array(1.0 * ~operator.dirichlet[k])
             grid[count + k][count + k] = sparse.diags_array(-unit / conductances.ravel())
-        self._lu = splu(sparse.block_array(grid, format="csc"))
-        self._kind = np.result_type(*(own.dtype for row in grid for own in row if own is not None))
+        # Blocks that are all compressed are joined without a list of their entries.
+        matrix = sparse.block_array([[own.tocsr() for own in row] for row in grid]).tocsc()
+        del grid
+        self._kind, self._lu = matrix.dtype, splu(matrix, panel_size=PANEL)
 
     def _in_each(self, matrix: np.ndarray) -> sparse.csr_array:
         """From a function to the matrix times each element's own vector."""

@@ -11,6 +11,7 @@ LENGTH_DEGREE = 48  # the speed is a square root, and needs more terms than the 
 RULE_TERMS = 24  # panels share a quadrature rule, built for a multiple of so many terms
 INVERSION_STEPS = 12
 FEW_POINTS = 300  # for which a table of cosines is quicker than a recurrence
+CHUNK = 4096  # points, whose table stays in cache
 
 
 @cache
@@ -79,8 +80,13 @@ class Panel:
         if len(tau) < FEW_POINTS:
             values, *rest = (table @ series[1:] for table in _tables(tau, len(series), count))
             return [values + series[0], *rest]
-        derivatives = (_differentiation(len(series), order) @ series for order in range(1, count))
-        return [chebyshev.chebval(2 * tau - 1, own).T for own in (series, *derivatives)]
+        every = [series, *(_differentiation(len(series), order) @ series for order in range(1, count))]
+        found = [np.empty((len(tau), *series.shape[1:])) for _ in every]
+        for k in range(0, len(tau), CHUNK):
+            table = chebyshev.chebvander(2 * tau[k : k + CHUNK] - 1, len(series) - 1)
+            for values, own in zip(found, every):
+                values[k : k + CHUNK] = table[:, 1 : len(own)] @ own[1:] + own[0]
+        return found
 
     def reversed(self) -> Panel:
         return replace(self, backward=not self.backward)
