@@ -107,8 +107,13 @@ def anchor(discrete: DiscreteForm, jacobian: Operator | None, guess: np.ndarray 
     free = [i for i, (k, own) in enumerate(pairs) if not own[discrete.dirichlet[k]].any()]
     units = np.eye(count := len(pairs))
     if jacobian is None:
-        tried = [i for i in free if guess is not None and _cancels_in_integrals(discrete, guess, *pairs[i])]
-        kernel = units[[i for i in free if i in tried or _has_free_mean(form, pairs[i][0])]]
+        loose = [
+            i
+            for i in free
+            if _has_free_mean(form, pairs[i][0])
+            or (guess is not None and _cancels_in_integrals(discrete, guess, *pairs[i]))
+        ]
+        kernel = units[loose]
     else:
         images, lengths = np.zeros((len(free), np.count_nonzero(~discrete.dirichlet))), np.zeros(len(free))
         for i, (k, own) in enumerate(pairs[i] for i in free):
